@@ -1,0 +1,118 @@
+"""Plans as compiled routes."""
+
+from functools import cached_property
+from typing import Any
+
+import numba
+import numpy as np
+from numba import float64, int64, uint64, void
+from numpy.typing import NDArray
+
+from mlmc_cli.engine.compiled import LANES, runtime
+from mlmc_cli.engine.compiled.cache import KernelCache, build_fingerprint
+from mlmc_cli.engine.compiled.printer import print_stage
+from mlmc_cli.engine.compiled.random import aligned_zeros, seeded_state
+from mlmc_cli.engine.functions import Array
+from mlmc_cli.engine.kernel import GivenDraws, Notify, Plan
+from mlmc_cli.engine.lowering import lower
+from mlmc_cli.engine.symbolic import Symbol
+
+if numba.config.DISABLE_JIT:
+    raise ImportError("NUMBA_DISABLE_JIT is set")
+
+_VECTOR, _MATRIX, _INDICES = float64[::1], float64[:, ::1], int64[::1]
+_WALK_SIGNATURE = void(
+    *(numba.from_dtype(runtime.LEG)[::1], _VECTOR, _INDICES, _VECTOR, uint64[::1], _VECTOR),
+    *(_MATRIX, _INDICES, _MATRIX, int64, _INDICES),
+)
+_NO_SOURCE, _NO_DRAWS, _NO_STATE = np.empty((0, 1)), np.empty(0), np.empty(0, dtype=np.uint64)
+
+
+class NumbaRoute:
+    def __init__(self, plan: Plan, cache: KernelCache) -> None:
+        self._cache = cache
+        self._rows = {variable: row for row, variable in enumerate(plan.variables())}
+        self._outputs = np.array([self._rows[v] for v in plan.outputs], dtype=np.int64)
+        self._carried = len(self._rows) - len(plan.totals)
+        self._tile_rows = first_draw = len(self._rows)
+
+        tables, compiled = [0], {}
+        for stage in dict.fromkeys(leg.stage for leg in plan.legs):
+            draws = {symbol: row for row, symbol in enumerate(stage.draws, first_draw)}
+            printed = print_stage(lower(stage), self._rows | draws)
+            compiled[stage] = cache.stage(stage.name, printed.source), len(tables)
+            tables += printed.table
+            self._tile_rows = max(self._tile_rows, printed.rows)
+
+        constants, records = [0.0], []
+        for leg in plan.legs:
+            address, table = compiled[leg.stage]
+            counts = leg.repeats, leg.copies, len(leg.stage.normals), len(leg.stage.uniforms)
+            offsets = first_draw, len(constants), table, self._tile_rows
+            records.append((address, *counts, *offsets, leg.time, leg.duration))
+            constants += lower(leg.stage).constant_values(leg.arguments)
+            self._tile_rows += self._carried * (leg.copies > 1)
+        self._legs = np.array(records, dtype=runtime.LEG)
+        self._shared = self._legs, np.array(constants), np.array(tables, dtype=np.int64)
+
+    @cached_property
+    def _walk(self) -> Any:
+        return self._cache.function(runtime.walk, _WALK_SIGNATURE, _nrt=False)
+
+    @cached_property
+    def _walk_while(self) -> Any:
+        return self._cache.function(runtime.walk_while, _WALK_SIGNATURE, _nrt=False)
+
+    def run(self, stream: Any, count: int, source: Array | None = None) -> Array:
+        return self._call(self._walk, self._carried, stream, count, source)
+
+    def run_while(self, running: Symbol, stream: Any, count: int, source: Array) -> Array:
+        return self._call(self._walk_while, self._rows[running], stream, count, source)
+
+    def _call(self, walk: Any, row: int, stream: Any, count: int, source: Array | None) -> Array:
+        state, given = stream, _NO_DRAWS
+        if isinstance(stream, GivenDraws):
+            state, given = _NO_STATE, np.pad(stream.rows, [(0, 0), (0, LANES - count)]).ravel()
+        source = _NO_SOURCE if source is None else np.ascontiguousarray(source)
+        tile = aligned_zeros(self._tile_rows * LANES, np.float64)
+        target = np.empty((len(self._outputs), count))
+        scratch = np.empty(2 * LANES + 1 + len(self._legs), dtype=np.int64)
+        walk(*self._shared, tile, state, given, source, self._outputs, target, row, scratch)
+        return target
+
+
+class NumbaBackend:
+    name = "numba"
+    block = 1 << 17
+    narrowest = LANES
+    chunk_work = 1 << 25
+
+    def __init__(self, notify: Notify) -> None:
+        self._cache = KernelCache(notify)
+        self.fingerprint = f"numba {build_fingerprint()} numpy {np.__version__}"
+
+    def route(self, plan: Plan) -> NumbaRoute:
+        return NumbaRoute(plan, self._cache)
+
+    def stream(self, seed: np.random.SeedSequence) -> NDArray[np.uint64]:
+        return seeded_state(seed)
+
+    @cached_property
+    def _power_sums(self) -> Any:
+        # Reordering the sums lets them vectorise. The order is still the same on every run.
+        signature = void(_MATRIX, _MATRIX)
+        return self._cache.function(runtime.power_sums, signature, fastmath={"contract", "reassoc"})
+
+    @cached_property
+    def _count_below(self) -> Any:
+        return self._cache.function(runtime.count_below, void(_VECTOR, _VECTOR, _VECTOR))
+
+    def power_sums(self, values: Array) -> Array:
+        sums = np.empty((len(values), 5))
+        self._power_sums(np.ascontiguousarray(values), sums)
+        return sums
+
+    def count_below(self, values: Array, thresholds: Array) -> Array:
+        hits = np.zeros(len(thresholds))
+        self._count_below(values, thresholds, hits)
+        return hits

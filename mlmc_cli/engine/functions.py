@@ -1,0 +1,66 @@
+"""The functions that a kernel may call, on NumPy arrays.
+
+`compiled/functions.py` has the same names for single numbers. Truth values are 0.0 and 1.0, and
+every function passes NaN on, so that a failed path cannot pass for an ordinary one.
+"""
+
+import numpy as np
+from numpy import absolute, cos, exp, log, maximum, minimum, power, sin, sqrt, tanh
+from numpy.typing import NDArray
+
+__all__ = [
+    "absolute",
+    "cos",
+    "exp",
+    "guard",
+    "less",
+    "less_equal",
+    "log",
+    "maximum",
+    "minimum",
+    "normal_cdf",
+    "or_zero",
+    "power",
+    "select",
+    "sign",
+    "sin",
+    "sqrt",
+    "tanh",
+]
+
+Array = NDArray[np.float64]
+
+
+def _nan_where_either_is(truth: NDArray[np.bool_], left: Array, right: Array) -> Array:
+    failed = np.isnan(left) | np.isnan(right)
+    return np.where(failed, np.nan, truth) if failed.any() else truth.astype(np.float64)
+
+
+def less(left: Array, right: Array) -> Array:
+    return _nan_where_either_is(np.less(left, right), left, right)
+
+
+def less_equal(left: Array, right: Array) -> Array:
+    return _nan_where_either_is(np.less_equal(left, right), left, right)
+
+
+def select(condition: Array, if_positive: Array, otherwise: Array) -> Array:
+    return np.where(condition > 0, if_positive, otherwise)
+
+
+def sign(value: Array) -> Array:
+    return np.where(value < 0, -1.0, 1.0)
+
+
+def guard(value: Array, witness: Array) -> Array:
+    return value + (witness - witness)
+
+
+def or_zero(value: Array) -> Array:
+    return np.where(np.isfinite(value), value, 0.0)
+
+
+def normal_cdf(value: Array) -> Array:
+    from scipy.special import ndtr  # slow to import, and few problems need it
+
+    return ndtr(value)

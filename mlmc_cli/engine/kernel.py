@@ -1,0 +1,137 @@
+"""How an estimator describes a simulation, and what a backend makes of it.
+
+A `Stage` is one update of a path's variables. A `Leg` repeats a stage, perhaps on several copies
+of the path. A backend turns a list of legs into a `Route`, which runs many paths side by side.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import sympy
+
+from mlmc_cli.engine.functions import Array
+from mlmc_cli.engine.symbolic import Argument, Expr, Symbol
+
+
+class Stage:
+    """Fresh random numbers, named intermediate values, and then all updates at once."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.normals: list[Symbol] = []
+        self.uniforms: list[Symbol] = []
+        self.definitions: dict[Symbol, Expr] = {}
+        self.updates: dict[Symbol, Expr] = {}
+
+    def normal(self) -> Symbol:
+        """A new standard normal number for each path and each repeat."""
+        self.normals.append(sympy.Symbol(f"_normal{len(self.normals)}"))
+        return self.normals[-1]
+
+    def uniform(self) -> Symbol:
+        """A new uniform number in (0, 1]."""
+        self.uniforms.append(sympy.Symbol(f"_uniform{len(self.uniforms)}"))
+        return self.uniforms[-1]
+
+    def let(self, expression: Expr) -> Expr:
+        """Name a value, so that the expressions built on it stay small."""
+        if expression.is_Atom:
+            return expression
+        name = sympy.Symbol(f"_value{len(self.definitions)}")
+        self.definitions[name] = expression
+        return name
+
+    def update(self, variables: Iterable[Symbol], values: Iterable[Expr]) -> None:
+        """Set variables at the end of the stage. Until then they keep their old values."""
+        self.updates.update(zip(variables, map(sympy.S, values), strict=True))
+
+    @property
+    def draws(self) -> list[Symbol]:
+        return self.normals + self.uniforms
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A stage, run `repeats` times while the clock goes from `time` in steps of `duration`.
+
+    With `copies` above 1 the path forks first: this leg and all later ones run once per copy.
+    `steps` is the number of fine time steps in one repeat, for the count of cost.
+    """
+
+    stage: Stage
+    arguments: Mapping[Argument, float] = field(default_factory=dict)
+    repeats: int = 1
+    time: float = 0.0
+    duration: float = 0.0
+    copies: int = 1
+    steps: int = 0
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Legs with their inputs and outputs. `totals` are the variables that all copies share."""
+
+    legs: Sequence[Leg]
+    outputs: Sequence[Symbol]
+    inputs: Sequence[Symbol] = ()
+    totals: Sequence[Symbol] = ()
+
+    def variables(self) -> list[Symbol]:
+        """Every variable in the order of its row. The totals come last."""
+        stages = dict.fromkeys(leg.stage for leg in self.legs)
+        updated = [variable for stage in stages for variable in stage.updates]
+        totals = set(self.totals)
+        carried = [v for v in dict.fromkeys([*self.inputs, *updated]) if v not in totals]
+        return carried + list(self.totals)
+
+    def cost(self) -> tuple[int, int]:
+        """Random numbers drawn, and fine steps taken, for one sample."""
+        paths, work, steps = 1, 0, 0
+        for leg in self.legs:
+            paths *= leg.copies
+            work += paths * leg.repeats * len(leg.stage.draws)
+            steps += paths * leg.repeats * leg.steps
+        return work, steps
+
+
+@dataclass(frozen=True)
+class GivenDraws:
+    """Stands in for a random stream: one row for each draw in turn, one column for each path."""
+
+    rows: Array
+
+
+class Route(Protocol):
+    """A plan made ready to run. Arrays have a row per variable and a column per path.
+
+    A `source` narrower than `count` is reused from its first column on.
+    """
+
+    def run(self, stream: Any, count: int, source: Array | None = None) -> Array:
+        """The outputs of `count` paths."""
+
+    def run_while(self, running: Symbol, stream: Any, count: int, source: Array) -> Array:
+        """Repeat the plan's only leg on each path until its `running` is no longer positive."""
+
+
+class Backend(Protocol):
+    name: str
+    fingerprint: str  # all else that decides the last bits of a sample
+    block: int  # how many numbers an estimator should hold in arrays at a time
+    narrowest: int  # fewer paths than this take about as long as this many
+    chunk_work: int  # about a twentieth of a second's worth of random numbers
+
+    def route(self, plan: Plan) -> Route: ...
+
+    def stream(self, seed: np.random.SeedSequence) -> Any: ...
+
+    def power_sums(self, values: Array) -> Array:
+        """For each row: a centre near its mean, and the sums of powers 1 to 4 about that."""
+
+    def count_below(self, values: Array, thresholds: Array) -> Array:
+        """How many values are at most each threshold."""
+
+
+Notify = Callable[[str], None]

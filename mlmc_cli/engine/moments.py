@@ -1,0 +1,114 @@
+"""Central moments up to the fourth, for a vector of outputs, and how they merge."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlmc_cli.engine.functions import Array
+
+
+@dataclass(frozen=True)
+class Moments:
+    """`sums` has a row per output: a centre, and the sums of powers 1 to 4 about that centre."""
+
+    count: int
+    sums: Array
+
+    @staticmethod
+    def pooled(parts: Sequence["Moments"]) -> "Moments":
+        """The moments of all parts together, centred on their mean."""
+        counts = np.array([part.count for part in parts], dtype=np.float64)[:, None]
+        centre, s1, s2, s3, s4 = np.stack([part.sums for part in parts]).transpose(2, 0, 1)
+        with np.errstate(all="ignore"):
+            mean = centre[0] + (counts * (centre - centre[0]) + s1).sum(axis=0) / counts.sum()
+            shift = centre - mean
+            moved = [
+                s1 + shift * counts,
+                s2 + shift * (2 * s1 + shift * counts),
+                s3 + shift * (3 * s2 + shift * (3 * s1 + shift * counts)),
+                s4 + shift * (4 * s3 + shift * (6 * s2 + shift * (4 * s1 + shift * counts))),
+            ]
+            sums = np.column_stack([mean, *(column.sum(axis=0) for column in moved)])
+        return Moments(sum(part.count for part in parts), sums)
+
+    @staticmethod
+    def of_indicators(count: int, hits: Array) -> "Moments":
+        """The moments of `count` zeros and ones with `hits` ones."""
+        share = hits / count
+        powers = [hits * (1 - share) ** k + (count - hits) * (-share) ** k for k in range(1, 5)]
+        return Moments(count, np.column_stack([share, *powers]))
+
+    def scaled(self, factor: float) -> "Moments":
+        with np.errstate(all="ignore"):
+            return Moments(self.count, self.sums * np.float64(factor) ** np.array([1, 1, 2, 3, 4]))
+
+    @property
+    def mean(self) -> Array:
+        return self.sums[:, 0]
+
+    @property
+    def variance(self) -> Array:
+        return np.maximum(self.sums[:, 2], 0.0) / max(self.count - 1, 1)
+
+    @property
+    def mean_se(self) -> Array:
+        return np.sqrt(self.variance / self.count)
+
+    @property
+    def variance_se(self) -> Array:
+        n = self.count
+        spread = self.sums[:, 4] / n - self.variance**2 * (n - 3) / max(n - 1, 1)
+        return np.sqrt(np.maximum(spread, 0.0) / n)
+
+    @property
+    def kurtosis(self) -> Array:
+        """3 for a normal distribution, and NaN where the variance is zero."""
+        second, fourth = self.sums[:, 2], self.sums[:, 4]
+        with np.errstate(all="ignore"):
+            return np.where(second**2 > 0, self.count * fourth / second**2, np.nan)
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Random numbers and fine steps in all, and those of the ordinary fine paths alone."""
+
+    work: float = 0
+    steps: float = 0
+    path_work: float = 0
+    path_steps: float = 0
+
+    def __add__(self, other: "Cost") -> "Cost":
+        return Cost(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    def __mul__(self, factor: float) -> "Cost":
+        return Cost(*(value * factor for value in vars(self).values()))
+
+    def __truediv__(self, count: int) -> "Cost":
+        return Cost(*(value / count for value in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Tally:
+    """All that is kept of some samples: named moments, and their cost."""
+
+    moments: Mapping[str, Moments]
+    cost: Cost
+
+    @staticmethod
+    def pooled(parts: Sequence["Tally"]) -> "Tally":
+        names = parts[0].moments
+        moments = {name: Moments.pooled([part.moments[name] for part in parts]) for name in names}
+        return Tally(moments, sum((part.cost for part in parts), Cost()))
+
+    @property
+    def count(self) -> int:
+        return next(iter(self.moments.values())).count
+
+    @property
+    def cost_per_sample(self) -> Cost:
+        return self.cost / self.count
+
+    @property
+    def finite(self) -> bool:
+        return all(np.isfinite(moments.sums).all() for moments in self.moments.values())

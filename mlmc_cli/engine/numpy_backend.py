@@ -1,0 +1,161 @@
+"""Kernels as NumPy functions, on blocks of a few thousand paths."""
+
+import platform
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from mlmc_cli.engine import functions
+from mlmc_cli.engine.functions import Array
+from mlmc_cli.engine.kernel import GivenDraws, Leg, Plan
+from mlmc_cli.engine.lowering import Lowered, lower
+from mlmc_cli.engine.symbolic import Symbol
+
+Rows = list[Any]  # an array for each variable, or one number while all paths agree
+Draw = Callable[[int, int, int], list[Array]]
+
+_WIDEST = 8192  # wider blocks fall out of the cache
+
+
+def print_stage(stage: Lowered, rows: Mapping[Symbol, int], draws: list[Symbol]) -> str:
+    places = {symbol: f"rows[{row}]" for symbol, row in rows.items()}
+    places |= {symbol: f"draws[{row}]" for row, symbol in enumerate(draws)}
+    body = [f"i{number} = {places[symbol]}" for number, symbol in enumerate(stage.inputs)]
+    body += [f"c{number} = constants[{number}]" for number in range(len(stage.constants))]
+    body += map(str, stage.assignments)
+    body += [f"{places[variable]} = {value}" for variable, value in stage.stores.items()]
+    return "\n    ".join(["def stage(rows, draws, constants, time):", *body, "return"])
+
+
+@lru_cache(maxsize=256)
+def _define(source: str) -> Callable[..., None]:
+    namespace = {name: getattr(functions, name) for name in functions.__all__}
+    exec(source, namespace)
+    return namespace["stage"]
+
+
+def _drawing_from(stream: np.random.Generator | GivenDraws) -> Draw:
+    if isinstance(stream, GivenDraws):
+        given = iter(stream.rows)
+        return lambda normals, uniforms, _: [next(given) for _ in range(normals + uniforms)]
+
+    def draw(normals: int, uniforms: int, width: int) -> list[Array]:
+        rows = list(stream.standard_normal((normals, width))) if normals else []
+        return rows + list(1.0 - stream.random((uniforms, width))) if uniforms else rows
+
+    return draw
+
+
+class _ReadyLeg:
+    def __init__(self, leg: Leg, function: Callable[..., None]) -> None:
+        self.leg, self.function = leg, function
+        self.constants = list(np.array(lower(leg.stage).constant_values(leg.arguments)))
+        self.normals, self.uniforms = len(leg.stage.normals), len(leg.stage.uniforms)
+
+    def repeat(self, rows: Rows, draw: Draw, width: int) -> Iterator[float]:
+        """Run the leg, and yield the time after each repeat."""
+        for repeat in range(self.leg.repeats):
+            time = np.float64(self.leg.time + repeat * self.leg.duration)
+            self.function(rows, draw(self.normals, self.uniforms, width), self.constants, time)
+            yield time + self.leg.duration
+
+
+class NumpyRoute:
+    def __init__(self, plan: Plan) -> None:
+        self._rows = {variable: row for row, variable in enumerate(plan.variables())}
+        self._inputs = [self._rows[variable] for variable in plan.inputs]
+        self._outputs = [self._rows[variable] for variable in plan.outputs]
+        self._carried = len(self._rows) - len(plan.totals)
+        stages = {leg.stage: lower(leg.stage) for leg in plan.legs}
+        defined = {s: _define(print_stage(stages[s], self._rows, s.draws)) for s in stages}
+        self._legs = [_ReadyLeg(leg, defined[leg.stage]) for leg in plan.legs]
+        arrays = len(self._rows) + max(len(stage.assignments) for stage in stages.values())
+        self._width = int(np.clip((1 << 22) // arrays, 256, _WIDEST))
+
+    def run(self, stream: Any, count: int, source: Array | None = None) -> Array:
+        draw = _drawing_from(stream)
+        target = np.empty((len(self._outputs), count))
+        with np.errstate(all="ignore"):
+            for first in range(0, count, self._width):
+                width = min(self._width, count - first)
+                rows = self._load(source, first, width)
+                for _ in self._walk(0, rows, draw, width):
+                    pass
+                for output, row in zip(target, self._outputs, strict=True):
+                    output[first : first + width] = rows[row]
+        return target
+
+    def run_while(self, running: Symbol, stream: Any, count: int, source: Array) -> Array:
+        draw = _drawing_from(stream)
+        target = np.empty((len(self._outputs), count))
+        width = 4 * self._width  # blocks shrink as their paths stop
+        with np.errstate(all="ignore"):
+            for first in range(0, count, width):
+                paths = np.arange(first, min(first + width, count))
+                rows = self._load(source, first, len(paths))
+                while len(paths):
+                    for _ in self._legs[0].repeat(rows, draw, len(paths)):
+                        pass
+                    rows = [r if np.ndim(r) else np.full(len(paths), r) for r in rows]
+                    goes_on = rows[self._rows[running]] > 0
+                    if not goes_on.all():
+                        stopped, kept = np.flatnonzero(~goes_on), np.flatnonzero(goes_on)
+                        target[:, paths[stopped]] = [rows[row][stopped] for row in self._outputs]
+                        paths, rows = paths[kept], [row[kept] for row in rows]
+        return target
+
+    def trace(self, stream: Any) -> Iterator[tuple[int, float, list[float]]]:
+        """One sample: the leg's number, the time and the outputs after every repeat."""
+        rows = self._load(None, 0, 1)
+        with np.errstate(all="ignore"):
+            for number, time in self._walk(0, rows, _drawing_from(stream), 1):
+                yield number, float(time), [float(np.ravel(rows[row])[0]) for row in self._outputs]
+
+    def _load(self, source: Array | None, first: int, width: int) -> Rows:
+        rows: Rows = [np.float64(0.0)] * len(self._rows)
+        if source is not None:
+            block = source.take(np.arange(first, first + width) % source.shape[1], axis=1)
+            for row, values in zip(self._inputs, block, strict=True):
+                rows[row] = values
+        return rows
+
+    def _walk(
+        self, first: int, rows: Rows, draw: Draw, width: int
+    ) -> Iterator[tuple[int, float]]:
+        """Depth first. Stages never write into an array, so a fork copies only references."""
+        for number in range(first, len(self._legs)):
+            ready = self._legs[number]
+            at_fork = rows[: self._carried]
+            for copy in range(ready.leg.copies):
+                rows[: self._carried] = at_fork
+                for time in ready.repeat(rows, draw, width):
+                    yield number, time
+                if copy < ready.leg.copies - 1:
+                    yield from self._walk(number + 1, rows, draw, width)
+
+
+class NumpyBackend:
+    name = "numpy"
+    fingerprint = f"numpy {np.__version__} {platform.machine()}"
+    block = 1 << 16
+    narrowest = 2048
+    chunk_work = 1 << 22
+
+    def route(self, plan: Plan) -> NumpyRoute:
+        return NumpyRoute(plan)
+
+    def stream(self, seed: np.random.SeedSequence) -> np.random.Generator:
+        return np.random.Generator(np.random.SFC64(seed))
+
+    def power_sums(self, values: Array) -> Array:
+        with np.errstate(all="ignore"):
+            centre = values[:, :1] + (values[:, :64] - values[:, :1]).mean(axis=1, keepdims=True)
+            first = values - centre
+            second = first * first
+            higher = [np.einsum("ij,ij->i", second, other) for other in (first, second)]
+            return np.column_stack([centre, first.sum(axis=1), second.sum(axis=1), *higher])
+
+    def count_below(self, values: Array, thresholds: Array) -> Array:
+        return np.sort(values).searchsorted(thresholds, side="right").astype(np.float64)
