@@ -1,7 +1,8 @@
 """The failures that users meet, each with its exit status."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class MlmcError(Exception):
@@ -41,3 +42,13 @@ def excerpt(value: object, length: int = 60) -> str:
     """A user's value, quoted and short enough for a message."""
     text = str(value)
     return repr(text if len(text) <= length else text[: length - 3] + "...")
+
+
+@contextmanager
+def under(section: str) -> Iterator[None]:
+    """Place the key of any SpecError inside a section."""
+    try:
+        yield
+    except SpecError as error:
+        error.key = f"{section}.{error.key}".rstrip(".")
+        raise

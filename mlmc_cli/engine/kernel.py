@@ -71,12 +71,16 @@ class Leg:
 
 @dataclass(frozen=True)
 class Plan:
-    """Legs with their inputs and outputs. `totals` are the variables that all copies share."""
+    """Legs with their inputs and outputs. `totals` are the variables that all copies share.
+
+    With `running`, the plan's only leg is repeated on each path while that variable is positive.
+    """
 
     legs: Sequence[Leg]
     outputs: Sequence[Symbol]
     inputs: Sequence[Symbol] = ()
     totals: Sequence[Symbol] = ()
+    running: Symbol | None = None
 
     def variables(self) -> list[Symbol]:
         """Every variable in the order of its row. The totals come last."""
@@ -112,9 +116,6 @@ class Route(Protocol):
     def run(self, stream: Any, count: int, source: Array | None = None) -> Array:
         """The outputs of `count` paths."""
 
-    def run_while(self, running: Symbol, stream: Any, count: int, source: Array) -> Array:
-        """Repeat the plan's only leg on each path until its `running` is no longer positive."""
-
 
 class Backend(Protocol):
     name: str
@@ -127,11 +128,11 @@ class Backend(Protocol):
 
     def stream(self, seed: np.random.SeedSequence) -> Any: ...
 
-    def power_sums(self, values: Array) -> Array:
-        """For each row: a centre near its mean, and the sums of powers 1 to 4 about that."""
+    def summer(self) -> Callable[[Array], Array]:
+        """Gives, for each row, a centre near its mean and the sums of powers 1 to 4 about that."""
 
-    def count_below(self, values: Array, thresholds: Array) -> Array:
-        """How many values are at most each threshold."""
+    def counter(self, thresholds: Array) -> Callable[[Array], Array]:
+        """Gives how many values are at most each threshold."""
 
 
 Notify = Callable[[str], None]

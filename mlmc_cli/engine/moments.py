@@ -39,9 +39,10 @@ class Moments:
         powers = [hits * (1 - share) ** k + (count - hits) * (-share) ** k for k in range(1, 5)]
         return Moments(count, np.column_stack([share, *powers]))
 
-    def scaled(self, factor: float) -> "Moments":
+    def scaled(self, factor: float | Array) -> "Moments":
+        """The moments of the outputs times one factor, or times a factor each."""
         with np.errstate(all="ignore"):
-            return Moments(self.count, self.sums * np.float64(factor) ** np.array([1, 1, 2, 3, 4]))
+            return Moments(self.count, self.sums * np.reshape(factor, (-1, 1)) ** [1, 1, 2, 3, 4])
 
     @property
     def mean(self) -> Array:
@@ -78,8 +79,15 @@ class Cost:
     path_work: float = 0
     path_steps: float = 0
 
+    @property
+    def effort(self) -> float:
+        """What samples are allocated by. A step that draws nothing still takes time."""
+        return max(self.work, self.steps, 1)
+
     def __add__(self, other: "Cost") -> "Cost":
-        return Cost(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
+        return Cost(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
     def __mul__(self, factor: float) -> "Cost":
         return Cost(*(value * factor for value in vars(self).values()))

@@ -54,12 +54,12 @@ class _ReadyLeg:
         self.constants = list(np.array(lower(leg.stage).constant_values(leg.arguments)))
         self.normals, self.uniforms = len(leg.stage.normals), len(leg.stage.uniforms)
 
-    def repeat(self, rows: Rows, draw: Draw, width: int) -> Iterator[float]:
-        """Run the leg, and yield the time after each repeat."""
+    def repeat(self, rows: Rows, draw: Draw, width: int) -> Iterator[int]:
+        """Run the leg, and yield the number of each repeat once it is done."""
         for repeat in range(self.leg.repeats):
             time = np.float64(self.leg.time + repeat * self.leg.duration)
             self.function(rows, draw(self.normals, self.uniforms, width), self.constants, time)
-            yield time + self.leg.duration
+            yield repeat
 
 
 class NumpyRoute:
@@ -67,6 +67,7 @@ class NumpyRoute:
         self._rows = {variable: row for row, variable in enumerate(plan.variables())}
         self._inputs = [self._rows[variable] for variable in plan.inputs]
         self._outputs = [self._rows[variable] for variable in plan.outputs]
+        self._running = plan.running
         self._carried = len(self._rows) - len(plan.totals)
         stages = {leg.stage: lower(leg.stage) for leg in plan.legs}
         defined = {s: _define(print_stage(stages[s], self._rows, s.draws)) for s in stages}
@@ -75,6 +76,8 @@ class NumpyRoute:
         self._width = int(np.clip((1 << 22) // arrays, 256, _WIDEST))
 
     def run(self, stream: Any, count: int, source: Array | None = None) -> Array:
+        if self._running is not None:
+            return self._run_while(self._running, stream, count, source)
         draw = _drawing_from(stream)
         target = np.empty((len(self._outputs), count))
         with np.errstate(all="ignore"):
@@ -87,7 +90,7 @@ class NumpyRoute:
                     output[first : first + width] = rows[row]
         return target
 
-    def run_while(self, running: Symbol, stream: Any, count: int, source: Array) -> Array:
+    def _run_while(self, running: Symbol, stream: Any, count: int, source: Array | None) -> Array:
         draw = _drawing_from(stream)
         target = np.empty((len(self._outputs), count))
         width = 4 * self._width  # blocks shrink as their paths stop
@@ -106,12 +109,12 @@ class NumpyRoute:
                         paths, rows = paths[kept], [row[kept] for row in rows]
         return target
 
-    def trace(self, stream: Any) -> Iterator[tuple[int, float, list[float]]]:
-        """One sample: the leg's number, the time and the outputs after every repeat."""
+    def trace(self, stream: Any) -> Iterator[tuple[int, int, list[float]]]:
+        """One sample: after every repeat, the leg's number, the repeat's, and the outputs."""
         rows = self._load(None, 0, 1)
         with np.errstate(all="ignore"):
-            for number, time in self._walk(0, rows, _drawing_from(stream), 1):
-                yield number, float(time), [float(np.ravel(rows[row])[0]) for row in self._outputs]
+            for number, repeat in self._walk(0, rows, _drawing_from(stream), 1):
+                yield number, repeat, [float(np.ravel(rows[row])[0]) for row in self._outputs]
 
     def _load(self, source: Array | None, first: int, width: int) -> Rows:
         rows: Rows = [np.float64(0.0)] * len(self._rows)
@@ -121,17 +124,15 @@ class NumpyRoute:
                 rows[row] = values
         return rows
 
-    def _walk(
-        self, first: int, rows: Rows, draw: Draw, width: int
-    ) -> Iterator[tuple[int, float]]:
+    def _walk(self, first: int, rows: Rows, draw: Draw, width: int) -> Iterator[tuple[int, int]]:
         """Depth first. Stages never write into an array, so a fork copies only references."""
         for number in range(first, len(self._legs)):
             ready = self._legs[number]
             at_fork = rows[: self._carried]
             for copy in range(ready.leg.copies):
                 rows[: self._carried] = at_fork
-                for time in ready.repeat(rows, draw, width):
-                    yield number, time
+                for repeat in ready.repeat(rows, draw, width):
+                    yield number, repeat
                 if copy < ready.leg.copies - 1:
                     yield from self._walk(number + 1, rows, draw, width)
 
@@ -149,13 +150,17 @@ class NumpyBackend:
     def stream(self, seed: np.random.SeedSequence) -> np.random.Generator:
         return np.random.Generator(np.random.SFC64(seed))
 
-    def power_sums(self, values: Array) -> Array:
-        with np.errstate(all="ignore"):
-            centre = values[:, :1] + (values[:, :64] - values[:, :1]).mean(axis=1, keepdims=True)
-            first = values - centre
-            second = first * first
-            higher = [np.einsum("ij,ij->i", second, other) for other in (first, second)]
-            return np.column_stack([centre, first.sum(axis=1), second.sum(axis=1), *higher])
+    def summer(self) -> Callable[[Array], Array]:
+        return _power_sums
 
-    def count_below(self, values: Array, thresholds: Array) -> Array:
-        return np.sort(values).searchsorted(thresholds, side="right").astype(np.float64)
+    def counter(self, thresholds: Array) -> Callable[[Array], Array]:
+        return lambda values: np.sort(values).searchsorted(thresholds, side="right").astype(float)
+
+
+def _power_sums(values: Array) -> Array:
+    with np.errstate(all="ignore"):
+        centre = values[:, :1] + (values[:, :64] - values[:, :1]).mean(axis=1, keepdims=True)
+        first = values - centre
+        second = first * first
+        higher = [np.einsum("ij,ij->i", second, other) for other in (first, second)]
+        return np.column_stack([centre, first.sum(axis=1), second.sum(axis=1), *higher])

@@ -1,7 +1,7 @@
 """The SymPy vocabulary of kernels, with sparse derivatives and numerical evaluation.
 
-The functions here stand in for SymPy's own Max, Abs, Piecewise and relations, which reason about
-their arguments at a cost that a basket of a hundred assets cannot pay.
+The functions here stand in for SymPy's own exp, Max, Piecewise and so on, which reason about their
+arguments at a cost that a basket of a hundred assets cannot pay.
 """
 
 from collections.abc import Mapping
@@ -74,6 +74,31 @@ class Absolute(sympy.Function):
         return Sign(self.args[0])
 
 
+class Exp(sympy.Function):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return self
+
+
+class Log(sympy.Function):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return 1 / self.args[0]
+
+
+class Sin(sympy.Function):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return Cos(self.args[0])
+
+
+class Cos(sympy.Function):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return -Sin(self.args[0])
+
+
+class Tanh(sympy.Function):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return 1 - self**2
+
+
 class Stepwise(sympy.Function):
     """A function that jumps, and is constant in between."""
 
@@ -138,11 +163,8 @@ _FUNCTION_NAMES = {
     OrZero: "or_zero",
     NormalCdf: "normal_cdf",
     sympy.Pow: "power",
-    sympy.exp: "exp",
-    sympy.log: "log",
-    sympy.sin: "sin",
-    sympy.cos: "cos",
-    sympy.tanh: "tanh",
+    **{function: function.__name__.lower() for function in (Exp, Log, Sin, Cos, Tanh)},
+    **{getattr(sympy, name): name for name in ("exp", "log", "sin", "cos", "tanh")},  # in plugins
 }
 FOLDED = ("maximum", "minimum")  # these take two operands at a time
 
@@ -185,7 +207,7 @@ def _partial(expression: Expr, position: int) -> Expr:
         return sympy.Mul(*operands[:position], *operands[position + 1 :])
     if expression.is_Pow:
         base, exponent = operands
-        return expression * sympy.log(base) if position else exponent * base ** (exponent - 1)
+        return expression * Log(base) if position else exponent * base ** (exponent - 1)
     return expression.fdiff(position + 1)
 
 

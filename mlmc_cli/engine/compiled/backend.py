@@ -1,6 +1,6 @@
 """Plans as compiled routes."""
 
-from functools import cached_property
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -15,7 +15,6 @@ from mlmc_cli.engine.compiled.random import aligned_zeros, seeded_state
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.kernel import GivenDraws, Notify, Plan
 from mlmc_cli.engine.lowering import lower
-from mlmc_cli.engine.symbolic import Symbol
 
 if numba.config.DISABLE_JIT:
     raise ImportError("NUMBA_DISABLE_JIT is set")
@@ -30,10 +29,9 @@ _NO_SOURCE, _NO_DRAWS, _NO_STATE = np.empty((0, 1)), np.empty(0), np.empty(0, dt
 
 class NumbaRoute:
     def __init__(self, plan: Plan, cache: KernelCache) -> None:
-        self._cache = cache
         self._rows = {variable: row for row, variable in enumerate(plan.variables())}
         self._outputs = np.array([self._rows[v] for v in plan.outputs], dtype=np.int64)
-        self._carried = len(self._rows) - len(plan.totals)
+        carried = len(self._rows) - len(plan.totals)
         self._tile_rows = first_draw = len(self._rows)
 
         tables, compiled = [0], {}
@@ -51,25 +49,14 @@ class NumbaRoute:
             offsets = first_draw, len(constants), table, self._tile_rows
             records.append((address, *counts, *offsets, leg.time, leg.duration))
             constants += lower(leg.stage).constant_values(leg.arguments)
-            self._tile_rows += self._carried * (leg.copies > 1)
+            self._tile_rows += carried * (leg.copies > 1)
         self._legs = np.array(records, dtype=runtime.LEG)
         self._shared = self._legs, np.array(constants), np.array(tables, dtype=np.int64)
-
-    @cached_property
-    def _walk(self) -> Any:
-        return self._cache.function(runtime.walk, _WALK_SIGNATURE, _nrt=False)
-
-    @cached_property
-    def _walk_while(self) -> Any:
-        return self._cache.function(runtime.walk_while, _WALK_SIGNATURE, _nrt=False)
+        loop = runtime.walk if plan.running is None else runtime.walk_while
+        self._walk = cache.function(loop, _WALK_SIGNATURE, _nrt=False)
+        self._row = carried if plan.running is None else self._rows[plan.running]
 
     def run(self, stream: Any, count: int, source: Array | None = None) -> Array:
-        return self._call(self._walk, self._carried, stream, count, source)
-
-    def run_while(self, running: Symbol, stream: Any, count: int, source: Array) -> Array:
-        return self._call(self._walk_while, self._rows[running], stream, count, source)
-
-    def _call(self, walk: Any, row: int, stream: Any, count: int, source: Array | None) -> Array:
         state, given = stream, _NO_DRAWS
         if isinstance(stream, GivenDraws):
             state, given = _NO_STATE, np.pad(stream.rows, [(0, 0), (0, LANES - count)]).ravel()
@@ -77,7 +64,9 @@ class NumbaRoute:
         tile = aligned_zeros(self._tile_rows * LANES, np.float64)
         target = np.empty((len(self._outputs), count))
         scratch = np.empty(2 * LANES + 1 + len(self._legs), dtype=np.int64)
-        walk(*self._shared, tile, state, given, source, self._outputs, target, row, scratch)
+        self._walk(
+            *self._shared, tile, state, given, source, self._outputs, target, self._row, scratch
+        )
         return target
 
 
@@ -97,22 +86,24 @@ class NumbaBackend:
     def stream(self, seed: np.random.SeedSequence) -> NDArray[np.uint64]:
         return seeded_state(seed)
 
-    @cached_property
-    def _power_sums(self) -> Any:
+    def summer(self) -> Callable[[Array], Array]:
         # Reordering the sums lets them vectorise. The order is still the same on every run.
-        signature = void(_MATRIX, _MATRIX)
-        return self._cache.function(runtime.power_sums, signature, fastmath={"contract", "reassoc"})
+        flags = {"contract", "reassoc"}
+        compiled = self._cache.function(runtime.power_sums, void(_MATRIX, _MATRIX), fastmath=flags)
 
-    @cached_property
-    def _count_below(self) -> Any:
-        return self._cache.function(runtime.count_below, void(_VECTOR, _VECTOR, _VECTOR))
+        def power_sums(values: Array) -> Array:
+            sums = np.empty((len(values), 5))
+            compiled(np.ascontiguousarray(values), sums)
+            return sums
 
-    def power_sums(self, values: Array) -> Array:
-        sums = np.empty((len(values), 5))
-        self._power_sums(np.ascontiguousarray(values), sums)
-        return sums
+        return power_sums
 
-    def count_below(self, values: Array, thresholds: Array) -> Array:
-        hits = np.zeros(len(thresholds))
-        self._count_below(values, thresholds, hits)
-        return hits
+    def counter(self, thresholds: Array) -> Callable[[Array], Array]:
+        compiled = self._cache.function(runtime.count_below, void(_VECTOR, _VECTOR, _VECTOR))
+
+        def count_below(values: Array) -> Array:
+            hits = np.zeros(len(thresholds))
+            compiled(values, thresholds, hits)
+            return hits
+
+        return count_below

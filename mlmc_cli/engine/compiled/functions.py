@@ -39,7 +39,9 @@ _SINE = _economised([(-1) ** (k + 1) / math.factorial(2 * k + 3) for k in range(
 _COSINE = _economised([(-1) ** (k + 1) / math.factorial(2 * k + 2) for k in range(9)], 0, 0.617, 6)
 _EXPM1 = _economised([1 / math.factorial(k + 2) for k in range(16)], -0.347, 0.347, 11)
 _TAIL_END = 37.0
-_TAIL = _coefficients(Chebyshev.interpolate(_scaled_tail, 21, [-1, (_TAIL_END - 4) / (_TAIL_END + 4)]))
+_TAIL = _coefficients(
+    Chebyshev.interpolate(_scaled_tail, 21, [-1, (_TAIL_END - 4) / (_TAIL_END + 4)])
+)
 
 _LOG_TWO, _LOG_TWO_REST = math.log(2), 2.3190468138462996e-17
 _QUARTER_TURN = (math.pi / 2, 6.123233995736766e-17, -1.4973849048591698e-33)

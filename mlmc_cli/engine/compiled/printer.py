@@ -66,7 +66,8 @@ def _tabled(stage: Lowered, rows: Mapping[Symbol, int]) -> tuple[list[str], list
     last_use = {value: at for at, each in enumerate(assignments) for value in each.operands}
 
     shapes: dict[tuple[str, tuple[str, ...]], int] = {}
-    table, free, used = [len(assignments)], [], len(rows)
+    free: list[int] = []
+    table, used = [len(assignments)], len(rows)
     for at, (target, template, operands) in enumerate(assignments):
         if target not in places:
             if not free:

@@ -1,0 +1,3 @@
+from mlmc_cli.cli import main
+
+main()

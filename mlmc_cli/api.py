@@ -1,0 +1,170 @@
+"""The Python API. Nothing is written, besides compiled kernels, unless a folder is named."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from mlmc_cli.errors import MlmcError
+from mlmc_cli.output.files import locked
+from mlmc_cli.output.results import Outcome
+from mlmc_cli.runner import Runner, machine, with_expectations
+from mlmc_cli.spec.cases import Case, build_cases
+from mlmc_cli.spec.nodes import Node, cleaned, from_python, nested
+from mlmc_cli.spec.plugins import load_plugins
+from mlmc_cli.spec.reader import read_file
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+_notify = logging.getLogger("mlmc_cli").warning
+
+
+class Result:
+    """What a study found. The tables have the columns of the CSV files."""
+
+    def __init__(self, *outcomes: Outcome) -> None:
+        self._outcomes, self._last = outcomes, outcomes[-1]
+
+    @property
+    def tables(self) -> dict[str, "DataFrame"]:
+        """Every table, by its file's name without `.csv`."""
+        from pandas import DataFrame
+
+        empty = float("nan")
+        return {
+            name: DataFrame([{k: empty if v is None else v for k, v in r.items()} for r in rows])
+            for name, rows in self._last.tables.items()
+        }
+
+    @property
+    def table(self) -> "DataFrame":
+        """The study's first table."""
+        return next(iter(self.tables.values()))
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._last.warnings)
+
+    @property
+    def converged(self) -> bool:
+        """False if the level cap kept an estimate from its tolerance."""
+        return bool(self._last.record["converged"])
+
+    @property
+    def sampling_seconds(self) -> float:
+        return float(self._last.record["sampling_seconds"])
+
+    def figure(self) -> "Figure":
+        from mlmc_cli.output.figures import draw
+
+        figure = draw(self._last)
+        if figure is None:
+            raise MlmcError(f"The {self._last.study} study has no figure. Use its table.")
+        return figure
+
+    def save(self, folder: str | PathLike[str], *, plot: bool = True) -> None:
+        """Write the files that the command of the same name would."""
+        with locked(Path(folder)):
+            for outcome in self._outcomes:
+                outcome.save(Path(folder))
+                if plot:
+                    from mlmc_cli.output.figures import save_figure
+
+                    save_figure(outcome, Path(folder))
+
+    def __repr__(self) -> str:
+        return "\n".join([self.table.to_string(), *(f"Warning: {w}" for w in self.warnings)])
+
+
+class Experiment:
+    """A checked spec, from `load`. A keyword of a study overrides that entry of its section."""
+
+    def __init__(
+        self, layers: Sequence[Node], quick: bool, store: Path | None, where: tuple[Any, ...]
+    ) -> None:
+        self._layers, self._quick, self._store, self._where = layers, quick, store, where
+        self._unchanged = build_cases(layers[0], layers[1:], quick)
+
+    def _cases(self, section: str, entries: Mapping[str, Any]) -> list[Case]:
+        given = {key: value for key, value in entries.items() if value is not None}
+        if not given:
+            return self._unchanged
+        override = from_python({section: given}, "keyword")
+        return build_cases(self._layers[0], [*self._layers[1:], override], self._quick)
+
+    @contextmanager
+    def _runner(self) -> Iterator[Runner]:
+        backend, workers, scheduler = self._where
+        with (
+            locked(self._store) if self._store else nullcontext(),
+            machine(backend, workers, scheduler, _notify) as ready,
+        ):
+            yield Runner(ready, _notify, folder=self._store)
+
+    def _study(self, name: str, cases: Sequence[Case]) -> Result:
+        with self._runner() as runner:
+            return Result(runner.study(name, cases))
+
+    def estimate(self, eps: float | None = None) -> Result:
+        return self._study("estimate", self._cases("estimate", {"eps": eps}))
+
+    def convergence(
+        self, max_level: int | None = None, samples: float | Sequence[float] | None = None
+    ) -> Result:
+        entries = {"max_level": max_level, "samples": samples}
+        return self._study("convergence", self._cases("convergence", entries))
+
+    def kurtosis(
+        self, max_level: int | None = None, samples: float | Sequence[float] | None = None
+    ) -> Result:
+        entries = {"max_level": max_level, "samples": samples}
+        return self._study("kurtosis", self._cases("convergence", entries))
+
+    def complexity(self, eps: Sequence[float] | None = None, repeats: int | None = None) -> Result:
+        entries = {"eps": eps, "repeats": repeats}
+        return self._study("complexity", self._cases("complexity", entries))
+
+    def tau_sweep(self, level: int | None = None, samples: float | None = None) -> Result:
+        entries = {"level": level, "samples": samples}
+        return self._study("tau_sweep", self._cases("tau_sweep", entries))
+
+    def paths(self, level: int | None = None) -> Result:
+        return self._study("paths", self._cases("paths", {"level": level}))
+
+    def check(self) -> Result:
+        """The `expect` section's verdicts, in the column `passed`."""
+        return self._study("check", with_expectations(self._unchanged))
+
+    def run(self) -> Result:
+        """Every study that the spec has a section for. The figure is the combined one."""
+        with self._runner() as runner:
+            return Result(*runner.run(self._unchanged))
+
+
+def load(
+    spec: str | PathLike[str] | Mapping[str, Any],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    quick: bool = False,
+    backend: Literal["auto", "numba", "numpy"] = "auto",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    store: str | PathLike[str] | None = None,
+    plugins: Sequence[str | PathLike[str]] = (),
+) -> Experiment:
+    """Read and check a spec from a file or a dict.
+
+    `overrides` has dotted keys, as in {"sde.sigma": 0.3}. `store` is a folder in which to keep
+    samples, so that a later run can reuse them. The rest are the command line's options.
+    """
+    load_plugins(Path(plugin) for plugin in plugins)
+    layers = [
+        cleaned(from_python(spec, "spec")) if isinstance(spec, Mapping) else read_file(Path(spec))
+    ]
+    for key, value in (overrides or {}).items():
+        layers.append(nested(key.split("."), from_python(value, f"override {key}")))
+    return Experiment(layers, quick, Path(store) if store else None, (backend, workers, scheduler))

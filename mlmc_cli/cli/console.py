@@ -1,0 +1,128 @@
+"""Tables on stdout; progress, notices and warnings on stderr. Users' text is never markup."""
+
+import time
+from collections.abc import Sequence
+from datetime import timedelta
+from pathlib import Path
+from typing import Self
+
+import rich.progress
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from mlmc_cli.output.results import COMBINED, Outcome
+from mlmc_cli.output.summary import Summary, method_of, summaries
+from mlmc_cli.sampling.source import Progress
+
+_LOG_SECONDS = 15  # between lines of progress, where there is no terminal for a bar
+
+
+def plain_console(stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = max(console.width, 100)
+    return console
+
+
+def as_table(summary: Summary, numbers: bool = True) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name in summary.header:
+        table.add_column(name, justify="right" if numbers else "left", overflow="fold")
+    for cells in summary.cells:
+        table.add_row(*(Text(cell, style="bold red" if cell == "FAIL" else "") for cell in cells))
+    return table
+
+
+class Screen(Progress):
+    def __init__(self, tables: bool, progress: bool) -> None:
+        self._out, self._err = plain_console(), plain_console(stderr=True)
+        self._out.quiet, self._progress = not tables, progress
+        self._bar = rich.progress.Progress(
+            rich.progress.TextColumn("{task.description}", markup=False),
+            rich.progress.BarColumn(),
+            rich.progress.TextColumn("{task.fields[left]}"),
+            console=self._err,
+            transient=True,
+            redirect_stdout=False,
+            disable=not (progress and self._err.is_terminal),
+        )
+        self._task = self._bar.add_task("", left="")
+        self._said: set[str] = set()
+        self._reset("")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop()
+
+    def _stop(self) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def _reset(self, description: str) -> None:
+        self._description = description
+        self._done = self._drawn = self._total = 0.0
+        self._started = self._logged = time.monotonic()
+
+    def begin(self, description: str) -> None:
+        self._reset(description)
+        self._bar.reset(self._task, description=description, left="")
+        self._bar.start()
+
+    def expect(self, remaining: float) -> None:
+        self._total = self._done + max(remaining, 0)
+
+    def advance(self, work: float, reused: bool) -> None:
+        now = time.monotonic()
+        self._done += work
+        if reused:
+            self._started = self._started if self._drawn else now  # compiling is not sampling
+            return
+        self._drawn += work
+        if not self._progress or not self._total:
+            return
+        total = max(self._total, self._done)
+        seconds = min((total - self._done) * (now - self._started) / self._drawn, 1e9)
+        left = f"{self._done / total:.0%}, about {timedelta(seconds=round(seconds))} left"
+        self._bar.update(self._task, completed=self._done, total=total, left=left)
+        if self._bar.disable and now > self._logged + _LOG_SECONDS:
+            self._logged = now
+            self._err.print(f"{self._description}: {left}", soft_wrap=True)
+
+    def notify(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            self._err.print(message, soft_wrap=True)
+
+    def show(self, outcome: Outcome, spec: Path) -> None:
+        self._stop()
+        if outcome.study == COMBINED:
+            return
+        self._out.print(outcome.title or str(spec), style="bold", soft_wrap=True)
+        for resolved in outcome.specs:
+            label = resolved["label"]
+            self._out.print(
+                f"{label}: " * (label != "default") + method_of(resolved), soft_wrap=True
+            )
+            for summary in summaries(outcome, label):
+                self._out.print(as_table(summary))
+                self._out.print(summary.note + "\n" * bool(summary.note), soft_wrap=True)
+        for warning in outcome.warnings:
+            if warning not in self._said:
+                self._said.add(warning)
+                self._err.print(f"Warning: {warning}", style="yellow", soft_wrap=True)
+
+    def wrote(self, outcome: Outcome, paths: Sequence[Path]) -> None:
+        record = outcome.record
+        reused = record.get("share_reused", 0)
+        stored = f", {reused:.0%} from stored samples" * (reused > 0)
+        timing = (
+            f"Sampled for {record['sampling_seconds']:.2f} s on the {record['backend']} backend"
+        )
+        if outcome.study != COMBINED:
+            self._out.print(f"{timing}{stored}.", soft_wrap=True)
+        names = ", ".join(path.name for path in paths)
+        self._out.print(f"Wrote {names} in {paths[0].parent}\n", soft_wrap=True)

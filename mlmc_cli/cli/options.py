@@ -1,0 +1,110 @@
+"""The options that commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from mlmc_cli.spec.cases import Case
+
+
+class BackendName(StrEnum):
+    auto = "auto"
+    numba = "numba"
+    numpy = "numpy"
+
+
+class Format(StrEnum):
+    png = "png"
+    pdf = "pdf"
+    svg = "svg"
+
+
+SpecFile = Annotated[Path, Argument(metavar="SPEC", help="A YAML spec.")]
+SpecFiles = Annotated[list[Path], Argument(metavar="SPEC...", help="YAML specs.")]
+Folder = Annotated[Path, Argument(metavar="DIR", help="A folder of results.")]
+Overrides = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Override a spec entry. Repeatable."),
+]
+Quick = Annotated[bool, Option("--quick", help="Apply the spec's quick section.")]
+Plugins = Annotated[
+    list[Path] | None,
+    Option("--plugin", metavar="FILE.py", help="Load more models, payoffs or estimators."),
+]
+Formats = Annotated[
+    list[Format] | None,
+    Option("--format", case_sensitive=False, help="Write figures in this format besides PNG."),
+]
+
+
+@dataclass(frozen=True)
+class Options:
+    """Those of every command that simulates."""
+
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where files go. Default: results/<spec's name>.")
+    ] = None
+    overrides: Overrides = None
+    seed: Annotated[str | None, Option(metavar="N", help="Override the seed.")] = None
+    quick: Quick = False
+    backend: Annotated[
+        BackendName, Option(case_sensitive=False, help="auto is numba where it can run.")
+    ] = BackendName.auto
+    workers: Annotated[int | None, Option(metavar="N", help="Threads. Default: all cores.")] = None
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster.")] = (
+        None
+    )
+    fresh: Annotated[bool, Option("--fresh", help="Ignore samples stored earlier.")] = False
+    plugins: Plugins = None
+    formats: Formats = None
+    json: Annotated[bool, Option("--json", help="Print JSON alone on stdout.")] = False
+    no_plot: Annotated[bool, Option("--no-plot", help="Skip the figures.")] = False
+    quiet: Annotated[bool, Option("--quiet", help="Show no progress.")] = False
+
+
+def with_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of `Options` in place of the command's `options` argument."""
+    shared = inspect.signature(Options).parameters
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
+
+    @functools.wraps(command)
+    def expanded(**given: Any) -> None:
+        command(options=Options(**{name: given.pop(name) for name in shared}), **given)
+
+    parameters = [*own, *shared.values()]
+    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {each.name: each.annotation for each in parameters}
+    return expanded
+
+
+def read_specs(
+    specs: Sequence[Path], options: Options, eps: str | None = None
+) -> dict[Path, list["Case"]]:
+    """Raises one error with the mistakes of all the specs."""
+    from mlmc_cli.errors import SpecError
+    from mlmc_cli.spec.cases import build_cases
+    from mlmc_cli.spec.nodes import Node, nested
+    from mlmc_cli.spec.plugins import load_plugins
+    from mlmc_cli.spec.reader import read_file, read_override
+
+    load_plugins(options.plugins or [])
+    overrides = [read_override(text) for text in options.overrides or []]
+    for path, value in (["seed"], options.seed), (["estimate", "eps"], eps):
+        if value is not None:
+            overrides.append(nested(path, Node(value, f"--{path[-1]}")))
+    found, errors = {}, []
+    for spec in specs:
+        try:
+            found[spec] = build_cases(read_file(spec), overrides, options.quick)
+        except SpecError as error:
+            errors.append(str(error))
+    if errors:
+        raise SpecError("\n".join(errors))
+    return found

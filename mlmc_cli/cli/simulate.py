@@ -1,0 +1,134 @@
+"""The commands that simulate."""
+
+import json
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mlmc_cli.cli.options import Options, SpecFile, SpecFiles, read_specs, with_options
+
+if TYPE_CHECKING:
+    from mlmc_cli.output.results import Outcome
+
+_ONE_SPEC = {
+    "convergence": "Mean, variance and work level by level, with fitted rates.",
+    "kurtosis": "Kurtosis level by level, with its growth rate.",
+    "complexity": "Work against eps, and the saving over one level.",
+    "tau_sweep": "How much of a correction is decided by time T - tau.",
+    "paths": "Draw one sample: its tree and its paths.",
+}
+_MANY_SPECS = {
+    "run": "Every study in a spec, and its combined figure.",
+    "check": "Test a spec's expect section; status 1 on a failure.",
+}
+
+
+def add_commands(app: typer.Typer) -> None:
+    @app.command()
+    @with_options
+    def estimate(
+        options: Options,
+        spec: SpecFile,
+        eps: Annotated[
+            str | None, typer.Option(metavar="E", help="The root-mean-square error.")
+        ] = None,
+    ) -> None:
+        """One value to a root-mean-square error, with its error bar."""
+        _simulate("estimate", [spec], options, eps)
+
+    def one(study: str) -> Callable[..., None]:
+        def command(options: Options, spec: SpecFile) -> None:
+            _simulate(study, [spec], options)
+
+        return command
+
+    def many(study: str) -> Callable[..., None]:
+        def command(options: Options, specs: SpecFiles) -> None:
+            _simulate(study, specs, options)
+
+        return command
+
+    for make, studies in (one, _ONE_SPEC), (many, _MANY_SPECS):
+        for study, summary in studies.items():
+            app.command(study.replace("_", "-"), help=summary)(with_options(make(study)))
+
+
+def _folders(specs: Sequence[Path], out: Path | None) -> dict[Path, Path]:
+    """Several specs get a folder each, named after as much of their paths as tells them apart."""
+    if out and len(specs) == 1:
+        return {specs[0]: out}
+    names = [Path(spec.stem if spec.stem.strip(".") else "spec") for spec in specs]
+    if len(set(names)) < len(names):
+        common = os.path.commonpath([spec.resolve().parent for spec in specs])
+        names = [spec.resolve().relative_to(common) for spec in specs]
+        bare = [name.with_suffix("") for name in names]
+        names = bare if len(set(bare)) == len(bare) else names
+    return {spec: (out or Path("results")) / name for spec, name in zip(specs, names, strict=True)}
+
+
+def _simulate(study: str, specs: list[Path], options: Options, eps: str | None = None) -> None:
+    started = time.perf_counter()
+    done = list(_outcomes(study, specs, options, eps))
+    checks = [row for _, outcome in done for row in outcome.tables.get("check", [])]
+    failed = sum(not row["passed"] for row in checks)
+    if options.json:
+        typer.echo(json.dumps(_as_json(done, time.perf_counter() - started), indent=1))
+    elif checks:
+        typer.echo(f"{len(checks) - failed} of {len(checks)} checks passed.")
+    converged = all(outcome.record["converged"] for _, outcome in done)
+    raise typer.Exit(1 if failed else 0 if converged else 3)
+
+
+def _outcomes(
+    study: str, specs: list[Path], options: Options, eps: str | None
+) -> Iterator[tuple[Path, "Outcome"]]:
+    """Runs, shows and saves. Yields each spec's last outcome, which sums up the others."""
+    from mlmc_cli.cli.console import Screen
+    from mlmc_cli.output.files import locked
+    from mlmc_cli.output.results import COMBINED
+    from mlmc_cli.runner import Runner, machine, with_expectations
+
+    found = read_specs(specs, options, eps)
+    if study == "check":
+        found = {spec: with_expectations(cases) for spec, cases in found.items()}
+    screen = Screen(tables=not options.json, progress=not options.quiet)
+    with (
+        machine(options.backend, options.workers, options.scheduler, screen.notify) as ready,
+        screen,
+    ):
+        for spec, folder in _folders(list(found), options.out).items():
+            cases, runner = found[spec], Runner(ready, screen.notify, screen, folder, options.fresh)
+            with locked(folder):
+                for outcome in (
+                    runner.run(cases) if study == COMBINED else [runner.study(study, cases)]
+                ):
+                    screen.show(outcome, spec)
+                    written = outcome.save(folder)
+                    if not options.no_plot and study != "check":
+                        from mlmc_cli.output.figures import save_figure
+
+                        written += save_figure(outcome, folder, options.formats or [])
+                    screen.wrote(outcome, written)
+            yield spec, outcome
+
+
+def _as_json(done: list[tuple[Path, "Outcome"]], seconds: float) -> dict[str, Any]:
+    tables: dict[str, list[Any]] = {}
+    results = []
+    for spec, outcome in done:
+        origin = {"spec": str(spec)} if len(done) > 1 else {}
+        results += [row | origin for row in outcome.rows]
+        for name, rows in outcome.tables.items():
+            tables.setdefault(name, []).extend(row | origin for row in rows)
+    return {
+        "results": results,
+        "warnings": [text for _, outcome in done for text in outcome.warnings],
+        "seconds": seconds,
+        "sampling_seconds": sum(outcome.record["sampling_seconds"] for _, outcome in done),
+        "backend": done[0][1].record["backend"],
+        "tables": tables,
+    }

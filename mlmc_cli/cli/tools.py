@@ -1,0 +1,113 @@
+"""The commands that do not simulate."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mlmc_cli.cli.options import (
+    Folder,
+    Formats,
+    Options,
+    Overrides,
+    Plugins,
+    Quick,
+    SpecFiles,
+    read_specs,
+)
+from mlmc_cli.errors import MlmcError, excerpt, suggestion
+
+EXAMPLES = {
+    path.stem: path for path in sorted((Path(__file__).parents[1] / "examples").glob("*.yaml"))
+}
+
+
+def add_commands(app: typer.Typer) -> None:
+    for command in plot, report, validate, init, schema:
+        app.command()(command)
+    app.command("list")(list_entries)
+
+
+def plot(folder: Folder, formats: Formats = None) -> None:
+    """Redraw a folder's figures from its tables."""
+    from mlmc_cli.output.figures import save_figure
+    from mlmc_cli.output.files import locked
+    from mlmc_cli.output.results import read_folders
+
+    for place, outcomes in read_folders(folder).items():
+        with locked(place):
+            for outcome in outcomes:
+                for path in save_figure(outcome, place, formats or []):
+                    typer.echo(f"Wrote {path}")
+
+
+def report(folder: Folder) -> None:
+    """Put a folder's results on one self-contained HTML page."""
+    from mlmc_cli.output import report
+    from mlmc_cli.output.files import write_atomically
+    from mlmc_cli.output.results import read_folders
+
+    write_atomically(folder / "report.html", report.report(folder, read_folders(folder)))
+    typer.echo(f"Wrote {folder / 'report.html'}")
+
+
+def validate(
+    specs: SpecFiles, overrides: Overrides = None, quick: Quick = False, plugins: Plugins = None
+) -> None:
+    """Check specs, and say which method each would use."""
+    from mlmc_cli.output.summary import method_of
+    from mlmc_cli.runner import check_limits
+
+    options = Options(overrides=overrides, quick=quick, plugins=plugins)
+    for spec, cases in read_specs(specs, options).items():
+        try:
+            check_limits(cases)
+        except MlmcError as error:
+            raise MlmcError(f"{spec}: {error}") from None
+        typer.echo(f"{spec} is valid.")
+        for case in cases:
+            typer.echo(f"  {case.label}: {method_of(case.description)}")
+            for warning in case.warnings:
+                typer.echo(f"Warning: {warning}", err=True)
+
+
+def init(
+    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="The file to write.")] = Path(
+        "spec.yaml"
+    ),
+    example: Annotated[str, typer.Option(help=f"One of: {', '.join(EXAMPLES)}.")] = "digital",
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a commented starter spec."""
+    if str(file) in EXAMPLES:  # `mlmc init heston`
+        example, file = str(file), file.with_suffix(".yaml")
+    name = example.lower().replace("-", "_")
+    if name not in EXAMPLES:
+        raise MlmcError(f"There is no example {excerpt(example)}. {suggestion(name, EXAMPLES)}")
+    try:
+        with file.open("wb" if force else "xb") as opened:
+            opened.write(EXAMPLES[name].read_bytes())
+    except FileExistsError:
+        raise MlmcError(f"{file} exists already. Name another file, or add --force.") from None
+    except OSError as error:
+        raise MlmcError(f"Cannot write {file}: {error.strerror}. Name another file.") from None
+    typer.echo(f"Wrote {file}. Next: mlmc estimate {file}")
+
+
+def schema(plugins: Plugins = None) -> None:
+    """Print the spec's JSON Schema, for completion in editors."""
+    from mlmc_cli.spec.json_schema import json_schema
+    from mlmc_cli.spec.plugins import load_plugins
+
+    load_plugins(plugins or [])
+    typer.echo(json.dumps(json_schema(), indent=1))
+
+
+def list_entries(plugins: Plugins = None) -> None:
+    """Show models, payoffs, schemes, estimators and rates."""
+    from mlmc_cli.cli.listing import print_registry
+    from mlmc_cli.spec.plugins import load_plugins
+
+    load_plugins(plugins or [])
+    print_registry()

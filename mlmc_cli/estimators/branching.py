@@ -1,0 +1,112 @@
+"""Giles and Haji-Ali, "Multilevel path branching for digital options", arXiv:2209.03017."""
+
+import math
+from fractions import Fraction
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator
+
+from mlmc_cli.errors import LimitError, SpecError
+from mlmc_cli.estimators.base import Estimator, Setup, Simulation
+from mlmc_cli.estimators.rates import DIGITAL, Rates, jumps, terminal_rates
+from mlmc_cli.estimators.terminal import terminal_simulation
+from mlmc_cli.estimators.tree import Fork
+from mlmc_cli.problems.fields import (
+    LOOSE_SPELLING,
+    NUMERIC,
+    Positive,
+    Whole,
+    read_number,
+    within,
+    word_or,
+)
+from mlmc_cli.problems.functionals import Distribution, Terminal
+from mlmc_cli.problems.registry import register
+
+_MOST_DOUBLINGS = 400  # of the leaves; far beyond any budget, but their count is still a float
+
+
+def _positive_or_word(eta: float | str) -> float | str:
+    if isinstance(eta, float) and eta <= 0:
+        raise SpecError(f"It must be above 0, not {eta:g}.")
+    return eta
+
+
+@register
+class Branching(Estimator):
+    """Paths fork again and again as the horizon nears, and the leaves are averaged."""
+
+    name = "branching"
+    handles = (Terminal, Distribution)
+    scope = "digital, vanilla, european and cdf"
+    preference = 20
+    eta: Annotated[
+        float | Literal["optimal"],
+        word_or("optimal", read_number),
+        AfterValidator(_positive_or_word),
+        NUMERIC,
+    ] = 1.0
+    """Each fork leaves 2^−eta of the time that the one before left. `optimal` is 2/(p + 1)."""
+    tau0: Annotated[Positive, within(0, 1)] = 0.5
+    """The time left at the first fork, as a share of the horizon."""
+    branches: Annotated[Whole, within(2, 1024)] = 2
+    """The copies that each fork makes."""
+    align: Annotated[Literal["round", "exact"], LOOSE_SPELLING] = "round"
+    """Move a fork to the nearest coarse time, or let its branches share a part of a step."""
+
+    def _eta(self, setup: Setup) -> float:
+        return 2 / (DIGITAL[setup.accuracy].p + 1) if self.eta == "optimal" else self.eta
+
+    def _depth(self, setup: Setup, level: int, eta: float) -> int:
+        depth = math.log2(self.tau0 * setup.steps(level)) / eta
+        return math.floor(min(max(depth, 0), 1e9) + 1e-9)
+
+    def forks(self, setup: Setup, level: int) -> list[Fork]:
+        eta, steps, substeps = self._eta(setup), setup.steps(level), setup.substeps(level)
+        depth = self._depth(setup, level, eta)
+        if depth * math.log2(self.branches) > _MOST_DOUBLINGS:
+            raise LimitError(
+                f"On level {level}, one tree would have {self.branches}^{depth} leaves. "
+                + self.cheaper(setup, max(level, 4), 1e8)
+            )
+        forks = []
+        for number in range(depth):
+            left = self.tau0 * steps * 2 ** (-eta * number)  # in fine steps
+            remaining: int | Fraction
+            if self.align == "round":
+                remaining = min(max(math.floor(left / substeps + 0.5), 1) * substeps, steps)
+            else:
+                remaining = round(left) if abs(left - round(left)) < 1e-9 else Fraction(left)
+            forks.append(Fork(steps - remaining, self.branches))
+        return forks
+
+    def rates(self, setup: Setup) -> Rates:
+        functional = setup.problem.functional
+        assert isinstance(functional, Terminal | Distribution)
+        growth = math.log2(self.branches) / self._eta(setup)  # leaves ~ h^−growth
+        gamma, log_work = max(1.0, growth), math.isclose(growth, 1)
+        if not jumps(functional):
+            return Rates(
+                1.0, terminal_rates(functional, setup.accuracy).beta, gamma, None, log_work
+            )
+        beta_d, beta_c, p = DIGITAL[setup.accuracy]
+        beta = min(beta_d + growth, beta_c - max(0.0, p - growth))
+        return Rates(1.0, beta, gamma, 0.0 if log_work else None, log_work)
+
+    def simulation(self, setup: Setup, level: int) -> Simulation:
+        return terminal_simulation(setup, level, self.forks(setup, level))
+
+    def cheaper(self, setup: Setup, level: int, most_work: float) -> str:
+        def fits(eta: float) -> bool:
+            doublings = self._depth(setup, level, eta) * math.log2(self.branches)
+            work_per_leaf = 4 * setup.refinement * max(setup.problem.sde.noise.count, 1)
+            return doublings <= math.log2(max(most_work / work_per_leaf, 1))
+
+        plenty = math.log2(self.branches)  # from here on, the leaves are not what costs most
+        candidates = (n / 20 for n in range(1, math.ceil(20 * plenty)))
+        nearest = next((eta for eta in candidates if fits(eta)), plenty)
+        if nearest <= self._eta(setup):
+            return ""
+        return (
+            f"The tree is too large: the nearest estimator.eta that works is about {nearest:.3g}."
+        )

@@ -1,0 +1,86 @@
+"""A digital with its last step in closed form. After Giles, Debrabant and Rößler."""
+
+from functools import lru_cache
+
+import sympy
+
+from mlmc_cli.engine.kernel import Plan, Stage
+from mlmc_cli.engine.symbolic import (
+    TIME,
+    ZERO,
+    Expr,
+    Guard,
+    Less,
+    NormalCdf,
+    Select,
+    Symbol,
+    parameter,
+)
+from mlmc_cli.estimators.base import Estimator, Setup, Simulation
+from mlmc_cli.estimators.coupling import STEP, CoupledPaths, summed
+from mlmc_cli.estimators.planned import Planned, finish
+from mlmc_cli.estimators.rates import SMOOTHED_JUMP, Rates
+from mlmc_cli.estimators.tree import Tree
+from mlmc_cli.problems.functionals import HalfSpace
+from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.schemes import Scheme
+from mlmc_cli.problems.schemes.euler import Euler
+from mlmc_cli.problems.sde import Point
+
+
+@lru_cache(maxsize=32)
+def _stages(setup: Setup, substeps: int) -> tuple[Tree, Stage, Stage, list[Symbol]]:
+    sde, digital = setup.problem.sde, setup.problem.functional
+    assert isinstance(digital, HalfSpace)
+    paths, stage = CoupledPaths(setup, substeps), Stage("last_step")
+    margin = digital.margin.xreplace({TIME: parameter("horizon", setup.problem.horizon)})
+
+    def chance(point: Point, h: Expr, known: list[Expr]) -> Expr:
+        """Of ending inside, after an Euler step whose noise is known but for one fine step."""
+        loadings = {k: stage.let(g.xreplace(point)) for k, g in sde.loadings(margin).items()}
+        end = Euler().step(sde, point, h, [sympy.sqrt(STEP) * unit for unit in known])
+        mean = stage.let(margin.xreplace(sde.point(end, TIME)))
+        spread = stage.let(sympy.sqrt(STEP * sde.noise.variance(loadings)))
+        smooth = Select(spread, NormalCdf(mean / spread), Less(ZERO, mean))
+        return digital.amount * Guard(smooth, mean + spread)
+
+    none, increments = [ZERO] * sde.noise.count, paths.noise(stage, substeps - 1)
+    almost = paths.walk(stage, paths.fine[0], TIME, STEP, increments).points[-1]
+    coarse = [
+        chance(sde.point(state, TIME), substeps * STEP, summed(stage, increments))
+        for state in paths.coarse
+    ]
+    outputs = finish(paths, stage, [chance(almost, STEP, none)], coarse)
+    return Tree(paths), paths.start(), stage, outputs
+
+
+@register
+class Conditional(Estimator):
+    """For a digital on a half-space: the last step is integrated in closed form."""
+
+    name = "conditional"
+    handles = (HalfSpace,)
+    scope = "a digital whose set is a half-space, such as mean(x) > 1"
+    preference = 15
+    fewest_steps = 1
+
+    def objection(self, problem: Problem, scheme: Scheme) -> str | None:
+        if not isinstance(problem.functional, HalfSpace):
+            return super().objection(problem, scheme)
+        if scheme.antithetic:
+            return "The conditional estimator leaves the last increment undrawn, so it has no twin."
+        if not problem.sde.deterministic and not problem.sde.loadings(problem.functional.margin):
+            return "No noise acts directly across the set's boundary, so a step cannot smooth it."
+        return None
+
+    def rates(self, setup: Setup) -> Rates:
+        return Rates(1.0, SMOOTHED_JUMP[setup.accuracy], kurtosis=0.5)
+
+    def simulation(self, setup: Setup, level: int) -> Simulation:
+        tree, start, last, outputs = _stages(setup, setup.substeps(level))
+        paths = tree.paths
+        before = paths.coarse_steps(level) - 1
+        legs = [paths.leg(start, level), *tree.between(level, 0, before * paths.substeps)]
+        legs.append(paths.leg(last, level, before, moves=True))
+        return Planned(setup, level, Plan(legs, outputs))

@@ -1,0 +1,121 @@
+"""A level's fine and coarse paths, driven by the same Brownian increments."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import sympy
+
+from mlmc_cli.engine.kernel import Leg, Stage
+from mlmc_cli.engine.symbolic import TIME, Argument, Expr, Guard, Symbol
+from mlmc_cli.estimators.base import Setup
+from mlmc_cli.problems.sde import Point
+
+STEP = Argument("h")  # the fine step
+
+Increments = Sequence[Sequence[Expr]]  # per fine step and Brownian motion, over a unit of time
+
+
+class Course(NamedTuple):
+    """What one path does during a stage: a point more than it takes steps."""
+
+    points: list[Point]
+    h: Expr
+    increments: Increments
+
+
+class CoupledPaths:
+    """The fine path, its antithetic twin if any, and the coarse path if `substeps` is above 1."""
+
+    def __init__(self, setup: Setup, substeps: int) -> None:
+        self.setup, self.substeps = setup, substeps
+        self.sde = setup.problem.sde
+        twins = ["fine", "twin"] if substeps > 1 and setup.scheme.antithetic else ["fine"]
+        self.fine = [self.variables(name) for name in twins]
+        self.coarse = [self.variables("coarse")] if substeps > 1 else []
+
+    def variables(self, name: str) -> list[Symbol]:
+        return [sympy.Symbol(f"{name}{number:04}") for number in range(len(self.sde.state))]
+
+    @cached_property
+    def origin(self) -> list[Expr]:
+        return [Argument(f"start{number:04}") for number in range(len(self.sde.state))]
+
+    def start(self) -> Stage:
+        stage = Stage("start")
+        for state in self.fine + self.coarse:
+            stage.update(state, self.origin)
+        return stage
+
+    def noise(self, stage: Stage, steps: int) -> Increments:
+        if self.sde.deterministic:
+            return [[]] * steps
+        return [self.sde.noise.draw(stage) for _ in range(steps)]
+
+    def advance(
+        self, stage: Stage, increments: Increments | None = None, time: Expr = TIME
+    ) -> tuple[list[Course], list[Course]]:
+        """Take one coarse step, and return the fine courses and the coarse one."""
+        increments = self.noise(stage, self.substeps) if increments is None else increments
+        orders = increments, increments[::-1]
+        fine = [self.walk(stage, s, time, STEP, o) for s, o in zip(self.fine, orders, strict=False)]
+        coarse = [
+            self.walk(stage, state, time, self.substeps * STEP, [summed(stage, increments)])
+            for state in self.coarse
+        ]
+        for state, course in zip(self.fine + self.coarse, fine + coarse, strict=True):
+            stage.update(state, self.state_at(course.points[-1]))
+        return fine, coarse
+
+    def walk(
+        self, stage: Stage, state: Sequence[Expr], time: Expr, h: Expr, increments: Increments
+    ) -> Course:
+        points = [self.sde.point(state, time)]
+        for number, units in enumerate(increments, 1):
+            scaled = [sympy.sqrt(STEP) * unit for unit in units]
+            moved = self.setup.scheme.step(self.sde, points[-1], h, scaled)
+            points.append(self.sde.point([stage.let(x) for x in moved], time + number * h))
+        return Course(points, h, increments)
+
+    def state_at(self, point: Point) -> list[Expr]:
+        return [point[component] for component in self.sde.state]
+
+    def now(self, expression: Expr, states: list[list[Symbol]]) -> list[Expr]:
+        """An expression's value on each of some paths, where they are."""
+        return [expression.xreplace(self.sde.point(state, TIME)) for state in states]
+
+    def guarded(self, stage: Stage, values: Sequence[Expr]) -> list[Expr]:
+        """NaN if any path has overflowed, which a comparison alone would hide."""
+        witness = stage.let(sympy.Add(*(x for state in self.fine + self.coarse for x in state)))
+        return [stage.let(Guard(value, witness)) for value in values]
+
+    def arguments(self, level: int) -> dict[Argument, float]:
+        starts = zip(self.origin, self.sde.start.values(), strict=True)
+        return {STEP: self.setup.h(level), **dict(starts)}
+
+    def leg(
+        self,
+        stage: Stage,
+        level: int,
+        first: int = 0,
+        repeats: int = 1,
+        moves: bool = False,
+        extra: dict[Argument, float] | None = None,
+    ) -> Leg:
+        """A leg from coarse step number `first` on. If it `moves`, a repeat is a coarse step."""
+        duration = self.substeps * self.setup.h(level)
+        arguments = self.arguments(level) | (extra or {})
+        steps = self.substeps if moves else 0
+        return Leg(stage, arguments, repeats, first * duration, duration, steps=steps)
+
+    def coarse_steps(self, level: int) -> int:
+        return self.setup.steps(level) // self.substeps
+
+
+def summed(stage: Stage, increments: Increments) -> list[Expr]:
+    return [stage.let(sympy.Add(*parts)) for parts in zip(*increments, strict=True)]
+
+
+def correction(fine: Sequence[Expr], coarse: Sequence[Expr]) -> Expr:
+    """Fine minus coarse, each averaged over twins. SymPy cancels any constant in the payoff."""
+    return sympy.Add(*(v / len(fine) for v in fine), *(-v / len(coarse) for v in coarse))

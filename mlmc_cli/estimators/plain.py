@@ -1,0 +1,59 @@
+from mlmc_cli.errors import SpecError
+from mlmc_cli.estimators.base import Estimator, Setup, Simulation
+from mlmc_cli.estimators.monitoring import monitored_simulation
+from mlmc_cli.estimators.rates import KINKED, Rates, terminal_rates
+from mlmc_cli.estimators.splitting import antithetic_objection, exit_alpha
+from mlmc_cli.estimators.stopping import StoppedSimulation
+from mlmc_cli.estimators.terminal import terminal_simulation
+from mlmc_cli.problems.functionals import (
+    Distribution,
+    Functional,
+    PathDependent,
+    Stopped,
+    Terminal,
+)
+from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.schemes import Scheme
+
+
+@register
+class Plain(Estimator):
+    """Fine minus coarse payoff, on the time grid alone."""
+
+    name = "plain"
+    handles = (Functional,)
+    scope = "every payoff"
+    preference = 10
+    boundary_shift: bool = False
+    """For a domain: move the boundary inwards by a step's mean overshoot."""
+
+    def objection(self, problem: Problem, scheme: Scheme) -> str | None:
+        if isinstance(problem.functional, Stopped):
+            return antithetic_objection(scheme)
+        if self.boundary_shift:
+            message = "It is only for exit_time and feynman_kac. Remove it."
+            raise SpecError(message, "estimator.boundary_shift")
+        return None
+
+    def rates(self, setup: Setup) -> Rates:
+        functional = setup.problem.functional
+        if isinstance(functional, Terminal | Distribution):
+            return terminal_rates(functional, setup.accuracy)
+        if isinstance(functional, Stopped):
+            return Rates(exit_alpha(setup, self.boundary_shift), 0.5, kurtosis=0.5)
+        if not isinstance(functional, PathDependent):
+            return Rates(1.0, 1.0)  # a straight line misses the noise around a date
+        return {
+            "average": Rates(1.0, KINKED[setup.accuracy]),
+            "extremum": Rates(0.5, 1.0),
+            "crossing": Rates(0.5, 0.5, kurtosis=0.5),
+        }[functional.statistic.kind]
+
+    def simulation(self, setup: Setup, level: int) -> Simulation:
+        functional = setup.problem.functional
+        if isinstance(functional, Terminal | Distribution):
+            return terminal_simulation(setup, level)
+        if isinstance(functional, Stopped):
+            return StoppedSimulation(setup, level, self.boundary_shift, splits=1)
+        return monitored_simulation(setup, level, bridge=False)

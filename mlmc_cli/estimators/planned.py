@@ -1,0 +1,92 @@
+"""Simulations in which every sample takes the same steps."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy
+
+from mlmc_cli.engine.functions import Array
+from mlmc_cli.engine.kernel import Backend, Plan, Stage
+from mlmc_cli.engine.moments import Cost, Moments, Tally
+from mlmc_cli.engine.symbolic import Expr
+from mlmc_cli.estimators.base import Sampler, Setup, Simulation, Stretch
+from mlmc_cli.estimators.coupling import CoupledPaths, correction
+from mlmc_cli.estimators.drawing import draw_tree
+from mlmc_cli.estimators.tree import Fork
+
+CORRECTION, FINE = sympy.symbols("correction fine_payoff")
+
+
+@dataclass(frozen=True)
+class Planned(Simulation):
+    """The plan's outputs are the corrections and then, if it differs, the fine path's payoff.
+
+    With `thresholds`, that last output is a value to be counted against them.
+    """
+
+    setup: Setup
+    level: int
+    plan: Plan
+    corrections: int = 1
+    weight: float | Array = 1.0  # turns sums over leaves into averages
+    thresholds: Sequence[float] = ()
+    forks: Sequence[Fork] = ()
+    path_work: int | None = None  # of a single fine path, where the plan has more than one
+
+    @property
+    def cost(self) -> Cost:
+        work, steps = self.plan.cost()
+        path_work = work if self.path_work is None else self.path_work
+        return Cost(work, steps, path_work, self.setup.steps(self.level))
+
+    def sampler(self, backend: Backend) -> Sampler:
+        route, cost = backend.route(self.plan), self.cost
+        discount, thresholds = self.setup.problem.discount, np.array(self.thresholds)
+        power_sums = backend.summer()
+        count_below = backend.counter(thresholds) if len(thresholds) else None
+
+        def summed(values: Array) -> Moments:
+            return Moments(values.shape[1], power_sums(values))
+
+        def summarise(values: Array) -> Moments:
+            if count_below is None:
+                return summed(values)
+            hits = count_below(values[0]) * (np.nan if np.isnan(values.max()) else 1)
+            return Moments.of_indicators(values.shape[1], hits)
+
+        apart = 0 < self.corrections < len(self.plan.outputs)
+
+        def sample(stream: Any, count: int) -> Tally:
+            corrections, fine = [], []
+            for size in blocks(count, backend, len(self.plan.outputs)):
+                outputs = route.run(stream, size)
+                fine.append(summarise(outputs[-1:]))
+                corrections.append(summed(outputs[: self.corrections]) if apart else fine[-1])
+            moments = {
+                "correction": Moments.pooled(corrections).scaled(self.weight * discount),
+                "fine": Moments.pooled(fine).scaled(discount),
+            }
+            return Tally(moments, cost * count)
+
+        return sample
+
+    def draw(self, stream: np.random.Generator) -> list[Stretch]:
+        return draw_tree(self.setup, self.level, self.forks, stream)
+
+
+def blocks(count: int, backend: Backend, numbers_per_sample: int) -> Iterator[int]:
+    """Sizes that add up to `count`, and keep the arrays in the cache."""
+    lanes = backend.narrowest
+    size = max(backend.block // numbers_per_sample // lanes, 1) * lanes
+    for first in range(0, count, size):
+        yield min(size, count - first)
+
+
+def finish(paths: CoupledPaths, stage: Stage, fine: list[Expr], coarse: list[Expr]) -> list[Expr]:
+    """End a stage with the payoffs of the fine and coarse paths, and return the outputs."""
+    outputs = [CORRECTION, FINE] if coarse else [FINE]
+    values = [correction(fine, coarse), fine[0]] if coarse else fine
+    stage.update(outputs, paths.guarded(stage, values))
+    return outputs

@@ -1,0 +1,65 @@
+"""The theory's rates, declared once for the driver, the tables and the choice of method.
+
+Giles and Haji-Ali, Table 1 and Theorem 2.4; Giles, Debrabant and Rößler, Table 1; Giles and
+Szpruch for the antithetic scheme; Giles and Bernal for stopped paths.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mlmc_cli.engine.symbolic import Absolute, Extremum, Stepwise
+from mlmc_cli.problems.functionals import Distribution, Functional, Terminal
+from mlmc_cli.problems.schemes import Accuracy
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Mean ~ h^alpha, variance ~ h^beta, work ~ h^−gamma, kurtosis ~ h^−kurtosis."""
+
+    alpha: float
+    beta: float
+    gamma: float = 1.0
+    kurtosis: float | None = None
+    log_work: bool = False  # work has a further factor |log h|
+
+    @property
+    def complexity(self) -> tuple[float, int]:
+        """(a, b) in: total work ~ ε^−a·|log ε|^b."""
+        if abs(self.beta - self.gamma) < 1e-9:
+            return 2.0, 2 + self.log_work
+        if self.beta > self.gamma:
+            return 2.0, 0
+        return 2 + (self.gamma - self.beta) / self.alpha, int(self.log_work)
+
+
+class DigitalRates(NamedTuple):
+    """E[ΔP²] ~ h^beta_d, and E[E[ΔP | the path up to T − τ]²] ~ h^beta_c / τ^p."""
+
+    beta_d: float
+    beta_c: float
+    p: float
+
+
+DIGITAL = {
+    Accuracy.HALF: DigitalRates(0.5, 1.0, 0.5),
+    Accuracy.FIRST: DigitalRates(1.0, 2.0, 0.5),
+    Accuracy.ANTITHETIC: DigitalRates(0.5, 2.0, 1.5),
+}
+SMOOTH = {Accuracy.HALF: 1.0, Accuracy.FIRST: 2.0, Accuracy.ANTITHETIC: 2.0}
+KINKED = {Accuracy.HALF: 1.0, Accuracy.FIRST: 2.0, Accuracy.ANTITHETIC: 1.5}
+# A jump that is integrated over one step, as for a bridged barrier or a conditional digital.
+SMOOTHED_JUMP = {Accuracy.HALF: 0.5, Accuracy.FIRST: 1.5, Accuracy.ANTITHETIC: 0.5}
+
+
+def jumps(functional: Functional) -> bool:
+    if isinstance(functional, Terminal):
+        return functional.value.has(Stepwise)
+    return isinstance(functional, Distribution)
+
+
+def terminal_rates(functional: Terminal | Distribution, accuracy: Accuracy) -> Rates:
+    if jumps(functional):
+        beta = DIGITAL[accuracy].beta_d
+        return Rates(1.0, beta, kurtosis=beta)
+    kinked = functional.value.has(Extremum, Absolute)
+    return Rates(1.0, (KINKED if kinked else SMOOTH)[accuracy])

@@ -1,0 +1,82 @@
+"""Giles and Bernal, "Multilevel estimation of expected exit times and other functionals of
+stopped diffusions", SIAM/ASA Journal on Uncertainty Quantification 6 (2018)."""
+
+import math
+import re
+from typing import Annotated, Any
+
+from pydantic import AfterValidator
+
+from mlmc_cli.engine.symbolic import parameter
+from mlmc_cli.errors import SpecError, under
+from mlmc_cli.estimators.base import Estimator, Setup, Simulation
+from mlmc_cli.estimators.boundary import inside
+from mlmc_cli.estimators.rates import Rates
+from mlmc_cli.estimators.stopping import StoppedSimulation
+from mlmc_cli.problems.expressions import parse_number
+from mlmc_cli.problems.fields import Formula, clean_word
+from mlmc_cli.problems.functionals import Stopped
+from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.schemes import Scheme
+
+MOST_SPLITS = 1 << 20
+_BALANCED = "refinement^(level/2)"  # 1/√h copies cost no more than the paths before them
+
+
+def _splits(rule: str, level: int, refinement: int) -> int:
+    text = re.sub(r"√\s*(\w+)", r"sqrt(\1)", rule.strip(" ⌈⌉"))
+    text = _BALANCED if clean_word(text) == "auto" else text.removeprefix("ceil")
+    count = parse_number(text, {"level": float(level), "refinement": float(refinement)})
+    if count <= 0 or (count > MOST_SPLITS and level == 1):
+        raise SpecError(f"It must give from 1 to {MOST_SPLITS:,} copies, not {count:g}.")
+    return min(math.ceil(count * (1 - 1e-12)), MOST_SPLITS)
+
+
+def _checked(rule: str) -> Any:
+    _splits(rule, 1, 4)
+    return rule
+
+
+def antithetic_objection(scheme: Scheme) -> str | None:
+    if scheme.antithetic:
+        return "An antithetic twin stops at another time than its path, and so gains nothing."
+    return None
+
+
+def exit_alpha(setup: Setup, shift: bool) -> float:
+    """The shift gives order 1, but only once a step is short against the start's distance."""
+    problem = setup.problem
+    assert isinstance(problem.functional, Stopped)
+    clear = inside(problem.sde, problem.functional.domain, parameter("wide", 4 * setup.h(1)))
+    return 1.0 if shift and problem.sde.at_start(clear) > 0 else 0.5
+
+
+@register
+class Splitting(Estimator):
+    """Once one path has left the domain, the other is split into independent copies."""
+
+    name = "splitting"
+    handles = (Stopped,)
+    scope = "exit_time and feynman_kac"
+    preference = 5
+    boundary_shift: bool = True
+    """Move the boundary inwards by a step's mean overshoot."""
+    splits: Annotated[Formula, AfterValidator(_checked)] = _BALANCED
+    """A number, or an expression of `level` that is rounded up, such as 2^level/sqrt(level)."""
+
+    def objection(self, problem: Problem, scheme: Scheme) -> str | None:
+        return super().objection(problem, scheme) or antithetic_objection(scheme)
+
+    def _count(self, setup: Setup, level: int) -> int:
+        with under("estimator.splits"):
+            return _splits(self.splits, level, setup.refinement) if level else 1
+
+    def rates(self, setup: Setup) -> Rates:
+        growth = math.log(self._count(setup, 6) / self._count(setup, 2), setup.refinement) / 4
+        gain = min(max(round(growth, 1), 0.0), 0.5)
+        alpha = exit_alpha(setup, self.boundary_shift)
+        return Rates(alpha, 0.5 + gain, max(1.0, 0.5 + round(growth, 1)), kurtosis=0.5 - gain)
+
+    def simulation(self, setup: Setup, level: int) -> Simulation:
+        return StoppedSimulation(setup, level, self.boundary_shift, self._count(setup, level))

@@ -1,0 +1,1 @@
+"""Tables, records, figures and reports. Nothing here simulates."""

@@ -1,0 +1,127 @@
+"""What all panels share: the data by label, colours and lines, and reference slopes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from mlmc_cli.engine.functions import Array
+from mlmc_cli.output.results import Outcome
+from mlmc_cli.rows import Row
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C7A00")
+MARKERS = "os^Dv<P>"
+GREY = "#555555"
+_SLOPE_DASHES = ((1, 1.5), (5, 2), (6, 2, 1, 2), (10, 2), (5, 2, 1, 2, 1, 2))
+
+
+def literal(text: str) -> str:
+    """A user's text, kept from being read as a formula."""
+    return text.replace("$", r"\$")
+
+
+def column(rows: Sequence[Row], name: str) -> Array:
+    return np.array([row.get(name) for row in rows], dtype=np.float64)
+
+
+def power_of(symbol: str, power: float) -> str:
+    text = f"{power:.3g}"
+    return {"0": "", "-0": "", "1": symbol}.get(text, f"{symbol}^{{{text}}}")
+
+
+def styles_of(outcome: Outcome) -> dict[str, dict[str, Any]]:
+    given = {spec["label"]: spec.get("style", {}) for spec in outcome.specs}
+    found = [row["label"] for rows in outcome.tables.values() for row in rows]
+    styles = {}
+    for number, label in enumerate(dict.fromkeys([*given, *found])):
+        style = given.get(label, {})
+        styles[label] = {
+            "color": COLOURS[(style.get("colour", number + 1) - 1) % len(COLOURS)],
+            "linestyle": style.get("line", "solid"),
+            "marker": MARKERS[number % len(MARKERS)],
+        }
+    return styles
+
+
+class Canvas:
+    """One panel's axes, with the part of the data that it is to show."""
+
+    def __init__(self, axes: Axes, outcome: Outcome, panel: Mapping[str, Any], axis: str) -> None:
+        self.axes, self._tables, self._axis = axes, outcome.tables, axis
+        self.styles = styles_of(outcome)
+        self._labels = [each for each in panel.get("labels", self.styles) if each in self.styles]
+        lone = self._labels if len(self._labels) == 1 else []
+        self.single_level: Sequence[str] = panel.get("single_level", lone)
+        self.key: dict[str, Line2D] = {}  # the panel's own legend
+        self.drawn: list[str] = []
+        self._slopes = 0
+
+    def rows(self, table: str, label: str) -> list[Row]:
+        return [row for row in self._tables.get(table, []) if row["label"] == label]
+
+    def each(self, table: str) -> Iterator[tuple[str, list[Row]]]:
+        for label in self._labels:
+            if rows := self.rows(table, label):
+                self.drawn.append(label)
+                yield label, rows
+
+    def theory(self, label: str, rate: str) -> float | None:
+        return next((row.get(f"{rate}_theory") for row in self.rows("rates", label)), None)
+
+    def across(self, rows: Sequence[Row]) -> Array:
+        return column(rows, self._axis)
+
+    def by_level(self, name: str, log: bool = True, axis: str | None = None) -> None:
+        if (axis or self._axis) == "h":
+            self.axes.set_xscale("log", base=2)
+            self.axes.set_xlabel("step $h$")
+        else:
+            self.axes.set_xlabel(r"level $\ell$")
+            self.axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        self.vertical(name, log)
+
+    def vertical(self, name: str, log: bool = True) -> None:
+        self.axes.set_ylabel(name)
+        if not log:
+            return
+        if any((np.asarray(line.get_ydata(), dtype=float) > 0).any() for line in self.axes.lines):
+            self.axes.set_yscale("log")
+        else:
+            self.say("nothing above zero to show")
+
+    def say(self, text: str) -> None:
+        self.axes.text(0.5, 0.5, text, transform=self.axes.transAxes, ha="center", color=GREY)
+
+    def curve(
+        self, label: str, x: Array, y: Array, error: Array | None = None, **changes: Any
+    ) -> None:
+        """For a log axis, with bars of two standard errors. One that reaches zero is cut short."""
+        y = np.where(y > 0, y, np.nan)
+        bars = None if error is None else [np.minimum(2 * error, 0.9 * y), 2 * error]
+        self.axes.errorbar(x, y, bars, elinewidth=0.8, capsize=1.5, **self.styles[label] | changes)
+
+    def companion(self, label: str, x: Array, y: Array, name: str) -> None:
+        """The single-level counterpart of a label's curve."""
+        look: dict[str, Any] = {"linestyle": "dashed", "marker": "x", "linewidth": 0.9}
+        self.curve(label, x, y, **look)
+        colour = self.styles[label]["color"] if len(self.single_level) == 1 else GREY
+        self.key[name] = Line2D([], [], color=colour, **look)
+
+    def slope(self, formula: str, x: Array, y: Array, shape: Array) -> None:
+        """A grey line of the given shape beside the last points of a curve, once per formula."""
+        name, usable = f"$\\propto {formula}$" if formula else "constant", np.flatnonzero(y > 0)
+        if name in self.key or len(usable) < 2:
+            return
+        last = usable[-max(len(usable) // 2 + 1, 3) :]
+        ratios = y[last] / shape[last]
+        spread = np.nanmax(y[usable]) / np.nanmin(y[usable])
+        height = ratios.min() / np.clip(spread**0.08, 1.15, 2.5)
+        dashes = _SLOPE_DASHES[self._slopes % len(_SLOPE_DASHES)]
+        self._slopes += 1
+        (self.key[name],) = self.axes.plot(
+            x[last], height * shape[last], color=GREY, linewidth=1, dashes=dashes, zorder=1
+        )

@@ -1,0 +1,133 @@
+"""Panels laid out as a figure, and figures as files."""
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from mlmc_cli.errors import MlmcError
+from mlmc_cli.output.canvas import Canvas, literal, styles_of
+from mlmc_cli.output.files import write_atomically
+from mlmc_cli.output.panels import PANELS
+from mlmc_cli.output.results import COMBINED, Outcome
+
+# For each table: the panels of its own study's figure, and those of a combined figure.
+_DEFAULT_PANELS = {
+    "estimate": (("value", "allocation"), ("value",)),
+    "convergence": (("variance", "mean", "work", "consistency"), ("variance", "mean")),
+    "kurtosis": (("kurtosis",), ("kurtosis",)),
+    "complexity": (("samples", "total_work"), ("total_work",)),
+    "tau_sweep": (("tau",), ("tau",)),
+    "paths": (("tree", "paths"), ("paths",)),
+}
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.grid": True,
+    "grid.color": "#e6e6e6",
+    "grid.linewidth": 0.6,
+    "axes.axisbelow": True,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 3.8,
+    "legend.fontsize": 8,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "mlmc",
+    "text.usetex": False,
+}
+_UNDATED = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # such as a glyph that the font lacks
+        yield
+
+
+def _panels_of(outcome: Outcome, section: Mapping[str, Any]) -> Sequence[Mapping[str, Any]]:
+    combined = outcome.study == COMBINED
+    if combined and "panels" in section:
+        return section["panels"]
+    kinds: list[str] = []
+    for table, rows in outcome.tables.items():
+        if table == "estimate" and any(row.get("at") is not None for row in rows):
+            kinds += ["cdf", "density"]
+        elif table in _DEFAULT_PANELS:
+            kinds += _DEFAULT_PANELS[table][combined]
+    return [{"kind": kind} for kind in kinds]
+
+
+def draw(outcome: Outcome) -> Figure | None:
+    """None for a study that has no figure."""
+    section = outcome.specs[0].get("figure", {}) if outcome.specs else {}
+    try:
+        panels = _panels_of(outcome, section)
+        with _styled():
+            return _laid_out(outcome, panels, section.get("axis", "level")) if panels else None
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise MlmcError(
+            f"The {outcome.study} tables lack something that their figure needs ({error!r}). "
+            "Run the study again."
+        ) from error
+
+
+def _laid_out(outcome: Outcome, panels: Sequence[Mapping[str, Any]], axis: str) -> Figure:
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    rows = math.ceil(len(panels) / columns)
+    width = max(3.9 * columns, 5.2)
+    figure = Figure(figsize=(width, 3.1 * rows + 0.7), layout="constrained")
+    drawn = []
+    for number, panel in enumerate(panels):
+        canvas = Canvas(figure.add_subplot(rows, columns, number + 1), outcome, panel, axis)
+        PANELS[panel["kind"]](canvas)
+        for height in panel.get("marks", []):
+            canvas.axes.axhline(height, color="black", linewidth=1.2)
+        letter = f"({chr(ord('a') + number)}) " * (len(panels) > 1)
+        canvas.axes.set_title(
+            textwrap.fill(letter + literal(panel.get("title", "")), 50), loc="left"
+        )
+        if canvas.key:
+            canvas.axes.legend(canvas.key.values(), canvas.key, framealpha=0.85, edgecolor="none")
+        drawn += canvas.drawn
+    styles = {label: style for label, style in styles_of(outcome).items() if label in drawn}
+    if list(styles) not in ([], ["default"]):
+        # A leading underscore would hide an entry, so each starts with a space.
+        names = [" " + literal(textwrap.fill(label, 50)) for label in styles]
+        fitting = max(int(width * 14 / (min(max(map(len, names)), 50) + 10)), 1)
+        legend_rows = math.ceil(len(names) / fitting)
+        handles = [Line2D([], [], **style) for style in styles.values()]
+        columns = math.ceil(len(names) / legend_rows)
+        figure.legend(
+            handles, names, loc="outside lower center", ncols=columns, frameon=False, handlelength=3
+        )
+        figure.set_figheight(figure.get_figheight() + 0.17 * legend_rows)
+    if outcome.title:
+        figure.suptitle(literal(textwrap.fill(outcome.title, int(width * 11.5))), fontsize=10.5)
+    return figure
+
+
+def rendered(figure: Figure, kind: str) -> bytes:
+    content = io.BytesIO()
+    with _styled():
+        figure.savefig(content, format=kind, dpi=130, metadata=_UNDATED[kind])
+    return content.getvalue()
+
+
+def save_figure(outcome: Outcome, folder: Path, formats: Sequence[str] = ()) -> list[Path]:
+    """As PNG, and in any further formats."""
+    figure = draw(outcome)
+    if figure is None:
+        return []
+    stem = "figure" if outcome.study == COMBINED else outcome.study
+    paths = [folder / f"{stem}.{kind}" for kind in dict.fromkeys(["png", *formats])]
+    for path in paths:
+        write_atomically(path, rendered(figure, path.suffix[1:]))
+    return paths

@@ -1,0 +1,209 @@
+"""The kinds of panel. Each draws from tables alone."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+
+from mlmc_cli.output.canvas import GREY, MARKERS, Canvas, column, literal, power_of
+from mlmc_cli.rows import Row
+
+
+def _moment(canvas: Canvas, name: str, rate: str, title: str) -> None:
+    for label, rows in canvas.each("convergence"):
+        if label in canvas.single_level:
+            fine = np.abs(column(rows, f"fine_{name}"))
+            canvas.companion(label, canvas.across(rows), fine, r"$P_\ell$ alone")
+        rows = rows[1:] or rows
+        x, y = canvas.across(rows), np.abs(column(rows, name))
+        canvas.curve(label, x, y, column(rows, f"{name}_se"))
+        if power := canvas.theory(label, rate):
+            canvas.slope(power_of("h", power), x, y, column(rows, "h") ** power)
+    canvas.by_level(title)
+
+
+def _work(canvas: Canvas) -> None:
+    for label, rows in canvas.each("convergence"):
+        x, y = canvas.across(rows), column(rows, "work")
+        canvas.curve(label, x, y)
+        if power := canvas.theory(label, "gamma"):
+            canvas.slope(power_of("h", -power), x, y, column(rows, "h") ** -power)
+    canvas.by_level("work per sample")
+
+
+def _normalised_work(canvas: Canvas) -> None:
+    for label, rows in canvas.each("convergence"):
+        x, h = canvas.across(rows), column(rows, "h")
+        canvas.curve(label, x, column(rows, "steps") * h)
+        if label in canvas.single_level:
+            canvas.companion(label, x, column(rows, "fine_steps") * h, r"$P_\ell$ alone")
+    canvas.by_level("cost per sample, as time simulated", log=False)
+
+
+def _kurtosis(canvas: Canvas) -> None:
+    for label, rows in canvas.each("kurtosis"):
+        rows = rows[1:] or rows
+        x, y = canvas.across(rows), column(rows, "kurtosis")
+        canvas.curve(label, x, y, y * np.sqrt(y / column(rows, "samples")))  # as for rare events
+        if power := rows[0].get("growth_theory"):
+            canvas.slope(power_of("h", -power), x, y, column(rows, "h") ** -power)
+    canvas.by_level(r"kurtosis of $\Delta P_\ell$")
+
+
+def _consistency(canvas: Canvas) -> None:
+    for label, rows in canvas.each("convergence"):
+        canvas.curve(label, canvas.across(rows), column(rows, "consistency"))
+    canvas.key["limit"] = canvas.axes.axhline(1, color=GREY, linewidth=1, linestyle="dotted")
+    canvas.by_level("consistency", log=False)
+    canvas.axes.set_ylim(bottom=0)
+
+
+def _samples(canvas: Canvas) -> None:
+    markers: dict[float, str] = {}
+    for label, rows in canvas.each("complexity_levels"):
+        for eps, group in groupby((r for r in rows if not r["repeat"]), lambda row: row["eps"]):
+            run, marker = list(group), markers.setdefault(eps, MARKERS[len(markers) % len(MARKERS)])
+            canvas.curve(label, column(run, "level"), column(run, "samples"), marker=marker)
+            canvas.key[f"ε = {eps:g}"] = Line2D([], [], color=GREY, marker=marker, linestyle="")
+    canvas.by_level(r"samples $N_\ell$", axis="level")
+
+
+def _allocation(canvas: Canvas) -> None:
+    for label, rows in canvas.each("estimate_levels"):
+        canvas.curve(label, column(rows, "level"), column(rows, "samples"))
+    canvas.by_level(r"samples $N_\ell$", axis="level")
+
+
+def _total(canvas: Canvas, cost: str, title: str) -> None:
+    for label, rows in canvas.each("complexity"):
+        eps = np.unique(column(rows, "eps"))[::-1]
+        runs = [[row for row in rows if row["eps"] == each] for each in eps]
+        own, single = (
+            [column(run, name) for run in runs] for name in (cost, f"single_level_{cost}")
+        )
+        y = eps**2 * [each.mean() for each in own]
+        canvas.curve(label, eps, y, eps**2 * [c.std() / max(len(c) - 1, 1) ** 0.5 for c in own])
+        if label in canvas.single_level:
+            canvas.companion(label, eps, eps**2 * [each.mean() for each in single], "single level")
+        power, logs = 2 - rows[0]["power_theory"], rows[0]["log_power_theory"]
+        if not logs or eps.max() < 0.5:
+            formula = power_of(r"\varepsilon", power) + power_of(r"|\log\varepsilon|", logs)
+            canvas.slope(formula, eps, y, eps**power * np.abs(np.log(eps)) ** logs)
+    canvas.axes.set(xscale="log", xlabel=r"accuracy $\varepsilon$")
+    canvas.vertical(rf"$\varepsilon^2 \times$ {title}")
+
+
+def _tau(canvas: Canvas) -> None:
+    for label, rows in canvas.each("tau_sweep"):
+        tau, value, error = (column(rows, name) for name in ("tau", "value", "value_se"))
+        value = np.where(value > error, value, np.nan)
+        canvas.curve(label, tau, value, error)
+        if power := rows[0].get("p_theory"):
+            fitted = np.where(column(rows, "fitted") > 0, value, np.nan)
+            canvas.slope(power_of(r"\tau", -power), tau, fitted, tau**-power)
+    canvas.axes.set_xscale("log", base=2)
+    canvas.axes.set_xlabel(r"time left $\tau$")
+    canvas.vertical(r"$\mathrm{E}\,[\,\mathrm{E}[\Delta P_\ell \mid \mathcal{F}_{T-\tau}]^2\,]$")
+
+
+def _stretches(rows: list[Row]) -> dict[tuple[str, int], list[Row]]:
+    stretches = defaultdict(list)
+    for row in rows:
+        stretches[row["path"], row["branch"]].append(row)
+    return stretches
+
+
+def _paths(canvas: Canvas) -> None:
+    for label, rows in canvas.each("paths"):
+        names = list(rows[0])
+        name = next(n for n in names[names.index("time") + 1 :] if rows[0][n] is not None)
+        for (path, branch), points in _stretches(rows).items():
+            x, y = column(points, "time"), column(points, name)
+            colour = canvas.styles[label]["color"] if path == "fine" else "#E69F00"
+            style = "solid" if path == "fine" else "dashed"
+            (canvas.key[f"{path} path"],) = canvas.axes.plot(
+                x, y, color=colour, linestyle=style, linewidth=1, zorder=2 + (path == "fine")
+            )
+            if branch:
+                canvas.axes.plot(x[:1], y[:1], "o", color="black", markersize=3, zorder=4)
+        canvas.axes.set(xlabel="time $t$", ylabel=literal(name))
+
+
+def _tree(canvas: Canvas) -> None:
+    for label, rows in canvas.each("paths"):
+        stretches = _stretches(rows)
+        drawn = next((path for path, branch in stretches if branch), "fine")
+        branches = {branch: points for (path, branch), points in stretches.items() if path == drawn}
+        children = defaultdict(list)
+        for branch, points in branches.items():
+            children[points[0]["parent"]].append(branch)
+        heights = {b: float(n) for n, b in enumerate((b for b in branches if b not in children), 1)}
+        for branch in reversed([each for each in branches if each in children]):
+            heights[branch] = float(np.mean([heights[child] for child in children[branch]]))
+        for branch, points in branches.items():
+            first, last, height = points[0]["time"], points[-1]["time"], heights[branch]
+            above = heights.get(points[0]["parent"], height)
+            colour = canvas.styles[label]["color"]
+            canvas.axes.plot([first, first, last], [above, height, height], color=colour)
+            if branch:
+                canvas.axes.plot([first], [above], "o", color="black", markersize=3, zorder=4)
+    canvas.axes.set(xlabel="time $t$", ylabel="leaf")
+    canvas.axes.locator_params(axis="y", integer=True, min_n_ticks=1)
+
+
+def _value(canvas: Canvas) -> None:
+    place = 0
+    for place, (label, rows) in enumerate(canvas.each("estimate")):
+        value, low, high = (column(rows, n) for n in ("value", "interval_low", "interval_high"))
+        style: dict[str, Any] = canvas.styles[label] | {"linestyle": "", "markersize": 6}
+        canvas.axes.errorbar(
+            [place] * len(rows), value, [value - low, high - value], capsize=5, **style
+        )
+    canvas.axes.set(xticks=[], xlim=(-1, place + 1), ylabel="value, with its 95% interval")
+    canvas.axes.ticklabel_format(axis="y", useOffset=False)
+
+
+def _distribution(canvas: Canvas, density: bool) -> None:
+    for label, rows in canvas.each("estimate"):
+        rows = sorted(
+            {row["at"]: row for row in rows if row.get("at") is not None}.values(),
+            key=lambda row: row["at"],
+        )
+        x, y, low, high = (
+            column(rows, n) for n in ("at", "value", "interval_low", "interval_high")
+        )
+        if density:  # the band holds wherever the two ends' intervals do
+            width = np.diff(x)
+            low, high = np.maximum(low[1:] - high[:-1], 0) / width, (high[1:] - low[:-1]) / width
+            x, y = x[:-1] + width / 2, np.diff(y) / width
+        style = canvas.styles[label]
+        canvas.axes.plot(x, y, markersize=2.5, **style)
+        canvas.axes.fill_between(x, low, high, color=style["color"], alpha=0.25, linewidth=0)
+        canvas.key["95% band"] = Line2D([], [], color=style["color"], alpha=0.25, linewidth=7)
+    canvas.axes.set(xlabel="threshold", ylabel="density" if density else "distribution function")
+
+
+PANELS: dict[str, Callable[[Canvas], None]] = {
+    "variance": partial(
+        _moment, name="variance", rate="beta", title=r"variance of $\Delta P_\ell$"
+    ),
+    "mean": partial(_moment, name="mean", rate="alpha", title=r"|mean| of $\Delta P_\ell$"),
+    "work": _work,
+    "normalised_work": _normalised_work,
+    "kurtosis": _kurtosis,
+    "consistency": _consistency,
+    "samples": _samples,
+    "total_work": partial(_total, cost="work", title="total work"),
+    "total_steps": partial(_total, cost="steps", title="total time steps"),
+    "tau": _tau,
+    "tree": _tree,
+    "paths": _paths,
+    "value": _value,
+    "allocation": _allocation,
+    "cdf": partial(_distribution, density=False),
+    "density": partial(_distribution, density=True),
+}

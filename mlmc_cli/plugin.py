@@ -1,0 +1,55 @@
+"""All that a plugin needs to add a model, a payoff or an estimator. See docs/extending.md."""
+
+from mlmc_cli.engine.symbolic import (
+    TIME,
+    Absolute,
+    Expr,
+    Less,
+    Maximum,
+    Minimum,
+    NormalCdf,
+    parameter,
+)
+from mlmc_cli.estimators.base import Estimator, Setup, Simulation
+from mlmc_cli.estimators.rates import Rates
+from mlmc_cli.estimators.terminal import terminal_simulation
+from mlmc_cli.estimators.tree import Fork
+from mlmc_cli.problems.fields import Formula, Number, Positive, Whole
+from mlmc_cli.problems.functionals import PathDependent, Segment, Statistic, Terminal
+from mlmc_cli.problems.models import Model
+from mlmc_cli.problems.noise import Noise
+from mlmc_cli.problems.payoffs import Context, Payoff
+from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.sde import Sde, state_symbols
+
+__all__ = [
+    "TIME",
+    "Absolute",
+    "Context",
+    "Estimator",
+    "Expr",
+    "Fork",
+    "Formula",
+    "Less",
+    "Maximum",
+    "Minimum",
+    "Model",
+    "Noise",
+    "NormalCdf",
+    "Number",
+    "PathDependent",
+    "Payoff",
+    "Positive",
+    "Rates",
+    "Sde",
+    "Segment",
+    "Setup",
+    "Simulation",
+    "Statistic",
+    "Terminal",
+    "Whole",
+    "parameter",
+    "register",
+    "state_symbols",
+    "terminal_simulation",
+]

@@ -1,0 +1,1 @@
+"""Models, schemes and payoffs as symbolic expressions, and the registry that names them."""

@@ -1,0 +1,179 @@
+"""What the operators and functions of an expression do.
+
+Constants are folded as floats. Where one meets the state it becomes a run-time parameter, so a
+new number compiles nothing and SymPy never does arithmetic on a user's digits.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import sympy
+
+from mlmc_cli.engine import symbolic
+from mlmc_cli.engine.symbolic import And, Condition, Expr, Less, LessEqual, Or
+from mlmc_cli.errors import SpecError
+
+Scalar: TypeAlias = bool | float | Expr
+Value: TypeAlias = Scalar | list[Scalar]
+
+MOST_OPERATIONS = 20_000
+MOST_NODES = 200_000
+
+_ELEMENTWISE: dict[str, tuple[Callable[[float], float], Any]] = {
+    "exp": (math.exp, symbolic.Exp),
+    "log": (math.log, symbolic.Log),
+    "sqrt": (math.sqrt, sympy.sqrt),
+    "abs": (abs, symbolic.Absolute),
+    "sin": (math.sin, symbolic.Sin),
+    "cos": (math.cos, symbolic.Cos),
+    "tanh": (math.tanh, symbolic.Tanh),
+}
+_EXTREMES = {"min": (min, symbolic.Minimum), "max": (max, symbolic.Maximum)}
+FUNCTIONS = (*_ELEMENTWISE, *_EXTREMES, "mean", "sum", "norm")
+
+
+def is_constant(value: Value) -> bool:
+    return isinstance(value, bool | float)
+
+
+def is_condition(value: Value) -> bool:
+    return isinstance(value, bool | Condition)
+
+
+class Algebra:
+    """The operations of one expression. `prefix` keeps its parameters apart from others'."""
+
+    def __init__(self, prefix: str) -> None:
+        self._prefix = prefix
+        self._parameters = 0
+        self._operations = 0
+        self._sizes: dict[Expr, int] = {}
+
+    def symbolic(self, value: Scalar) -> Expr:
+        if not is_constant(value):
+            return value
+        self._parameters += 1
+        return symbolic.parameter(f"{self._prefix}#{self._parameters:05}", value)
+
+    def each(self, operation: Callable[..., Scalar], *operands: Value) -> Value:
+        """Apply an operation to numbers, or to vectors element by element."""
+        width = max((len(each) for each in operands if isinstance(each, list)), default=0)
+        self._operations += max(width, 1) * max(len(operands) - 1, 1)
+        if self._operations > MOST_OPERATIONS:
+            raise SpecError(f"it needs more than {MOST_OPERATIONS:,} operations, the limit")
+        columns = [each if isinstance(each, list) else [each] * max(width, 1) for each in operands]
+        try:
+            results = [operation(*row) for row in zip(*columns, strict=True)]
+            results = [float(r) if isinstance(r, sympy.Number) else r for r in results]
+            if any(isinstance(result, float) and not math.isfinite(result) for result in results):
+                raise OverflowError
+        except OverflowError:
+            raise SpecError("a constant in it is beyond 1.8e308, the limit for numbers") from None
+        except ZeroDivisionError:
+            raise SpecError("it divides by zero") from None
+        except SpecError:
+            raise
+        except ValueError:
+            raise SpecError("it takes a root, power or log that has no real value") from None
+        if sum(self._size(result) for result in results if not is_constant(result)) > MOST_NODES:
+            raise SpecError(f"written out, it has more than {MOST_NODES:,} terms, the limit")
+        return results if width else results[0]
+
+    def _size(self, node: Expr) -> int:
+        if node not in self._sizes:
+            self._sizes[node] = 1 + sum(map(self._size, node.args))
+        return self._sizes[node]
+
+    def add(self, *terms: Scalar) -> Scalar:
+        constant = sum((float(term) for term in terms if is_constant(term)), 0.0)
+        moving = [term for term in terms if not is_constant(term)]
+        return sympy.Add(self._finite(constant), *moving) if moving else constant
+
+    def multiply(self, *factors: Scalar) -> Scalar:
+        constants = [float(factor) for factor in factors if is_constant(factor)]
+        moving = [factor for factor in factors if not is_constant(factor)]
+        if not moving:
+            return math.prod(constants)
+        return sympy.Mul(*([self._finite(math.prod(constants))] if constants else []), *moving)
+
+    def _finite(self, constant: float) -> Expr:
+        if not math.isfinite(constant):
+            raise OverflowError
+        return self.symbolic(constant)
+
+    def negative(self, value: Scalar) -> Scalar:
+        return -float(value) if is_constant(value) else -value
+
+    def divide(self, above: Scalar, below: Scalar) -> Scalar:
+        if is_constant(above) and is_constant(below):
+            return above / below
+        return self.multiply(above, 1 / below)
+
+    def power(self, base: Any, exponent: Scalar) -> Scalar:
+        if is_constant(base) and is_constant(exponent):
+            return math.pow(base, exponent)
+        if is_constant(base):
+            return sympy.Pow(symbolic.Parameter(f"{self._prefix}#base", float(base)), exponent)
+        # Small powers become products. The test on the base stops towers of them from growing.
+        small = is_constant(exponent) and abs(exponent) <= 16 and exponent % 0.5 == 0
+        if small and all(max(abs(r.p), r.q) <= 64 for r in base.atoms(sympy.Rational)):
+            return base ** sympy.Rational(round(2 * exponent), 2)
+        return sympy.Pow(base, self.symbolic(exponent))
+
+    def compare(self, sign: str, left: Scalar, right: Scalar) -> Scalar:
+        if sign.startswith(">"):
+            left, right = right, left
+        fold, node = (operator.le, LessEqual) if sign.endswith("=") else (operator.lt, Less)
+        if is_constant(left) and is_constant(right):
+            return fold(left, right)
+        return node(self.symbolic(left), self.symbolic(right))
+
+    def join(self, word: str, *conditions: Scalar) -> Scalar:
+        if not all(map(is_condition, conditions)):
+            raise SpecError(f"'{word}' needs a comparison on each side")
+        decisive = word == "or"
+        if any(condition is decisive for condition in conditions):
+            return decisive
+        moving = [condition for condition in conditions if not is_constant(condition)]
+        if len(moving) < 2:
+            return moving[0] if moving else not decisive
+        return (Or if decisive else And)(*moving)
+
+    def opposite(self, condition: Any) -> Scalar:
+        if not is_condition(condition):
+            raise SpecError("'not' needs a comparison after it")
+        if isinstance(condition, bool):
+            return not condition
+        if isinstance(condition, And | Or):
+            return (Or if isinstance(condition, And) else And)(*map(self.opposite, condition.args))
+        return (LessEqual if isinstance(condition, Less) else Less)(*reversed(condition.args))
+
+    def call(self, name: str, arguments: Sequence[Value]) -> Value:
+        if name in _ELEMENTWISE:
+            if len(arguments) != 1:
+                raise SpecError(f"{name} takes one argument, not {len(arguments)}")
+            fold, node = _ELEMENTWISE[name]
+            return self.each(lambda v: fold(float(v)) if is_constant(v) else node(v), *arguments)
+        if name in _EXTREMES and len(arguments) > 1:
+            return self.each(lambda *row: self._extreme(name, row), *arguments)
+        items = [
+            item for each in arguments for item in (each if isinstance(each, list) else [each])
+        ]
+        if name in _EXTREMES:
+            return self.each(lambda *row: self._extreme(name, row), *items)
+        if name == "norm":
+            if len(items) == 1:
+                return self.call("abs", items)
+            return self.call("sqrt", [self.call("sum", [self.each(self.power, items, 2.0)])])
+        total = self.each(self.add, *items)
+        if name == "sum" or len(items) == 1:
+            return total
+        return self.each(self.divide, total, float(len(items)))
+
+    def _extreme(self, name: str, items: Sequence[Scalar]) -> Scalar:
+        fold, node = _EXTREMES[name]
+        return (
+            float(fold(items)) if all(map(is_constant, items)) else node(*map(self.symbolic, items))
+        )

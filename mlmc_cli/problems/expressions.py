@@ -1,0 +1,177 @@
+"""The grammar of expressions and numbers. A spec's text is parsed here and never run."""
+
+import math
+import re
+import sys
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from mlmc_cli.errors import SpecError, excerpt, suggestion
+from mlmc_cli.problems.algebra import FUNCTIONS, Algebra, Value
+
+MOST_CHARACTERS = 10_000
+MOST_DEPTH = 100
+RESERVED = frozenset({"t", "pi", "and", "or", "not", *FUNCTIONS})
+NAME = re.compile(r"[^\W\d]\w*")
+
+_PASTED = str.maketrans(
+    {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "−": "-", "–": "-", "×": "*", "·": "*"}
+    | {"²": "^2", "³": "^3", "π": "pi"}
+)
+_DIGITS = r"[0-9]+(?:_[0-9]+)*"
+_NUMBER = re.compile(rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?")
+_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>=!]=|\S")
+_COMPARISONS = ("<", "<=", ">", ">=")
+_HINTS = {
+    ",": "Write decimals with a point and no thousands separator, as in 0.2 or 10000",
+    "%": "Write a percentage as a fraction, such as 0.2 for 20%",
+    "=": "Compare with <, <=, > or >=",
+    "==": "Compare with <, <=, > or >=",
+    "!=": "Compare with <, <=, > or >=",
+    "[": "Components have names, such as x1 and x2",
+    "|": "Write abs(x) for |x|, and 'or' between conditions",
+    "&": "Write 'and' between conditions",
+}
+
+# SymPy walks an expression recursively, with a dozen frames for each level that we allow.
+sys.setrecursionlimit(max(sys.getrecursionlimit(), 50 * MOST_DEPTH))
+
+
+def parse(text: str, names: Mapping[str, Value], algebra: Algebra) -> Value:
+    if len(text) > MOST_CHARACTERS:
+        raise SpecError(f"The expression is over the limit of {MOST_CHARACTERS:,} characters.")
+    try:
+        return _Parser(text, names, algebra).whole()
+    except SpecError as error:
+        reason = str(error)
+        ending = "" if reason.endswith((".", "?")) else "."
+        raise SpecError(f"Cannot read {excerpt(text)}: {reason}{ending}") from None
+
+
+def parse_number(text: str, names: Mapping[str, float] | None = None) -> float:
+    """A constant such as 1e-3, 100_000, 4/3 or 2^-14."""
+    if text.strip().lstrip("+-.").lower() in ("nan", "inf", "infinity"):
+        raise SpecError(f"Expected a finite number, not {excerpt(text)}.")
+    value = parse(text, names or {}, Algebra("number"))
+    if not isinstance(value, float):
+        raise SpecError(f"Expected a number, not {excerpt(text)}.")
+    return value
+
+
+class _Parser:
+    """Recursive descent, with a method for each precedence from the lowest up."""
+
+    def __init__(self, text: str, names: Mapping[str, Value], algebra: Algebra) -> None:
+        self._tokens = ["", *reversed(_TOKEN.findall(text.translate(_PASTED)))]
+        self._names: dict[str, Value] = {"pi": math.pi, **names}
+        self._algebra = algebra
+        self._depth = 0
+
+    def whole(self) -> Value:
+        value = self._either()
+        self._expect("")
+        return value
+
+    def _take(self, *choices: str) -> str:
+        return self._tokens.pop() if self._tokens[-1] in choices else ""
+
+    def _expect(self, token: str) -> None:
+        if self._tokens[-1] != token:
+            raise self._unexpected("an operator such as *" + (f", or '{token}'" if token else ""))
+        self._tokens.pop()
+
+    def _unexpected(self, wanted: str) -> SpecError:
+        token = self._tokens[-1]
+        found = f"unexpected {excerpt(token)}" if token else "it ends too early"
+        return SpecError(f"{found}. {_HINTS.get(token, f'Expected {wanted}')}")
+
+    def _nested(self, rule: Callable[[], Value]) -> Value:
+        self._depth += 1
+        if self._depth > MOST_DEPTH:
+            raise SpecError(f"it is nested more than {MOST_DEPTH} deep, the limit")
+        value = rule()
+        self._depth -= 1
+        return value
+
+    def _joined(self, word: str, conditions: list[Value]) -> Value:
+        if len(conditions) == 1:
+            return conditions[0]
+        return self._algebra.each(partial(self._algebra.join, word), *conditions)
+
+    def _either(self) -> Value:
+        conditions = [self._both()]
+        while self._take("or"):
+            conditions.append(self._both())
+        return self._joined("or", conditions)
+
+    def _both(self) -> Value:
+        conditions = [self._negation()]
+        while self._take("and"):
+            conditions.append(self._negation())
+        return self._joined("and", conditions)
+
+    def _negation(self) -> Value:
+        if self._take("not"):
+            return self._algebra.each(self._algebra.opposite, self._nested(self._negation))
+        left, links = self._sum(), []
+        while sign := self._take(*_COMPARISONS):
+            right = self._sum()
+            links.append(self._algebra.each(partial(self._algebra.compare, sign), left, right))
+            left = right
+        return self._joined("and", links or [left])
+
+    def _sum(self) -> Value:
+        algebra, terms = self._algebra, [self._product()]
+        while sign := self._take("+", "-"):
+            term = self._product()
+            terms.append(term if sign == "+" else algebra.each(algebra.negative, term))
+        return algebra.each(algebra.add, *terms) if len(terms) > 1 else terms[0]
+
+    def _product(self) -> Value:
+        algebra, factors = self._algebra, [self._signed()]
+        while sign := self._take("*", "/"):
+            factor = self._signed()
+            if sign == "*":
+                factors.append(factor)
+            else:
+                factors[-1] = algebra.each(algebra.divide, factors[-1], factor)
+        return algebra.each(algebra.multiply, *factors) if len(factors) > 1 else factors[0]
+
+    def _signed(self) -> Value:
+        algebra = self._algebra
+        if sign := self._take("+", "-"):
+            value = self._nested(self._signed)
+            return value if sign == "+" else algebra.each(algebra.negative, value)
+        base = self._atom()
+        if self._take("^", "**"):
+            return algebra.each(algebra.power, base, self._nested(self._signed))
+        return base
+
+    def _atom(self) -> Value:
+        if self._take("("):
+            value = self._nested(self._either)
+            self._expect(")")
+            return value
+        if _NUMBER.fullmatch(self._tokens[-1]):
+            return self._algebra.each(float, self._tokens.pop())
+        if not NAME.fullmatch(self._tokens[-1]) or self._tokens[-1] in ("and", "or", "not"):
+            raise self._unexpected("a number, a name or '('")
+        name = self._tokens.pop()
+        if self._take("("):
+            return self._call(name)
+        if name in FUNCTIONS:
+            raise SpecError(f"{name} is a function. Write {name}(...)")
+        if name in self._names:
+            return self._names[name]
+        if len(self._names) == 1:
+            raise SpecError("it is not a number. Write one such as 0.2, 1e-3 or 4/3")
+        raise SpecError(f"unknown name {excerpt(name)}. {suggestion(name, self._names)}")
+
+    def _call(self, name: str) -> Value:
+        if name not in FUNCTIONS:
+            raise SpecError(f"unknown function {excerpt(name)}. {suggestion(name, FUNCTIONS)}")
+        arguments = [self._nested(self._either)]
+        while self._take(","):
+            arguments.append(self._nested(self._either))
+        self._expect(")")
+        return self._algebra.call(name, arguments)

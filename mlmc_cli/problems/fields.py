@@ -1,0 +1,110 @@
+"""The kinds of value in a spec, read the way people type them."""
+
+import re
+from collections.abc import Callable
+from typing import Annotated, Any, TypeAlias, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    GetPydanticSchema,
+    WithJsonSchema,
+)
+
+from mlmc_cli.errors import SpecError, excerpt
+from mlmc_cli.problems.expressions import parse_number
+
+T = TypeVar("T")
+
+
+class Section(BaseModel):
+    """A mapping in a spec. The docstring under a field describes it in the schema."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, defer_build=True, use_attribute_docstrings=True
+    )
+
+
+def clean_word(word: Any) -> Any:
+    """The one spelling of a key or a choice: `Antithetic-Milstein` is `antithetic_milstein`."""
+    return re.sub(r"[\s\-–]+", "_", word.strip().lower()) if isinstance(word, str) else word
+
+
+def read_text(value: Any) -> str:
+    if value is None:
+        raise SpecError("The value is missing. Give one, or remove the key.")
+    if isinstance(value, list | dict):
+        found = "list" if isinstance(value, list) else "mapping"
+        raise SpecError(f"Expected a single value, not a {found}. Put text in quotes.")
+    return str(value)
+
+
+def read_number(value: Any) -> float:
+    return parse_number(read_text(value))
+
+
+def read_whole(value: Any) -> int:
+    text = read_text(value).strip()
+    if re.fullmatch(r"[0-9]{1,40}", text):
+        return int(text)  # a float would round a long seed
+    if re.fullmatch(r"[1-9][0-9]{0,2}\.000", text):
+        raise SpecError(f"{excerpt(text)} is ambiguous. Write it without a thousands separator.")
+    number = parse_number(text)
+    if abs(number - round(number)) > 1e-9:
+        raise SpecError(f"Expected a whole number, not {excerpt(text)}.")
+    return round(number)
+
+
+def within(low: float, high: float = float("inf")) -> AfterValidator:
+    def check(number: float) -> float:
+        if number < low:
+            raise SpecError(f"It must be at least {low:,g}, not {number:g}.")
+        if number > high:
+            raise SpecError(f"{number:g} is over the limit of {high:,g}.")
+        return number
+
+    return AfterValidator(check)
+
+
+def _positive(number: float) -> float:
+    if number <= 0:
+        raise SpecError(f"It must be above 0, not {number:g}.")
+    return number
+
+
+def word_or(word: str, read: Callable[[Any], Any]) -> BeforeValidator:
+    """For an entry that is either one special word or a value."""
+
+    def either(value: Any) -> Any:
+        try:
+            return word if clean_word(value) == word else read(value)
+        except SpecError as error:
+            raise SpecError(f"{error} It may also be '{word}'.") from None
+
+    return BeforeValidator(either)
+
+
+def _as_list(value: Any) -> list[Any]:
+    if value == []:
+        raise SpecError("The list is empty. Give at least one value.")
+    return value if isinstance(value, list) else [value]
+
+
+def _item_or_list(schema: Any, handler: Any) -> dict[str, Any]:
+    listed = handler(schema)
+    return {"anyOf": [listed["items"], listed]}
+
+
+NUMERIC = WithJsonSchema({"type": ["number", "string"]})
+LOOSE_SPELLING = BeforeValidator(clean_word)
+
+Number = Annotated[float, BeforeValidator(read_number), NUMERIC]
+Positive = Annotated[Number, AfterValidator(_positive)]
+NonNegative = Annotated[Number, within(0)]
+Whole = Annotated[int, BeforeValidator(read_whole), within(0), NUMERIC]
+Formula = Annotated[str, BeforeValidator(read_text), NUMERIC]
+OneOrMore: TypeAlias = Annotated[
+    list[T], BeforeValidator(_as_list), GetPydanticSchema(get_pydantic_json_schema=_item_or_list)
+]

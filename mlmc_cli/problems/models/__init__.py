@@ -1,0 +1,6 @@
+"""The built-in models. Importing a module registers its model."""
+
+from mlmc_cli.problems.models import baskets, clark_cameron, custom, heston, mean_reverting
+from mlmc_cli.problems.models.base import Model
+
+__all__ = ["Model", "baskets", "clark_cameron", "custom", "heston", "mean_reverting"]

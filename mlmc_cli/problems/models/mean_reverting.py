@@ -1,0 +1,77 @@
+"""One-dimensional models that are pulled towards a level."""
+
+import sympy
+
+from mlmc_cli.engine.symbolic import ZERO, Expr, Maximum, parameter
+from mlmc_cli.problems.fields import NonNegative, Number
+from mlmc_cli.problems.models.base import Model
+from mlmc_cli.problems.noise import Noise
+from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.sde import Sde, state_symbols
+
+
+def reversion(kappa: float, theta: float, value: Expr) -> Expr:
+    return parameter("kappa", kappa) * (parameter("theta", theta) - value)
+
+
+def feller_warning(kappa: float, theta: float, volatility: float) -> str:
+    if 2 * kappa * theta >= volatility * volatility * (1 - 1e-12):
+        return ""
+    return (
+        f"The Feller condition fails: 2·kappa·theta = {2 * kappa * theta:g} is below the squared "
+        f"volatility {volatility * volatility:g}. Paths reach zero, so expect slower convergence."
+    )
+
+
+@register
+class OrnsteinUhlenbeck(Model):
+    """dx1 = kappa (theta − x1) dt + sigma dW."""
+
+    name = "ornstein_uhlenbeck"
+    x0: Number
+    """The start."""
+    kappa: NonNegative
+    """The speed of reversion."""
+    theta: Number
+    """The long-run mean."""
+    sigma: NonNegative
+    """The volatility."""
+
+    def equation(self) -> Sde:
+        (x,) = state_symbols(1)
+        return Sde(
+            start={"x1": self.x0},
+            drift=[reversion(self.kappa, self.theta, x)],
+            diffusion=[{0: parameter("sigma", self.sigma)}],
+            noise=Noise(1),
+        )
+
+
+@register
+class CoxIngersollRoss(Model):
+    """dx1 = kappa (theta − x1) dt + sigma √x1 dW, with full truncation at zero.
+
+    Lord, Koekkoek and van Dijk, Quantitative Finance 10 (2010).
+    """
+
+    name = "cir"
+    x0: NonNegative
+    """The start."""
+    kappa: NonNegative
+    """The speed of reversion."""
+    theta: NonNegative
+    """The long-run mean."""
+    sigma: NonNegative
+    """The volatility."""
+
+    def equation(self) -> Sde:
+        (x,) = state_symbols(1)
+        positive = Maximum(x, ZERO)
+        return Sde(
+            start={"x1": self.x0},
+            drift=[reversion(self.kappa, self.theta, positive)],
+            diffusion=[{0: parameter("sigma", self.sigma) * sympy.sqrt(positive)}],
+            noise=Noise(1),
+            observed={x: positive},
+            rough=feller_warning(self.kappa, self.theta, self.sigma),
+        )

@@ -1,0 +1,59 @@
+import math
+from abc import abstractmethod
+from typing import Annotated, ClassVar, Literal
+
+from mlmc_cli.engine.symbolic import ZERO, Expr, Maximum
+from mlmc_cli.errors import SpecError
+from mlmc_cli.problems.fields import LOOSE_SPELLING, Formula, Number
+from mlmc_cli.problems.functionals import Functional
+from mlmc_cli.problems.registry import Entry, Registry
+from mlmc_cli.problems.scope import Scope
+from mlmc_cli.problems.sde import Sde
+
+NOT_NEGATIVE = (0.0, math.inf)
+
+
+class Context(Scope):
+    """What a payoff is built from: the equation, the horizon, and a parser for expressions."""
+
+    def __init__(self, sde: Sde, horizon: float) -> None:
+        seen = [sde.observed.get(component, component) for component in sde.state]
+        super().__init__(dict(zip(sde.start, seen, strict=True)), sde.parameters)
+        self.sde, self.horizon = sde, horizon
+
+
+class Payoff(Entry):
+    """The `payoff` section of a spec."""
+
+    registry: ClassVar[Registry["Payoff"]] = Registry("payoff")
+    discount_rate: Number = 0.0
+    """Continuously compounded, from the time of payment."""
+
+    @abstractmethod
+    def functional(self, context: Context) -> Functional: ...
+
+
+class Option(Payoff):
+    """A call or a put on a price."""
+
+    underlying: Formula | None = None
+    """The price, as an expression. By default mean(x), and s for Heston."""
+    side: Annotated[Literal["call", "put"], LOOSE_SPELLING] = "call"
+    """Call or put."""
+
+    def price(self, context: Context) -> Expr:
+        text = self.underlying or context.sde.underlying or "mean(x)"
+        price = context.number(text, "underlying")
+        if not math.isfinite(context.sde.at_start(price)):
+            raise SpecError("It has no finite value at the start. Change it, or x0.", "underlying")
+        return price
+
+    def gain(self, price: Expr, strike: Expr) -> Expr:
+        return price - strike if self.side == "call" else strike - price
+
+    def exercise(self, price: Expr, strike: Expr) -> Expr:
+        return Maximum(self.gain(price, strike), ZERO)
+
+    def rare_gain(self, context: Context, strike: float) -> float:
+        """About what an option far out of the money pays when it does pay."""
+        return max(abs(strike), abs(context.sde.at_start(self.price(context)))) / 10 or 1.0

@@ -1,0 +1,76 @@
+"""Payoffs on the final state."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from mlmc_cli.engine.symbolic import parameter, variables
+from mlmc_cli.problems.fields import Formula, Number, OneOrMore
+from mlmc_cli.problems.functionals import Distribution, HalfSpace, Terminal
+from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option, Payoff
+from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.sets import is_affine, margin
+
+
+@register
+class Digital(Payoff):
+    """A fixed amount if the final state lies in a set."""
+
+    name = "digital"
+    set: Formula
+    """A condition on the final state, such as `mean(x) <= 1`."""
+    amount: Number = 1.0
+    """What is paid."""
+
+    def functional(self, context: Context) -> Terminal:
+        inside, amount = context.condition(self.set, "set"), parameter("amount", self.amount)
+        bounds, jump = (min(self.amount, 0.0), max(self.amount, 0.0)), abs(self.amount)
+        value = amount * inside
+        untruncated = {seen: component for component, seen in context.sde.observed.items()}
+        gap = margin(inside.xreplace(untruncated))
+        if is_affine(gap):
+            return HalfSpace(value=value, margin=gap, amount=amount, bounds=bounds, jump=jump)
+        return Terminal(value=value, bounds=bounds, jump=jump)
+
+
+@register
+class Vanilla(Option):
+    """A European call or put."""
+
+    name = "vanilla"
+    strike: Number
+    """The strike."""
+
+    def functional(self, context: Context) -> Terminal:
+        value = self.exercise(self.price(context), parameter("strike", self.strike))
+        return Terminal(value=value, bounds=NOT_NEGATIVE, jump=self.rare_gain(context, self.strike))
+
+
+@register
+class European(Payoff):
+    """Any function of the final state."""
+
+    name = "european"
+    value: Formula
+    """An expression of the final state."""
+
+    def functional(self, context: Context) -> Terminal:
+        value = context.number(self.value, "value")
+        if variables(value):
+            return Terminal(value=value)
+        return Terminal(value=value, bounds=(context.sde.at_start(value),) * 2)
+
+
+@register
+class Cdf(Payoff):
+    """The distribution function of a function of the final state, at many thresholds at once."""
+
+    name = "cdf"
+    of: Formula
+    """An expression of the final state."""
+    at: Annotated[OneOrMore[Number], Field(max_length=1000)]
+    """The thresholds."""
+
+    def functional(self, context: Context) -> Distribution:
+        value = context.number(self.of, "of")
+        return Distribution(value=value, thresholds=tuple(self.at), bounds=(0.0, 1.0))

@@ -1,0 +1,56 @@
+"""The names that a spec may use for models, schemes, payoffs and estimators."""
+
+import inspect
+from typing import Any, ClassVar, Generic, TypeVar
+
+from mlmc_cli.errors import SpecError, excerpt, suggestion
+from mlmc_cli.problems.fields import Section, clean_word, read_text
+
+
+class Entry(Section):
+    """A class whose fields are its entries in the spec, and whose `name` selects it."""
+
+    name: ClassVar[str]
+    registry: ClassVar["Registry[Any]"]
+
+    @classmethod
+    def summary(cls) -> str:
+        return " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
+
+    def as_section(self) -> dict[str, Any]:
+        return {
+            self.registry.selector: self.name,
+            **self.model_dump(mode="json", exclude_none=True),
+        }
+
+
+E = TypeVar("E", bound=Entry)
+
+
+class Registry(Generic[E]):
+    def __init__(self, kind: str, selector: str = "type") -> None:
+        self.kind, self.selector = kind, selector
+        self.entries: dict[str, type[E]] = {}
+
+    def lookup(self, name: Any) -> type[E]:
+        word = clean_word(read_text(name))
+        if word not in self.entries:
+            remedy = suggestion(word, self.entries)
+            raise SpecError(f"Unknown {self.kind} {excerpt(name)}. {remedy}", self.selector)
+        return self.entries[word]
+
+    def read(self, section: Any) -> E:
+        """An entry from its section of a spec, or from its name alone."""
+        entries = dict(section) if isinstance(section, dict) else {self.selector: section}
+        if self.selector not in entries:
+            raise SpecError(f"'{self.selector}' is missing. {suggestion('', self.entries)}")
+        return self.lookup(entries.pop(self.selector)).model_validate(entries)
+
+
+def register(entry: type[E]) -> type[E]:
+    """A class decorator that makes a model, scheme, payoff or estimator known by its `name`."""
+    name, entries = clean_word(entry.name), entry.registry.entries
+    if name in entries and entries[name].__module__ != entry.__module__:
+        raise SpecError(f"The {entry.registry.kind} '{name}' exists already. Choose another name.")
+    entries[name] = entry
+    return entry

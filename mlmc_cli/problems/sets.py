@@ -1,0 +1,45 @@
+"""A set as the place where a function, its margin, is positive."""
+
+from collections.abc import Callable
+
+from mlmc_cli.engine.symbolic import (
+    And,
+    Expr,
+    Extremum,
+    Maximum,
+    Minimum,
+    Or,
+    Stepwise,
+    evaluate,
+    gradient,
+    variables,
+)
+
+
+def margin(condition: Expr, face: Callable[[Expr], Expr] = lambda each: each) -> Expr:
+    """`face` may move each smooth piece of the boundary; it gets that piece's own margin."""
+    if isinstance(condition, And | Or):
+        combine = Minimum if isinstance(condition, And) else Maximum
+        return combine(*(margin(part, face) for part in condition.args))
+    smaller, larger = condition.args
+    return _by_face(larger - smaller, face)
+
+
+def _by_face(gap: Expr, face: Callable[[Expr], Expr]) -> Expr:
+    """1 − max(a, b) has two faces: it is min(1 − a, 1 − b)."""
+    terms = gap.args if gap.is_Add else (gap,)
+    factors = [(term, f) for term in terms for f in (term.args if term.is_Mul else (term,))]
+    corners = [(term, factor) for term, factor in factors if isinstance(factor, Extremum)]
+    if len(corners) != 1:
+        return face(gap)
+    term, corner = corners[0]
+    weight = term / corner
+    if variables(weight):
+        return face(gap)
+    combine = Maximum if isinstance(corner, Maximum) == (evaluate(weight) > 0) else Minimum
+    return combine(*(_by_face(gap - term + weight * part, face) for part in corner.args))
+
+
+def is_affine(expression: Expr) -> bool:
+    slopes = gradient(expression).values()
+    return bool(slopes) and not expression.has(Stepwise) and not any(map(variables, slopes))

@@ -1,0 +1,185 @@
+"""Runs studies on a spec's cases. The command line and the Python API both come through here."""
+
+import platform
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from mlmc_cli.engine.backends import load_backend
+from mlmc_cli.engine.kernel import Backend, Notify
+from mlmc_cli.engine.numpy_backend import NumpyBackend
+from mlmc_cli.errors import MlmcError, SpecError
+from mlmc_cli.output.results import COMBINED, TABLES, Outcome
+from mlmc_cli.rows import Tables
+from mlmc_cli.sampling.source import Progress, Source
+from mlmc_cli.sampling.workers import Threads, Workers
+from mlmc_cli.spec.cases import Case
+from mlmc_cli.studies.catalogue import STUDIES
+from mlmc_cli.studies.findings import Findings, cell
+from mlmc_cli.version import __version__
+
+STORE_FOLDER = ".samples"
+
+
+@dataclass(frozen=True)
+class Machine:
+    """Where chunks run."""
+
+    backend: Backend
+    workers: Workers
+
+
+@contextmanager
+def machine(
+    backend: str, workers: int | None, scheduler: str | None, notify: Notify
+) -> Iterator[Machine]:
+    if workers is not None and not 1 <= workers <= 1024:
+        raise SpecError(f"The number of workers must be from 1 to 1024, not {workers}.")
+    loaded = load_backend(backend, notify)
+    pool: Workers
+    if scheduler:
+        from mlmc_cli.sampling.cluster import Cluster
+
+        pool = Cluster(scheduler, loaded.name, notify)
+    else:
+        pool = Threads(workers, loaded.fingerprint)
+    with closing(pool):
+        yield Machine(loaded, pool)
+
+
+def asked_for(cases: Sequence[Case]) -> dict[str, list[Case]]:
+    """The studies that have a section, each with its cases. With no section, `estimate`."""
+    asked = {
+        name: [case for case in cases if study.section in case.spec.model_fields_set]
+        for name, study in STUDIES.items()
+        if name != "check"
+    }
+    return {name: own for name, own in asked.items() if own} or {"estimate": list(cases)}
+
+
+def with_expectations(cases: Sequence[Case]) -> list[Case]:
+    expecting = [c for c in cases if c.spec.expect.model_fields_set - {"tolerance"}]
+    if not expecting:
+        raise SpecError("The spec expects nothing. Add a section such as expect: {value: 0.44}.")
+    return expecting
+
+
+def check_limits(cases: Sequence[Case]) -> None:
+    """Refuse what is past a limit, as far as that can be seen without a sample."""
+    backend = NumpyBackend()
+    runner = Runner(Machine(backend, Threads(1, backend.fingerprint)), lambda _: None)
+    for name, own in asked_for(cases).items():
+        with_known_cost = [case for case in own if case.method.simulation(0).cost]
+        runner.plan(name, with_known_cost)
+
+
+class Runner:
+    """`folder` is where samples are stored for a later run, if anywhere."""
+
+    def __init__(
+        self,
+        machine: Machine,
+        notify: Notify,
+        progress: Progress | None = None,
+        folder: Path | None = None,
+        fresh: bool = False,
+    ) -> None:
+        self._machine, self._notify, self._fresh = machine, notify, fresh
+        self._progress = progress or Progress()
+        self._store = folder / STORE_FOLDER if folder else None
+        self._sources: dict[Case, Source] = {}
+        self._findings: dict[tuple[Case, Callable[[Source], Findings]], Findings] = {}
+
+    def _source(self, case: Case) -> Source:
+        if case not in self._sources:
+            backend, workers = self._machine.backend, self._machine.workers
+            self._sources[case] = Source(
+                case, backend, workers, self._progress, self._notify, self._store, self._fresh
+            )
+        return self._sources[case]
+
+    def _total(self, name: str) -> float:
+        return sum(getattr(source, name) for source in self._sources.values())
+
+    def plan(self, name: str, cases: Sequence[Case]) -> None:
+        for case in cases:
+            with _labelled(case):
+                STUDIES[name].plan(self._source(case))
+
+    def study(self, name: str, cases: Sequence[Case]) -> Outcome:
+        started, run = time.perf_counter(), STUDIES[name].run
+        before = {total: self._total(total) for total in ("seconds", "reused", "drawn")}
+        self.plan(name, cases)
+        tables: Tables = {table: [] for table in TABLES[name]}
+        warnings, converged = [], True
+        for case in cases:
+            if (case, run) not in self._findings:
+                self._progress.begin(_prefix(case) + name.replace("_", " "))
+                with _labelled(case):
+                    self._findings[case, run] = run(self._source(case))
+            found = self._findings[case, run]
+            for table, rows in tables.items():
+                for row in found.tables[table]:
+                    rows.append({"label": case.label} | {k: cell(v) for k, v in row.items()})
+            warnings += [_prefix(case) + text for text in (*case.warnings, *found.warnings)]
+            converged &= found.converged
+        seconds, reused, drawn = (self._total(total) - old for total, old in before.items())
+        record = self._record(name, cases) | {
+            "seconds": time.perf_counter() - started,
+            "sampling_seconds": seconds,
+            "share_reused": reused / (reused + drawn) if reused else 0.0,
+            "converged": converged,
+            "warnings": list(dict.fromkeys(warnings)),
+        }
+        return Outcome(name, tables, record)
+
+    def run(self, cases: Sequence[Case]) -> Iterator[Outcome]:
+        """Every study that the cases ask for, and then all of them as one outcome."""
+        asked, outcomes = asked_for(cases), []
+        for name, own in asked.items():
+            self.plan(name, own)
+        for name, own in asked.items():
+            outcomes.append(self.study(name, own))
+            yield outcomes[-1]
+        tables = {name: rows for each in outcomes for name, rows in each.tables.items()}
+        record = self._record(COMBINED, cases) | {
+            "studies": list(asked),
+            **{
+                key: sum(o.record[key] for o in outcomes) for key in ("seconds", "sampling_seconds")
+            },
+            "converged": all(each.record["converged"] for each in outcomes),
+            "warnings": list(dict.fromkeys(text for each in outcomes for text in each.warnings)),
+        }
+        yield Outcome(COMBINED, tables, record)
+
+    def _record(self, name: str, cases: Sequence[Case]) -> dict[str, Any]:
+        libraries = [each for each in ("numpy", "sympy", "numba") if sys.modules.get(each)]
+        versions = {each: sys.modules[each].__version__ for each in libraries}
+        return {
+            "study": name,
+            "specs": [case.resolved for case in cases],
+            "seed": cases[0].spec.seed,
+            "backend": self._machine.backend.name,
+            "workers": self._machine.workers.count,
+            "versions": {"mlmc-cli": __version__, "python": platform.python_version(), **versions},
+            "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        }
+
+
+def _prefix(case: Case) -> str:
+    return "" if case.label == "default" else f"{case.label}: "
+
+
+@contextmanager
+def _labelled(case: Case) -> Iterator[None]:
+    try:
+        yield
+    except MlmcError as error:
+        key = getattr(error, "key", "")
+        error.args = (f"{_prefix(case)}{key + ': ' if key else ''}{error}",)
+        raise

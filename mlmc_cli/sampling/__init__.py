@@ -1,0 +1,1 @@
+"""Samples in chunks: cutting them, running them on threads or a cluster, and storing them."""

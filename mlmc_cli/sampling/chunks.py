@@ -1,0 +1,109 @@
+"""Ranges of samples whose bounds and random streams do not depend on who runs them."""
+
+import hashlib
+import math
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mlmc_cli.engine.kernel import Backend
+from mlmc_cli.engine.moments import Cost, Moments, Tally
+from mlmc_cli.estimators.base import Sampler, Simulation
+from mlmc_cli.estimators.choice import Method
+from mlmc_cli.estimators.lookahead import lookahead_simulation
+
+TAU_SWEEP = "tau sweep"
+_FIRST_CHUNK = 4096
+_MOST_GROWTH = 32
+
+
+class Chunk(NamedTuple):
+    """Chunks with different purposes are independent."""
+
+    purpose: str
+    level: int
+    start: int
+    end: int
+
+    def seed(self, seed: int) -> np.random.SeedSequence:
+        digest = hashlib.sha256(f"{seed}|{self.purpose}|{self.level}|{self.start}".encode())
+        return np.random.SeedSequence(np.frombuffer(digest.digest(), dtype="<u4").tolist())
+
+
+def cut(whole: Chunk, work_per_sample: float, backend: Backend) -> Iterator[Chunk]:
+    """Cut at points that are the same for every range, so that a longer run reuses a shorter.
+
+    Chunks start small to keep all workers busy, and grow in long runs to keep the store small.
+    """
+    fitting = 2 ** math.floor(math.log2(backend.chunk_work / max(work_per_sample, 1)))
+    usual, start = int(max(fitting, backend.narrowest)), whole.start
+    while start < whole.end:
+        so_far = 1 << max(start.bit_length() - 1, 0)
+        if start < usual:
+            size = max(min(_FIRST_CHUNK, usual), so_far)
+        else:
+            largest = max(usual, int(_MOST_GROWTH * fitting))
+            size = min(max(so_far // _MOST_GROWTH, usual), largest)
+        end = min((start // size + 1) * size, whole.end)
+        yield whole._replace(start=start, end=end)
+        start = end
+
+
+class ChunkRunner:
+    """Runs a method's chunks in this process."""
+
+    def __init__(self, method: Method, backend: Backend, seed: int) -> None:
+        self.method, self.backend, self.seed = method, backend, seed
+        self._simulations: dict[tuple[str, int], Simulation] = {}
+        self._samplers: dict[tuple[str, int], Sampler] = {}
+
+    @staticmethod
+    def kind(purpose: str) -> str:
+        """All purposes but the tau sweep run the same simulation."""
+        return purpose if purpose == TAU_SWEEP else ""
+
+    def simulation(self, purpose: str, level: int) -> Simulation:
+        key = self.kind(purpose), level
+        if key not in self._simulations:
+            method = self.method
+            made = lookahead_simulation(method.setup, level) if key[0] else method.simulation(level)
+            self._simulations[key] = made
+        return self._simulations[key]
+
+    def prepare(self, purpose: str, level: int) -> Sampler:
+        """Compile what the level needs."""
+        key = self.kind(purpose), level
+        if key not in self._samplers:
+            self._samplers[key] = self.simulation(purpose, level).sampler(self.backend)
+        return self._samplers[key]
+
+    def run(self, chunk: Chunk) -> Tally:
+        stream = self.backend.stream(chunk.seed(self.seed))
+        return self.prepare(chunk.purpose, chunk.level)(stream, chunk.end - chunk.start)
+
+
+def encode(tally: Tally) -> dict[str, Any]:
+    """Plain numbers, for the store and the network."""
+    moments = {name: each.sums.tolist() for name, each in tally.moments.items()}
+    return {"count": tally.count, "cost": list(vars(tally.cost).values()), "moments": moments}
+
+
+def decode(data: dict[str, Any]) -> Tally:
+    moments = {
+        name: Moments(data["count"], np.array(sums)) for name, sums in data["moments"].items()
+    }
+    return Tally(moments, Cost(*data["cost"]))
+
+
+@cache
+def code_digest() -> str:
+    """Of all the source that can change a sample."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    folders = "engine", "problems", "estimators"
+    files = [path for folder in folders for path in sorted((package / folder).rglob("*.py"))]
+    for path in [*files, Path(__file__)]:
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]

@@ -1,0 +1,158 @@
+"""Chunks on a Dask cluster. A spec's description goes out, and moments come back."""
+
+import json
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import islice
+from typing import Any
+
+from mlmc_cli.engine.backends import load_backend
+from mlmc_cli.engine.kernel import Notify
+from mlmc_cli.engine.moments import Tally
+from mlmc_cli.errors import MlmcError, excerpt
+from mlmc_cli.sampling.chunks import Chunk, ChunkRunner, code_digest, decode, encode
+from mlmc_cli.sampling.identity import identity_of
+from mlmc_cli.spec.cases import Case
+from mlmc_cli.spec.plugins import LOADED_FILES, load_plugins
+from mlmc_cli.spec.schema import Spec
+from mlmc_cli.version import __version__
+
+_CONNECT_SECONDS = 10
+_NOTICE_SECONDS = 5
+_SAME_RELEASE = "Install the same release of mlmc-cli, and the same plugins, on every worker."
+_PREPARING = threading.Lock()
+
+
+class Cluster:
+    def __init__(self, address: str, backend: str, notify: Notify) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise MlmcError(
+                'A cluster needs Dask. In the clone of mlmc-cli, run: pip install ".[cluster]"'
+            ) from None
+        self._distributed, self._backend, self._notify = distributed, backend, notify
+        try:
+            self._client = distributed.Client(
+                address, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
+        except (OSError, ValueError, TypeError) as error:
+            raise MlmcError(
+                f"No Dask scheduler answers at {excerpt(address)} ({error}). Start one with "
+                "`dask scheduler`, and give its address, such as tcp://127.0.0.1:8786."
+            ) from None
+        try:
+            self.fingerprint = self._checked_workers()
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def count(self) -> int:
+        return sum(self._client.nthreads().values())
+
+    def _checked_workers(self) -> str:
+        if not self.count:
+            self._notify("The scheduler has no workers yet. Waiting for one.")
+            self._client.wait_for_workers(1)
+        backend = self._backend
+
+        def report() -> dict[str, str]:  # local, so that it is sent whole, and runs anywhere
+            try:
+                from mlmc_cli.sampling.cluster import describe_worker
+
+                return describe_worker(backend)
+            except Exception as error:
+                return {"release": f"no usable mlmc-cli ({error})"}
+
+        reports = self._client.run(report)
+        for address, found in reports.items():
+            if found["release"] != _release():
+                raise MlmcError(
+                    f"The worker at {address} has another version: {found['release']}, where this "
+                    f"machine has {_release()}. {_SAME_RELEASE}"
+                )
+        fingerprints = sorted({found["fingerprint"] for found in reports.values()})
+        if len(fingerprints) > 1:
+            self._notify("The workers' processors differ, so the last digits may not repeat.")
+        return " and ".join(fingerprints)
+
+    def prepare(self, runner: ChunkRunner, chunks: Sequence[Chunk]) -> None:
+        """Each worker compiles when its first chunk comes."""
+
+    def run(
+        self, runner: ChunkRunner, identity: dict[str, Any], chunks: Sequence[Chunk]
+    ) -> Iterator[tuple[Chunk, Tally]]:
+        job = json.dumps({"identity": identity, "backend": self._backend, "plugins": LOADED_FILES})
+        waiting, noticed = iter(chunks), time.monotonic()
+        running: dict[Any, Chunk] = {}
+        try:
+            while True:
+                if self._client.status != "running":
+                    raise ConnectionError("it closed the connection")
+                threads = self.count
+                for chunk in islice(waiting, max(4 * threads + 4 - len(running), 0)):
+                    running[self._submit(job, chunk)] = chunk
+                if not running:
+                    return
+                if not threads and time.monotonic() > noticed + _NOTICE_SECONDS:
+                    self._notify("The cluster has no workers. Waiting; finished chunks are kept.")
+                    noticed = float("inf")
+                try:
+                    self._distributed.wait(list(running), 1, return_when="FIRST_COMPLETED")
+                except TimeoutError:
+                    continue
+                for future in [each for each in running if each.done()]:
+                    result = future.result()
+                    if "error" in result:
+                        raise MlmcError(f"A worker failed: {result['error']}")
+                    yield running.pop(future), decode(result)
+        except MlmcError:
+            raise
+        except Exception as error:  # Dask has many, and they differ between its releases
+            raise MlmcError(
+                f"The cluster was lost ({error!r}). Finished chunks are stored: run the same "
+                "command again, with or without --scheduler, to go on."
+            ) from error
+
+    def _submit(self, job: str, chunk: Chunk) -> Any:
+        return self._client.submit(run_chunk, job, json.dumps(chunk), pure=False)
+
+    def close(self) -> None:
+        self._client.close(timeout=_CONNECT_SECONDS)
+
+
+def _release() -> str:
+    return f"mlmc-cli {__version__} ({code_digest()})"
+
+
+def describe_worker(backend: str) -> dict[str, str]:
+    return {"release": _release(), "fingerprint": load_backend(backend, _silence).fingerprint}
+
+
+def _silence(_: str) -> None:
+    pass
+
+
+@lru_cache(maxsize=16)
+def _runner(job: str) -> ChunkRunner:
+    asked = json.loads(job)
+    identity = asked["identity"]
+    load_plugins(asked["plugins"])
+    case = Case.of(Spec.model_validate(identity["problem"] | {"seed": identity["seed"]}))
+    if identity_of(case, identity["backend"]) != identity:  # it may have joined after the check
+        raise MlmcError(f"it has another version: {_release()}. {_SAME_RELEASE}")
+    return ChunkRunner(case.method, load_backend(asked["backend"], _silence), case.spec.seed)
+
+
+def run_chunk(job: str, chunk_text: str) -> dict[str, Any]:
+    chunk = Chunk(*json.loads(chunk_text))
+    try:
+        with _PREPARING:
+            runner = _runner(job)
+            runner.prepare(chunk.purpose, chunk.level)
+        return encode(runner.run(chunk))
+    except MlmcError as error:
+        return {"error": str(error)}

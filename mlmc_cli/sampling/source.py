@@ -1,0 +1,118 @@
+"""A case's samples, wherever they come from. This is all that a study sees of the engine."""
+
+import math
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from mlmc_cli.engine.kernel import Backend, Notify
+from mlmc_cli.engine.moments import Tally
+from mlmc_cli.errors import LimitError, NumericalError
+from mlmc_cli.sampling.chunks import Chunk, ChunkRunner, cut
+from mlmc_cli.sampling.identity import identity_of
+from mlmc_cli.sampling.store import SampleStore
+from mlmc_cli.sampling.workers import Workers
+from mlmc_cli.spec.cases import Case
+
+_PROBE_SAMPLES = 128
+_MOST_PROBE_WORK = 4096  # for one sample; the cost of finer levels is extrapolated
+_MOST_PER_SAMPLE = 1e10  # beyond this, minutes would pass between stored chunks
+
+
+class Progress:
+    """Hears how far a study is, in units of work. This one does nothing with it."""
+
+    def begin(self, description: str) -> None: ...
+
+    def expect(self, remaining: float) -> None: ...
+
+    def advance(self, work: float, reused: bool) -> None: ...
+
+
+class Source:
+    def __init__(
+        self,
+        case: Case,
+        backend: Backend,
+        workers: Workers,
+        progress: Progress,
+        notify: Notify,
+        folder: Path | None = None,
+        fresh: bool = False,
+    ) -> None:
+        self.case, self.progress, self._workers = case, progress, workers
+        self._runner = ChunkRunner(case.method, backend, case.spec.seed)
+        self._identity = identity_of(case, workers.fingerprint)
+        self._store = SampleStore(folder, self._identity, fresh, notify)
+        self._efforts: dict[tuple[str, int], float] = {}
+        self.seconds = 0.0
+        self.reused = self.drawn = 0.0
+
+    def effort(self, level: int, purpose: str = "") -> float:
+        """About the cost of one sample, before any is drawn."""
+        key = self._runner.kind(purpose), level
+        if key not in self._efforts:
+            cost = self._runner.simulation(purpose, level).cost
+            self._efforts[key] = cost.effort if cost else self._probed(level)
+        return self._efforts[key]
+
+    def _probed(self, level: int) -> float:
+        """The cost of a stopped path follows its exit time, which a few paths show."""
+        guess = self.effort(level - 1) * self.case.method.setup.refinement if level else 1.0
+        if guess > _MOST_PROBE_WORK:
+            return guess
+        (tally,) = self._run([Chunk("probe", level, 0, _PROBE_SAMPLES)], {level: guess})
+        return 2 ** (round(2 * math.log2(tally.cost_per_sample.effort)) / 2)
+
+    def require(self, work: float, what: str, remedy: str, level: int, purpose: str = "") -> None:
+        """Refuse a request past the limits. `level` is the finest that it needs."""
+        most, effort = self.case.spec.max_work, self.effort(level, purpose)
+        if work <= most and effort <= max(_MOST_PER_SAMPLE, most / 1000):
+            return
+        method = self.case.method
+        allowed = min(_MOST_PER_SAMPLE, most * effort / work)
+        smaller_tree = method.estimator.cheaper(method.setup, level, allowed)
+        if work <= most:
+            what, work = f"One sample on level {level}", effort
+            limit = f"the limit of {max(_MOST_PER_SAMPLE, most / 1000):.3g} for a sample"
+        else:
+            limit = f"max_work = {most:.3g}"
+        raise LimitError(
+            f"{what} would need work of about {work:.2g} random numbers, which is over {limit}. "
+            f"{smaller_tree or remedy} Or raise max_work."
+        )
+
+    def draw(self, ranges: Sequence[Chunk]) -> list[Tally]:
+        """A tally for each range. The ranges have one purpose, and a level each."""
+        return self._run(ranges, {r.level: self.effort(r.level, r.purpose) for r in ranges})
+
+    def _run(self, ranges: Sequence[Chunk], efforts: dict[int, float]) -> list[Tally]:
+        pieces = [list(cut(whole, efforts[whole.level], self._runner.backend)) for whole in ranges]
+        chunks = [chunk for each in pieces for chunk in each]
+        work = {chunk: (chunk.end - chunk.start) * efforts[chunk.level] for chunk in chunks}
+        tallies = {chunk: tally for chunk in chunks if (tally := self._store.get(chunk))}
+        self.reused += sum(work[chunk] for chunk in tallies)
+        self.progress.advance(sum(work[chunk] for chunk in tallies), reused=True)
+        # The longest first, so that no worker is left alone with one at the end.
+        missing = sorted((c for c in chunks if c not in tallies), key=lambda c: -work[c])
+        self._workers.prepare(self._runner, missing)
+        started = time.perf_counter()
+        for chunk, tally in self._workers.run(self._runner, self._identity, missing):
+            self._check(chunk.level, tally)
+            tallies[chunk] = tally
+            self._store.put(chunk, tally)
+            self.drawn += work[chunk]
+            self.progress.advance(work[chunk], reused=False)
+        self.seconds += time.perf_counter() - started
+        pooled = [Tally.pooled([tallies[chunk] for chunk in each]) for each in pieces]
+        for whole, tally in zip(ranges, pooled, strict=True):
+            self._check(whole.level, tally)
+        return pooled
+
+    def _check(self, level: int, tally: Tally) -> None:
+        if not tally.finite:
+            raise NumericalError(
+                f"A sample on level {level} (h = {self.case.method.setup.h(level):g}) is not a "
+                "finite number, or too large for its moments. "
+                + self.case.problem.explain_failure()
+            )

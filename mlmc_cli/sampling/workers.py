@@ -1,0 +1,64 @@
+"""Who runs the chunks."""
+
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from itertools import islice
+from typing import Any, Protocol
+
+from mlmc_cli.engine.moments import Tally
+from mlmc_cli.sampling.chunks import Chunk, ChunkRunner
+
+
+class Workers(Protocol):
+    fingerprint: str  # of the backend that they run
+
+    @property
+    def count(self) -> int: ...
+
+    def prepare(self, runner: ChunkRunner, chunks: Sequence[Chunk]) -> None:
+        """Whatever should not count as time spent sampling."""
+
+    def run(
+        self, runner: ChunkRunner, identity: dict[str, Any], chunks: Sequence[Chunk]
+    ) -> Iterator[tuple[Chunk, Tally]]:
+        """The chunks' tallies, in any order."""
+
+    def close(self) -> None: ...
+
+
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores or 1
+
+
+class Threads:
+    """Both backends release the interpreter's lock while they compute."""
+
+    def __init__(self, count: int | None, fingerprint: str) -> None:
+        self.count, self.fingerprint = count or usable_cores(), fingerprint
+        self._pool = ThreadPoolExecutor(self.count, thread_name_prefix="mlmc")
+
+    def prepare(self, runner: ChunkRunner, chunks: Sequence[Chunk]) -> None:
+        for purpose, level in dict.fromkeys(chunk[:2] for chunk in chunks):
+            runner.prepare(purpose, level)
+
+    def run(
+        self, runner: ChunkRunner, identity: dict[str, Any], chunks: Sequence[Chunk]
+    ) -> Iterator[tuple[Chunk, Tally]]:
+        waiting = iter(chunks)
+        running: dict[Future[Tally], Chunk] = {}
+        try:
+            while True:
+                for chunk in islice(waiting, 4 * self.count - len(running)):
+                    running[self._pool.submit(runner.run, chunk)] = chunk
+                if not running:
+                    return
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    yield running.pop(future), future.result()
+        finally:
+            for future in running:
+                future.cancel()
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=False, cancel_futures=True)

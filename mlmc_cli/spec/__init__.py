@@ -1,0 +1,1 @@
+"""From YAML to checked cases: reading, overrides, the schema, and errors that say where."""

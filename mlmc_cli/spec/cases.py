@@ -1,0 +1,150 @@
+"""A spec with its layers resolved: one checked case for each label."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+from pydantic import ValidationError
+
+from mlmc_cli.errors import SpecError, excerpt
+from mlmc_cli.estimators.choice import Method, choose
+from mlmc_cli.problems.problem import Problem
+from mlmc_cli.spec.messages import explain, located
+from mlmc_cli.spec.nodes import Node, merged
+from mlmc_cli.spec.schema import LAYERS, SECTIONS, Spec
+
+MOST_LABELS = 100
+_MOST_ERRORS = 20
+_PROBLEM_KEYS = ("sde", "horizon", "payoff")
+# An override of these reaches every label. Of the other keys, a label keeps its own.
+_EFFORT_KEYS = ("seed", "max_work", "estimate", "convergence", "complexity", "tau_sweep", "paths")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    spec: Spec
+    problem: Problem
+    method: Method
+
+    @staticmethod
+    def of(spec: Spec) -> "Case":
+        problem = Problem.of(spec.sde, spec.payoff, spec.horizon)
+        levels = spec.levels
+        method = choose(problem, spec.scheme, spec.estimator, levels.h0, levels.refinement)
+        return Case(spec, problem, method)
+
+    @property
+    def label(self) -> str:
+        return self.spec.label
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            text for text in (self.problem.sde.rough, *self.problem.functional.warnings) if text
+        ]
+
+    @property
+    def description(self) -> dict[str, Any]:
+        """All that decides the samples besides the seed, as a spec without `auto`."""
+        setup = self.method.setup
+        return {
+            "sde": self.spec.sde.as_section(),
+            "horizon": self.spec.horizon,
+            "payoff": self.spec.payoff.as_section(),
+            "scheme": setup.scheme.name,
+            "estimator": self.method.estimator.as_section(),
+            "levels": {"h0": setup.h(0), "refinement": setup.refinement},
+        }
+
+    @property
+    def resolved(self) -> dict[str, Any]:
+        """A spec that gives this case again."""
+        given = {"version", "label", "seed", "levels", *self.spec.model_fields_set}
+        spec = self.spec.model_dump(mode="json", include=given, exclude_none=True)
+        description = self.description
+        return spec | description | {"levels": spec["levels"] | description["levels"]}
+
+
+def build_cases(document: Node, overrides: Sequence[Node], quick: bool) -> list[Case]:
+    """Raises one SpecError with every mistake that was found."""
+    given = reduce(merged, overrides, Node({}, document.origin))
+    layers = _layered(document, given, quick)
+    errors: dict[str, None] = {}
+    cases: list[Case] = []
+    for root in layers:
+        case, found = _checked(root)
+        errors |= dict.fromkeys(found)
+        if case and any(case.label == other.label for other in cases):
+            message = f"{excerpt(case.label)} is used twice. Give each entry its own label."
+            errors[located(root, ["label"], message)] = None
+        cases += [case] if case else []
+    if not quick and not errors and _has_quick(document):
+        for root in _layered(document, given, quick=True):
+            errors |= dict.fromkeys(_unknown_keys(root))
+    if errors:
+        more = [f"... and {len(errors) - _MOST_ERRORS} more."] * (len(errors) > _MOST_ERRORS)
+        raise SpecError("\n".join([*list(errors)[:_MOST_ERRORS], *more]))
+    return cases
+
+
+def _has_quick(document: Node) -> bool:
+    entries = document.locate(["compare"]).value
+    return any(
+        "quick" in n.entries for n in [document, *(entries if isinstance(entries, list) else [])]
+    )
+
+
+def _quick_of(node: Node, quick: bool) -> Node:
+    section = node.entries.get("quick", Node(None, node.origin))
+    if section.value is not None and not isinstance(section.value, dict):
+        raise SpecError(located(node, ["quick"], "Expected a mapping of overrides."))
+    return Node(section.entries if quick else {}, section.origin)
+
+
+def _layered(document: Node, given: Node, quick: bool) -> list[Node]:
+    quickened = _quick_of(merged(document, given), quick)
+    base = reduce(merged, [document, quickened, given])
+    compare = base.entries.get("compare", Node(None, base.origin))
+    if not compare.value:
+        return [_with_sections(base.without(*LAYERS))]
+    if not isinstance(compare.value, list) or len(compare.value) > MOST_LABELS:
+        message = f"Expected a list of entries such as {{label: A}}. The limit is {MOST_LABELS}."
+        raise SpecError(located(base, ["compare"], message))
+    roots = []
+    for number, entry in enumerate(compare.value):
+        if "label" not in entry.entries or "compare" in entry.entries:
+            message = "Each entry is a mapping with a label, and with no compare of its own."
+            raise SpecError(located(base, ["compare", number], message))
+        efforts = quickened.only(_EFFORT_KEYS), _quick_of(entry, quick), given.only(_EFFORT_KEYS)
+        roots.append(_with_sections(reduce(merged, [base, entry, *efforts]).without(*LAYERS)))
+    return roots
+
+
+def _with_sections(root: Node) -> Node:
+    """A section with nothing in it still asks for its study."""
+    empty = [key for key in SECTIONS if key in root.entries and root.entries[key].value is None]
+    return Node(
+        root.entries | {key: Node({}, root.entries[key].origin) for key in empty}, root.origin
+    )
+
+
+def _checked(root: Node) -> tuple[Case | None, Iterable[str]]:
+    try:
+        return Case.of(Spec.model_validate(root.plain())), []
+    except SpecError as error:
+        return None, explain(root, error)
+    except ValidationError as error:
+        errors = list(explain(root, error))
+        if not any(detail["loc"][0] in _PROBLEM_KEYS for detail in error.errors()):
+            errors += _checked(root.only(_PROBLEM_KEYS))[1]
+        return None, errors
+
+
+def _unknown_keys(root: Node) -> Iterable[str]:
+    """A misspelt key in `quick` is an error even without `--quick`."""
+    try:
+        Spec.model_validate(root.plain())
+    except ValidationError as error:
+        return [line for line in explain(root, error) if "Unknown" in line]
+    return []

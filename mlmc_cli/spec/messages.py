@@ -1,0 +1,66 @@
+"""Validation errors as lines that give the file, the line, the key and the remedy."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from pydantic import ValidationError
+
+from mlmc_cli.errors import SpecError, excerpt, suggestion
+from mlmc_cli.problems.fields import Section, clean_word
+from mlmc_cli.spec.nodes import Node
+from mlmc_cli.spec.schema import ENTRIES, LAYERS, SECTIONS, Panel, Spec
+
+_SHAPES = {
+    "model_type": "Expected a mapping, such as {key: value}, with a space after each colon.",
+    "dict_type": "Expected a mapping, such as {name: value}, with a space after each colon.",
+    "list_type": "Expected a list, such as [1, 2].",
+    "bool_parsing": "Expected true or false.",
+    "bool_type": "Expected true or false.",
+}
+
+
+def located(root: Node, path: Sequence[str | int], message: str) -> str:
+    key = ".".join(str(part)[:60] for part in path if part != "")
+    return f"{root.locate(path).origin}: {key + ': ' if key else ''}{message}"
+
+
+def explain(root: Node, error: ValidationError | SpecError) -> Iterator[str]:
+    if isinstance(error, SpecError):
+        yield located(root, error.key.split("."), str(error))
+        return
+    for detail in error.errors(include_url=False):
+        path, context = list(detail["loc"]), detail.get("ctx", {})
+        cause = context.get("error")
+        if isinstance(cause, SpecError):
+            path += cause.key.split(".")
+        if path and path[-1] == 0 and not isinstance(root.locate(path[:-1]).value, list):
+            path.pop()  # a single value, which was read as a list of one
+        path = [part for part in path if part != ""]
+        yield located(root, path, str(cause) if cause else _message(root, path, detail))
+
+
+def _message(root: Node, path: list[Any], detail: Any) -> str:
+    kind, context = detail["type"], detail.get("ctx", {})
+    if kind == "extra_forbidden":
+        return f"Unknown key. {suggestion(str(path[-1]), _keys_beside(root, path))}"
+    if kind == "missing":
+        return "This key is required. Add it."
+    if kind == "literal_error":
+        choices = re.findall("'([^']*)'", context["expected"])
+        found = str(detail["input"])
+        return f"Unknown choice {excerpt(found)}. {suggestion(found, choices)}"
+    if kind in ("too_long", "string_too_long"):
+        return f"It is longer than the limit of {context['max_length']:,}."
+    return _SHAPES.get(kind, f"{detail['msg']}.")
+
+
+def _keys_beside(root: Node, path: list[Any]) -> list[str]:
+    if len(path) == 1:
+        return [*Spec.model_fields, *LAYERS]
+    section: type[Section] = SECTIONS.get(path[0], Spec) if len(path) == 2 else Panel
+    if path[0] in ENTRIES:
+        registry = ENTRIES[path[0]].registry
+        name = clean_word(root.locate([path[0], registry.selector]).value)
+        return [registry.selector, *registry.entries[name].model_fields]
+    return list(section.model_fields)

@@ -1,0 +1,72 @@
+"""Loads further models, payoffs and estimators. Only the user does this, never a spec."""
+
+import hashlib
+import importlib.util
+import inspect
+import sys
+import traceback
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+from mlmc_cli.errors import SpecError
+from mlmc_cli.problems.registry import Entry
+
+ENTRY_POINT_GROUP = "mlmc_cli.plugins"
+LOADED_FILES: list[str] = []  # so that a cluster's workers can load the same
+
+
+def load_plugins(files: Iterable[Path | str] = ()) -> None:
+    _load_installed()
+    for file in files:
+        _load_file(Path(file).resolve())
+
+
+@cache
+def _load_installed() -> None:
+    from importlib.metadata import entry_points
+
+    for entry_point in entry_points(group=ENTRY_POINT_GROUP):
+        try:
+            entry_point.load()
+        except Exception as error:
+            raise SpecError(
+                f"The installed plugin '{entry_point.name}' failed to load ({error!r}). "
+                "Mend or uninstall its package."
+            ) from error
+
+
+def _load_file(path: Path) -> None:
+    name = f"_mlmc_plugin_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    if spec is None or not path.is_file():
+        raise SpecError(f"The plugin {path} is no Python file. Give the path of a .py file.")
+    source = path.read_bytes()
+    digest = hashlib.sha256(source).hexdigest()
+    if getattr(sys.modules.get(name), "__digest__", None) == digest:
+        return
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    except Exception as error:
+        lines = [
+            f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
+        ]
+        place = f"{path}:{lines[-1]}" if lines else path
+        raise SpecError(f"{place}: The plugin failed to load: {error!r}. Mend it.") from error
+    vars(module)["__digest__"] = digest
+    if str(path) not in LOADED_FILES:
+        LOADED_FILES.append(str(path))
+
+
+def source_digest(entry: Entry) -> str:
+    """Of the files that define an entry from outside the package."""
+    digest = hashlib.sha256()
+    for kind in type(entry).__mro__:
+        if not issubclass(kind, Entry) or kind.__module__.startswith("mlmc_cli."):
+            continue
+        try:
+            digest.update(Path(inspect.getfile(kind)).read_bytes())
+        except (OSError, TypeError):  # defined in a notebook, so it is new with each definition
+            digest.update(str(id(kind)).encode())
+    return digest.hexdigest()

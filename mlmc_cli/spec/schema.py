@@ -1,0 +1,274 @@
+"""The sections of a spec. Models, payoffs and estimators bring their own."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    WithJsonSchema,
+    model_validator,
+)
+
+from mlmc_cli.errors import SpecError
+from mlmc_cli.estimators import Estimator
+from mlmc_cli.problems.fields import (
+    LOOSE_SPELLING,
+    NonNegative,
+    Number,
+    OneOrMore,
+    Positive,
+    Section,
+    Whole,
+    clean_word,
+    read_text,
+    within,
+)
+from mlmc_cli.problems.models import Model
+from mlmc_cli.problems.payoffs import Payoff
+from mlmc_cli.problems.registry import Entry
+from mlmc_cli.problems.schemes import Scheme
+
+SPEC_VERSION = 1
+
+
+def _entry(kind: type[Entry], may_be_auto: bool = False) -> tuple[Any, ...]:
+    def read(section: Any) -> Entry | None:
+        named = section.get("type") if isinstance(section, dict) and len(section) == 1 else section
+        if may_be_auto and (section is None or clean_word(named) == "auto"):
+            return None
+        return kind.registry.read(section)
+
+    def write(entry: Entry | None) -> Any:
+        return entry.as_section() if entry else "auto"
+
+    reference = WithJsonSchema({"title": kind.registry.kind})
+    return PlainValidator(read), PlainSerializer(write), reference
+
+
+def _known_version(version: int) -> int:
+    if version != SPEC_VERSION:
+        raise SpecError(f"This release reads version {SPEC_VERSION}. Upgrade mlmc-cli, or write 1.")
+    return version
+
+
+def _band(ends: list[float]) -> list[float]:
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise SpecError("Give a band as [lowest, highest].")
+    return ends
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+Text = Annotated[str, BeforeValidator(read_text), AfterValidator(_printable), Field(max_length=300)]
+Level = Annotated[Whole, within(0, 100)]
+Count = Annotated[Whole, within(2, 1e30)]
+Band = Annotated[list[Number], AfterValidator(_band)]
+PanelKind = Literal[
+    "variance",
+    "mean",
+    "work",
+    "normalised_work",
+    "kurtosis",
+    "consistency",
+    "samples",
+    "total_work",
+    "total_steps",
+    "tau",
+    "tree",
+    "paths",
+    "value",
+    "allocation",
+    "cdf",
+    "density",
+]
+
+
+class Levels(Section):
+    """The time grids: h = h0 / refinement^level."""
+
+    h0: Positive | None = None
+    """The step on level 0, which must divide the horizon. By default it suits the problem."""
+    refinement: Annotated[Whole, within(2, 1024)] | None = None
+    """Fine steps per coarse step. By default 2, and 4 for a domain."""
+    min: Level | None = None
+    """The adaptive driver goes to this level at least. By default 2."""
+    max: Level = 20
+    """The adaptive driver goes no further than this level."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> "Levels":
+        if self.min is not None and self.min > self.max:
+            raise SpecError(
+                f"It is above levels.max, {self.max}. Raise that, or lower this.", "min"
+            )
+        return self
+
+
+class Estimate(Section):
+    """One value with its error bar."""
+
+    eps: Annotated[Positive, within(1e-100, 1e100)] | None = None
+    """The root-mean-square error. By default a power of ten near 1/500 of the payoff's spread."""
+
+
+class Convergence(Section):
+    """Statistics level by level, for `convergence` and `kurtosis`."""
+
+    max_level: Level | None = None
+    """The finest level. By default the finest that takes about a second, and at most 8."""
+    samples: OneOrMore[Count] | None = None
+    """Samples on each level, or a list from level 0 on. By default 1e5, or fewer if costly."""
+    fit_from: Annotated[Level, within(1)] | None = None
+    """The first level in the fits of rates. By default the finer half is fitted."""
+
+    @model_validator(mode="after")
+    def _enough(self) -> "Convergence":
+        if self.samples and 1 < len(self.samples) <= (self.max_level or 0):
+            message = (
+                f"The list is too short. Give one number for each level 0 to {self.max_level}."
+            )
+            raise SpecError(message, "samples")
+        return self
+
+
+class Complexity(Section):
+    """The adaptive driver's cost over several tolerances."""
+
+    eps: OneOrMore[Annotated[Positive, within(1e-100, 1e100)]] | None = None
+    """The tolerances. By default four, from ten times the default of `estimate` down to it."""
+    repeats: Annotated[Whole, within(1, 100_000)] = 1
+    """Independent runs at each tolerance."""
+
+
+class TauSweep(Section):
+    """E[E[ΔP | the path up to T − τ]²] for τ = T/2, T/4, ... down to one coarse step."""
+
+    level: Annotated[Level, within(1)] | None = None
+    """The level. By default the one with about 128 steps."""
+    samples: Count | None = None
+    """The number of trees. By default 1e5, or fewer if costly."""
+
+
+class Paths(Section):
+    """A drawing of one sample."""
+
+    level: Level | None = None
+    """The level. By default 3, and 1 for a domain."""
+
+
+class Expect(Section):
+    """What `mlmc check` tests. Put it in a `compare` entry to test that label alone."""
+
+    value: OneOrMore[Number] | None = None
+    """The right value, which `estimate` must meet within 3 eps. A list for a cdf."""
+    tolerance: NonNegative = 0.0
+    """The uncertainty of `value` itself, which is added to the 3 eps."""
+    alpha: Band | None = None
+    """[lowest, highest] for the rate of the level means."""
+    beta: Band | None = None
+    """The same for the level variances."""
+    gamma: Band | None = None
+    """The same for the work per sample."""
+    kurtosis: Band | None = None
+    """The same for the largest kurtosis above level 0."""
+    kurtosis_growth: Band | None = None
+    """The same for the rate at which the kurtosis grows."""
+    p: Band | None = None
+    """The same for the tau sweep's exponent."""
+    savings: Band | None = None
+    """The same for the saving over single-level Monte Carlo at the smallest eps."""
+
+
+class Style(Section):
+    """How a label's curves are drawn."""
+
+    line: Annotated[Literal["solid", "dashed", "dashdot", "dotted"], LOOSE_SPELLING] = "solid"
+    """The line's style."""
+    colour: Annotated[Whole, within(1, 8)] | None = None
+    """A place in the palette, from 1 to 8. By default the labels take them in turn."""
+
+
+class Panel(Section):
+    """One panel of a figure. Its kind alone may stand for it."""
+
+    kind: Annotated[PanelKind, LOOSE_SPELLING]
+    """What is plotted."""
+    title: Text = ""
+    """Text above the panel."""
+    labels: OneOrMore[Text] | None = None
+    """The labels to draw. By default all."""
+    single_level: OneOrMore[Text] | None = None
+    """Labels whose single-level curve is drawn too. By default the label, if there is only one."""
+    marks: OneOrMore[Number] | None = None
+    """Heights at which to draw a horizontal line, such as a boundary."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_kind(cls, panel: Any) -> Any:
+        return panel if isinstance(panel, dict) else {"kind": panel}
+
+
+class Figure(Section):
+    """The combined figure that `mlmc run` draws."""
+
+    panels: Annotated[OneOrMore[Panel], Field(max_length=12)] | None = None
+    """The panels, row by row. By default the main ones of each study."""
+    axis: Annotated[Literal["level", "h"], LOOSE_SPELLING] = "level"
+    """The horizontal axis of the panels by level."""
+
+
+class Spec(Section):
+    """A problem, a method, and the studies to run."""
+
+    version: Annotated[Whole, AfterValidator(_known_version)] = SPEC_VERSION
+    """The version of the spec format."""
+    title: Text = ""
+    """Shown above tables and figures."""
+    label: Text = "default"
+    """The name of a `compare` entry in tables and legends."""
+    sde: Annotated[Model, *_entry(Model)]
+    """The equation."""
+    horizon: Annotated[Positive, within(1e-30, 1e30)] = 1.0
+    """The final time T."""
+    payoff: Annotated[Payoff, *_entry(Payoff)]
+    """What is averaged."""
+    scheme: Annotated[Scheme | None, *_entry(Scheme, may_be_auto=True)] = None
+    """The time stepping. `auto` takes the best sound one."""
+    estimator: Annotated[Estimator | None, *_entry(Estimator, may_be_auto=True)] = None
+    """A name, or a mapping with `type`. `auto` takes the best sound one."""
+    levels: Levels = Field(default_factory=Levels)
+    seed: Whole = 0
+    """Decides every random number."""
+    max_work: Positive = 1e13
+    """The most random numbers that a study may draw for one label."""
+    estimate: Estimate = Field(default_factory=Estimate)
+    convergence: Convergence = Field(default_factory=Convergence)
+    complexity: Complexity = Field(default_factory=Complexity)
+    tau_sweep: TauSweep = Field(default_factory=TauSweep)
+    paths: Paths = Field(default_factory=Paths)
+    expect: Expect = Field(default_factory=Expect)
+    figure: Figure = Field(default_factory=Figure)
+    style: Style = Field(default_factory=Style)
+
+
+# These two are resolved before a spec is validated.
+LAYERS = {
+    "compare": "A list of overrides, each with a `label`. Each gives one curve.",
+    "quick": "Overrides that `--quick` applies. A `compare` entry may have its own.",
+}
+SECTIONS: dict[str, Any] = {
+    name: field.annotation
+    for name, field in Spec.model_fields.items()
+    if field.default_factory and field.annotation
+}
+ENTRIES: dict[str, type[Entry]] = {
+    "sde": Model,
+    "payoff": Payoff,
+    "scheme": Scheme,
+    "estimator": Estimator,
+}

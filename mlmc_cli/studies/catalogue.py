@@ -1,0 +1,30 @@
+"""The studies by name."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mlmc_cli.sampling.source import Source
+from mlmc_cli.studies.check import check
+from mlmc_cli.studies.convergence import convergence, planned_samples
+from mlmc_cli.studies.driver import pilot_counts
+from mlmc_cli.studies.estimate import complexity, estimate
+from mlmc_cli.studies.findings import Findings
+from mlmc_cli.studies.paths import paths, planned_level
+from mlmc_cli.studies.tau_sweep import planned_sweep, tau_sweep
+
+
+class Study(NamedTuple):
+    run: Callable[[Source], Findings]
+    section: str  # of the spec
+    plan: Callable[[Source], object]  # refuses what is past a limit, before any work
+
+
+STUDIES = {
+    "estimate": Study(estimate, "estimate", pilot_counts),
+    "convergence": Study(convergence, "convergence", planned_samples),
+    "kurtosis": Study(convergence, "convergence", planned_samples),
+    "complexity": Study(complexity, "complexity", pilot_counts),
+    "tau_sweep": Study(tau_sweep, "tau_sweep", planned_sweep),
+    "paths": Study(paths, "paths", planned_level),
+    "check": Study(check, "expect", pilot_counts),
+}

@@ -1,0 +1,75 @@
+"""A case's results against its `expect` section."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from mlmc_cli.errors import SpecError
+from mlmc_cli.rows import Row, Tables
+from mlmc_cli.sampling.source import Source
+from mlmc_cli.studies.convergence import convergence
+from mlmc_cli.studies.estimate import complexity, estimate
+from mlmc_cli.studies.findings import Findings
+from mlmc_cli.studies.tau_sweep import tau_sweep
+
+_Study = Callable[[Source], Findings]
+
+
+def _largest_kurtosis(tables: Tables) -> float:
+    values = [row["kurtosis"] for row in tables["kurtosis"][1:]]
+    return max((value for value in values if not math.isnan(value)), default=math.nan)
+
+
+def _savings(tables: Tables) -> float:
+    tightest = min(row["eps"] for row in tables["complexity"])
+    rows = [row for row in tables["complexity"] if row["eps"] == tightest]
+    return sum(row["savings"] or math.nan for row in rows) / len(rows)
+
+
+_BANDS: dict[str, tuple[_Study, Callable[[Tables], float]]] = {
+    "alpha": (convergence, lambda tables: tables["rates"][0]["alpha"]),
+    "beta": (convergence, lambda tables: tables["rates"][0]["beta"]),
+    "gamma": (convergence, lambda tables: tables["rates"][0]["gamma"]),
+    "kurtosis": (convergence, _largest_kurtosis),
+    "kurtosis_growth": (convergence, lambda tables: tables["kurtosis"][0]["growth"]),
+    "p": (tau_sweep, lambda tables: tables["tau_sweep"][0]["p"]),
+    "savings": (complexity, _savings),
+}
+
+
+def check(source: Source) -> Findings:
+    """Runs the studies that the expectations need."""
+    expect, done = source.case.spec.expect, dict[_Study, Findings]()
+
+    def tables_of(study: _Study) -> Tables:
+        if study not in done:
+            done[study] = study(source)
+        return done[study].tables
+
+    rows = list(_values(source, tables_of(estimate))) if expect.value else []
+    for name, (study, measure) in _BANDS.items():
+        if band := getattr(expect, name):
+            rows.append(_verdict(name, measure(tables_of(study)), *band))
+    if convergence in done:
+        worst = max(row["consistency"] for row in tables_of(convergence)["convergence"])
+        rows.append(_verdict("consistency", worst, 0.0, 1.0))
+    warnings = [text for findings in done.values() for text in findings.warnings]
+    return Findings({"check": rows}, warnings)
+
+
+def _values(source: Source, tables: Tables) -> Iterator[Row]:
+    expect, found = source.case.spec.expect, tables["estimate"]
+    if expect.value is None or len(expect.value) != len(found):
+        raise SpecError(f"expect.value: Give {len(found)} values, one for each that is estimated.")
+    for right, row in zip(expect.value, found, strict=True):
+        name, reach = (
+            "value" + f" at {row.get('at')}" * ("at" in row),
+            3 * row["eps"] + expect.tolerance,
+        )
+        yield _verdict(name, row["value"], right - reach, right + reach)
+    if not all(row["converged"] for row in found):
+        yield _verdict("rmse", max(row["rmse"] for row in found), 0.0, found[0]["eps"])
+
+
+def _verdict(name: str, measured: float, low: float, high: float) -> Row:
+    passed = bool(low <= measured <= high)
+    return {"check": name, "measured": measured, "low": low, "high": high, "passed": passed}

@@ -1,0 +1,142 @@
+"""A fixed number of samples on each level: statistics, kurtosis and fitted rates."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mlmc_cli.engine.moments import Tally
+from mlmc_cli.problems.functionals import Distribution
+from mlmc_cli.rows import Row
+from mlmc_cli.sampling.chunks import Chunk
+from mlmc_cli.sampling.source import Source
+from mlmc_cli.studies import diagnostics
+from mlmc_cli.studies.findings import Findings, listed, whole
+from mlmc_cli.studies.fitting import Fit, fit_power
+
+_DEFAULT_SAMPLES = 100_000
+_DEFAULT_WORK = 2e8  # on one level
+_DEFAULT_FINEST = 8
+
+
+def default_samples(effort: float) -> int:
+    return int(np.clip(float(f"{_DEFAULT_WORK / effort:.1g}"), 1000, _DEFAULT_SAMPLES))
+
+
+def planned_samples(source: Source) -> list[int]:
+    """The samples on each level, checked against the limits."""
+    section = source.case.spec.convergence
+    finest, given = section.max_level, section.samples or []
+    if finest is None and len(given) > 1:
+        finest = len(given) - 1
+    if finest is None:
+        finest = 2
+        while finest < _DEFAULT_FINEST and source.effort(finest + 1) <= _DEFAULT_WORK / 2e4:
+            finest += 1
+    efforts = [source.effort(level) for level in range(finest + 1)]
+    counts = (given * len(efforts))[: len(efforts)] or list(map(default_samples, efforts))
+    work = sum(count * effort for count, effort in zip(counts, efforts, strict=True))
+    remedy = "Lower convergence.max_level or convergence.samples."
+    source.require(work, f"Sampling levels 0 to {finest}", remedy, finest)
+    source.progress.expect(work)
+    return counts
+
+
+def convergence(source: Source) -> Findings:
+    """Also makes the kurtosis study's tables, from the same samples."""
+    case, counts = source.case, planned_samples(source)
+    tallies = source.draw([Chunk("levels", level, 0, count) for level, count in enumerate(counts)])
+    # Of a distribution function, the threshold that costs most stands for all.
+    costs = sum(
+        np.sqrt(t.moments["correction"].variance * t.cost_per_sample.effort) for t in tallies
+    )
+    output = int(np.argmax(costs))
+    rows = [_level_row(source, tallies, level, output) for level in range(len(tallies))]
+    rates, growth, notes = _fitted(source, rows)
+    if isinstance(case.problem.functional, Distribution):
+        rows = [row | {"at": case.problem.functional.thresholds[output]} for row in rows]
+    columns = "level", "h", "samples", "kurtosis"
+    tables = {
+        "convergence": rows,
+        "rates": [rates],
+        "kurtosis": [{column: row[column] for column in columns} | growth for row in rows],
+    }
+    return Findings(tables, notes + diagnostics.level_warnings(case, tallies, every_level=True))
+
+
+def _level_row(source: Source, tallies: Sequence[Tally], level: int, output: int) -> Row:
+    tally = tallies[level]
+    correction, fine, cost = (
+        tally.moments["correction"],
+        tally.moments["fine"],
+        tally.cost_per_sample,
+    )
+    return {
+        "level": level,
+        "h": source.case.method.setup.h(level),
+        "samples": tally.count,
+        "mean": correction.mean[output],
+        "mean_se": correction.mean_se[output],
+        "variance": correction.variance[output],
+        "variance_se": correction.variance_se[output],
+        "kurtosis": diagnostics.kurtosis(tally)[output],
+        "fine_mean": fine.mean[output],
+        "fine_variance": fine.variance[output],
+        "consistency": diagnostics.consistency(tally, tallies[level - 1])[output] if level else 0.0,
+        "work": whole(cost.work),
+        "steps": whole(cost.steps),
+        "fine_work": whole(cost.path_work),
+        "fine_steps": whole(cost.path_steps),
+    }
+
+
+def _fitted(source: Source, rows: list[Row]) -> tuple[Row, Row, list[str]]:
+    case, finest = source.case, len(rows) - 1
+    first = case.spec.convergence.fit_from or max(min(finest // 2, finest - 2), 1)
+
+    def fit(
+        value: Callable[[Row], float], error: Callable[[Row], float], usable: list[Row]
+    ) -> tuple[Fit, str]:
+        chosen = [row for row in usable if row["level"] >= first]
+        chosen = chosen if len(chosen) >= 3 or case.spec.convergence.fit_from else usable[-3:]
+        found = fit_power(
+            [row["h"] for row in chosen], [*map(value, chosen)], [*map(error, chosen)]
+        )
+        return found, " ".join(str(row["level"]) for row in chosen if len(chosen) > 1)
+
+    varying = [row for row in rows[1:] if not np.isnan(row["kurtosis"])]
+    clear = [row for row in rows[1:] if abs(row["mean"]) > 3 * row["mean_se"]]
+    clear = [row for row in clear if row in varying or case.problem.sde.deterministic]
+    working = [row for row in rows[1:] if row["steps"]]
+
+    def variance_error(row: Row) -> float:
+        return row["variance_se"] / row["variance"]
+
+    alpha, alpha_levels = fit(lambda row: abs(row["mean"]), lambda row: row["mean_se"], clear)
+    beta, beta_levels = fit(lambda row: row["variance"], lambda row: row["variance_se"], varying)
+    gamma, gamma_levels = fit(lambda row: 1 / max(row["work"], row["steps"]), lambda _: 0, working)
+    growth, growth_levels = fit(
+        lambda row: 1 / row["kurtosis"], lambda row: variance_error(row) / row["kurtosis"], varying
+    )
+
+    theory = case.method.rates
+    rates = {
+        **{"alpha": alpha.power, "alpha_se": alpha.error},
+        **{"beta": beta.power, "beta_se": beta.error},
+        **{"gamma": gamma.power, "gamma_se": gamma.error},
+        **{"alpha_theory": theory.alpha, "beta_theory": theory.beta, "gamma_theory": theory.gamma},
+        **{"alpha_levels": alpha_levels, "beta_levels": beta_levels, "gamma_levels": gamma_levels},
+    }
+    kurtosis = {
+        **{"growth": growth.power, "growth_se": growth.error},
+        **{"growth_theory": theory.kurtosis, "growth_levels": growth_levels},
+    }
+    notes = []
+    flat = [row["level"] for row in rows[1:] if row not in varying]
+    if flat and (case.method.exact or case.problem.sde.deterministic):
+        notes.append(f"The corrections do not vary on {listed(flat)}, so there is no rate to fit.")
+    elif flat:
+        notes.append(
+            f"No correction differed from the others on {listed(flat)}. The fits leave that out: "
+            "the variance is unknown there, not zero. Raise convergence.samples to measure it."
+        )
+    return rates, kurtosis, notes

@@ -1,0 +1,157 @@
+"""Values from the adaptive driver: one estimate, or many for a study of their cost."""
+
+import math
+
+import numpy as np
+
+from mlmc_cli.engine.moments import Cost
+from mlmc_cli.problems.functionals import Distribution
+from mlmc_cli.rows import Row
+from mlmc_cli.sampling.source import Source
+from mlmc_cli.spec.cases import Case
+from mlmc_cli.studies import diagnostics
+from mlmc_cli.studies.driver import Run, drive, pilot, single_level_samples
+from mlmc_cli.studies.findings import Findings, listed, whole
+
+_NORMAL_QUANTILE = 1.959963984540054  # for 95%
+_DEFAULT_SHARE_OF_SPREAD = 5e-3
+
+
+def default_eps(source: Source) -> float:
+    """A power of ten that takes from 40,000 to four million samples."""
+    fine = pilot(source, "scale")[-1].moments["fine"]
+    spread = math.sqrt(fine.variance.max())
+    if spread <= 1e-12 * np.abs(fine.mean).max():
+        spread = float(np.abs(fine.mean).max()) or source.case.problem.functional.jump or 1.0
+        spread /= 10
+    return float(f"1e{math.floor(math.log10(spread * _DEFAULT_SHARE_OF_SPREAD))}")
+
+
+def estimate(source: Source) -> Findings:
+    case = source.case
+    eps = case.spec.estimate.eps or default_eps(source)
+    run = drive(source, eps, "estimate")
+    tables = {"estimate": _value_rows(case, run, eps), "estimate_levels": _level_rows(case, run)}
+    return Findings(tables, _warnings(case, run, eps), run.stopped == "converged")
+
+
+def complexity(source: Source) -> Findings:
+    case, section = source.case, source.case.spec.complexity
+    tolerances = section.eps
+    if tolerances is None:
+        tightest = default_eps(source)
+        tolerances = [float(f"{factor * tightest:.3g}") for factor in (10, 5, 2, 1)]
+    tolerances = list(dict.fromkeys(tolerances))
+    # The tightest goes first, so that one past the limit is refused before any time is spent.
+    jobs = [(eps, repeat) for eps in sorted(tolerances) for repeat in range(section.repeats)]
+    runs: dict[tuple[float, int], Run] = {}
+    weight_left, work_per_weight = sum(eps**-2 for eps, _ in jobs), 0.0
+    for eps, repeat in jobs:
+        weight_left -= eps**-2
+        purpose = f"complexity {eps!r} {repeat}"
+        run = runs[eps, repeat] = drive(source, eps, purpose, work_per_weight * weight_left)
+        work_per_weight = _total_cost(run).effort * eps**2
+        if len(runs) == 1:
+            total = work_per_weight * (weight_left + eps**-2)
+            remedy = "Use fewer repeats or larger values of complexity.eps."
+            source.require(total, "The complexity study", remedy, run.assessment.finest)
+
+    ordered = [(eps, repeat) for eps in tolerances for repeat in range(section.repeats)]
+    rows = [_cost_row(case, runs[job], *job) for job in ordered]
+    levels = [
+        {"eps": eps, "repeat": repeat} | row
+        for eps, repeat in ordered
+        for row in _level_rows(case, runs[eps, repeat])
+    ]
+    failed = [job for job in jobs if runs[job].stopped != "converged"]
+    shown = (failed or jobs)[0]
+    warnings = _warnings(case, runs[shown], shown[0])
+    return Findings({"complexity": rows, "complexity_levels": levels}, warnings, not failed)
+
+
+def _total_cost(run: Run) -> Cost:
+    return sum((tally.cost for tally in run.tallies), Cost())
+
+
+def _value_rows(case: Case, run: Run, eps: float) -> list[Row]:
+    state, method, cost = run.assessment, case.method, _total_cost(run)
+    values, errors = state.means.sum(axis=0), np.sqrt(state.sampling_variance)
+    reach = _NORMAL_QUANTILE * errors + state.bias
+    # Corrections can carry a sum past what is possible. The nearest possible value is better.
+    values = np.clip(values, *case.problem.bounds)
+    low, high = (np.clip(values + side * reach, *case.problem.bounds) for side in (-1, 1))
+    functional = case.problem.functional
+    return [
+        {
+            **{"value": values[n], "eps": eps, "rmse": math.sqrt(state.squared_error[n])},
+            **{"standard_error": errors[n], "bias": state.bias[n]},
+            **{"interval_low": low[n], "interval_high": high[n]},
+            "converged": bool(state.squared_error[n] <= eps**2),
+            **{"max_level": state.finest, "work": whole(cost.work)},
+            **({"at": functional.thresholds[n]} if isinstance(functional, Distribution) else {}),
+            **{"steps": whole(cost.steps), "scheme": method.setup.scheme.name},
+            "estimator": method.estimator.name,
+            **{"alpha": state.fitted_alpha.power, "beta": state.fitted_beta.power},
+        }
+        for n in range(len(values))
+    ]
+
+
+def _level_rows(case: Case, run: Run) -> list[Row]:
+    state = run.assessment
+    output = int(np.argmax(state.squared_error))
+    return [
+        {
+            **{"level": level, "h": case.method.setup.h(level), "samples": tally.count},
+            "mean": state.means[level, output],
+            "mean_se": math.sqrt(state.variances[level, output] / tally.count),
+            "variance": state.variances[level, output],
+            "sample_variance": state.seen_variances[level, output],
+            "kurtosis": diagnostics.kurtosis(tally)[output],
+            "work": whole(tally.cost_per_sample.work),
+            "steps": whole(tally.cost_per_sample.steps),
+        }
+        for level, tally in enumerate(run.tallies)
+    ]
+
+
+def _cost_row(case: Case, run: Run, eps: float, repeat: int) -> Row:
+    found = _value_rows(case, run, eps)[int(np.argmax(run.assessment.squared_error))]
+    level, count = single_level_samples(run, eps)
+    cost, single = _total_cost(run), run.tallies[level].cost_per_sample * count
+    power, logs = case.method.rates.complexity
+    shared = "value", "rmse", "interval_low", "interval_high", "converged", "max_level"
+    return {
+        **{"eps": eps, "repeat": repeat, **{column: found[column] for column in shared}},
+        **{"work": found["work"], "steps": found["steps"]},
+        "single_level_work": round(single.path_work),
+        "savings": single.path_work / cost.work if cost.work else None,
+        **{"single_level": level, "single_level_steps": round(single.path_steps)},
+        "step_savings": single.path_steps / cost.steps if cost.steps else None,
+        **{"power_theory": power, "log_power_theory": logs},
+        **({"at": found["at"]} if "at" in found else {}),
+    }
+
+
+def _warnings(case: Case, run: Run, eps: float) -> list[str]:
+    state, warnings = run.assessment, []
+    if run.stopped != "converged":
+        bias = state.bias.max()
+        size = f"about {bias:.2g}" if math.isfinite(bias) else "unknown"
+        warnings.append(
+            f"Not converged: at the cap, level {state.finest}, the bias is {size}, against "
+            f"eps = {eps:g}. Raise levels.max, lower levels.h0, or choose a larger eps."
+        )
+    blank = (state.seen_variances == 0) & (state.variances > 0)
+    if (blank | (state.variances == 0)).all(axis=0)[blank.any(axis=0)].any():
+        where = " at some thresholds" * (blank.shape[1] > 1)
+        warnings.append(
+            f"Every sample had the same payoff{where}: no sample hit the rare outcome, if there "
+            "is one. The interval allows for what they could have missed. A smaller eps narrows it."
+        )
+    elif unseen := [level for level in range(len(blank)) if blank[level].all()]:
+        warnings.append(
+            f"Every correction was zero on {listed(unseen)}. The rate fits leave that out, and "
+            "the variance there is inferred from the other levels, not taken for zero."
+        )
+    return warnings + diagnostics.level_warnings(case, run.tallies, every_level=False)

@@ -1,0 +1,35 @@
+"""What a study returns."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mlmc_cli.rows import Tables
+
+
+@dataclass(frozen=True)
+class Findings:
+    tables: Tables
+    warnings: Sequence[str] = field(default_factory=tuple)
+    converged: bool = True
+
+
+def cell(value: Any) -> Any:
+    """A plain Python value for a table. What is not finite is left empty."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def whole(amount: float) -> int | float:
+    """A count of work without a decimal point, where it is whole."""
+    return int(amount) if amount == int(amount) and amount < 2**63 else amount
+
+
+def listed(levels: Sequence[int]) -> str:
+    """`level 3`, `levels 3, 5` or `levels 3 to 8`."""
+    if len(levels) > 2 and levels[-1] - levels[0] == len(levels) - 1:
+        return f"levels {levels[0]} to {levels[-1]}"
+    return f"level{'s' * (len(levels) > 1)} {', '.join(map(str, levels))}"
