@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators.base import Estimator, Known, Setup, Simulation
@@ -19,7 +20,7 @@ class Method:
     setup: Setup
     estimator: Estimator
 
-    @property
+    @cached_property
     def rates(self) -> Rates:
         rates = self.estimator.rates(self.setup)
         if self.setup.problem.sde.rough:

@@ -3,7 +3,6 @@
 Arrays have a row per level and a column per output.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,12 +11,12 @@ import numpy as np
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.moments import Tally
 from mlmc_cli.spec.cases import Case
-from mlmc_cli.studies.fitting import Fit, fit_power
+from mlmc_cli.studies.decay import Decay, observed_decay
 
-_IMAGINED_EVENTS = 2.0
+_IMAGINED_EVENTS = 4.0
 _ENOUGH_EVENTS = 8.0
-_LEVELS_IN_FITS = 4
-_DRIFT = 0.3  # by this share, a level's mean may differ from the power law
+_DRIFT = 0.2  # by this share, a level's mean may differ from the power law
+_CAUTION = 0.3  # standard errors added to a mean
 _SURPRISE = 3.0  # a mean this many standard errors from its forecast overrules it
 
 
@@ -29,10 +28,8 @@ class Assessment:
     variances: Array  # with an allowance for what the samples may have missed
     seen_variances: Array
     bias: Array  # beyond the finest level
-    bias_decay: float  # per level
-    variance_decay: float
-    fitted_alpha: Fit
-    fitted_beta: Fit
+    mean_decay: Decay
+    variance_decay: Decay
 
     @property
     def finest(self) -> int:
@@ -54,45 +51,31 @@ def assess(case: Case, tallies: Sequence[Tally]) -> Assessment:
     counts = np.array([tally.count for tally in tallies], dtype=np.float64)
     means, seen = np.array([m.mean for m in moments]), np.array([m.variance for m in moments])
 
-    beta = _decay(refinement, seen, np.array([m.variance_se for m in moments]))
-    variance_decay = refinement ** -_clamped(beta, theory.beta)
-    variances = _allowed_variances(case, tallies, variance_decay)
+    # A few samples understate their kurtosis, and it seldom falls from one level to the next.
+    kurtoses = np.nan_to_num([m.kurtosis for m in moments], nan=1.0)
+    kurtoses[1:] = np.maximum.accumulate(kurtoses[1:])
+    events = np.where(seen > 0, counts[:, None] / kurtoses, 0)
+    variance_errors = seen / np.sqrt(np.maximum(events, 1))
+    variance_decay = observed_decay(refinement, theory.beta, seen, variance_errors)
+    variances = _allowed_variances(case, tallies, events, variance_decay)
     errors = np.sqrt(variances / counts[:, None])
-    alpha = _decay(refinement, np.abs(means), errors)
-    bias_decay = refinement ** -_clamped(alpha, theory.alpha)
+    mean_decay = observed_decay(refinement, theory.alpha, means, errors)
     return Assessment(
         counts=counts,
         efforts=np.array([tally.cost_per_sample.effort for tally in tallies]),
         means=means,
         variances=variances,
         seen_variances=seen,
-        bias=0 * means[0] if method.exact else _bias(means, errors, bias_decay),
-        bias_decay=bias_decay,
+        bias=0 * means[0] if method.exact else _bias(means, errors, mean_decay),
+        mean_decay=mean_decay,
         variance_decay=variance_decay,
-        fitted_alpha=alpha,
-        fitted_beta=beta,
     )
 
 
-def _decay(refinement: int, values: Array, errors: Array) -> Fit:
-    """The rate on the finest levels that stand clear of their noise."""
-    size, noise = np.linalg.norm(values, axis=1), np.linalg.norm(errors, axis=1)
-    clear = [level for level in range(1, len(size)) if size[level] > 2 * noise[level]]
-    levels = clear[-_LEVELS_IN_FITS:]
-    return fit_power([float(refinement) ** -level for level in levels], size[levels], noise[levels])
-
-
-def _clamped(fit: Fit, theory: float) -> float:
-    """The theory's rate, unless the samples clearly show a slower one."""
-    if math.isnan(fit.power):
-        return theory
-    return min(max(fit.power + fit.error, theory / 2), theory)
-
-
-def _allowed_variances(case: Case, tallies: Sequence[Tally], decay: float) -> Array:
+def _allowed_variances(case: Case, tallies: Sequence[Tally], events: Array, decay: Decay) -> Array:
     """A variance V with kurtosis κ acts as if one sample in κ were an event of squared size κV.
 
-    Two more such events are imagined, in as many samples as the level before would predict for
+    Four more such events are imagined, in as many samples as the level before would predict for
     them. That changes little once events are many, and stands in for them while they are few.
     """
     jump = (case.problem.functional.jump * case.problem.discount) ** 2
@@ -100,14 +83,14 @@ def _allowed_variances(case: Case, tallies: Sequence[Tally], decay: float) -> Ar
     size = np.zeros_like(tallies[0].moments["correction"].mean)
     for level, tally in enumerate(tallies):
         moments, count = tally.moments["correction"], tally.count
-        seen, kurtosis = moments.variance, np.nan_to_num(moments.kurtosis, nan=np.inf)
+        seen = moments.variance
         if not tally.cost.work or (level and case.method.exact):
             variances.append(0 * seen)
             continue
-        own = seen * np.minimum(kurtosis, count)
+        own = seen * np.nan_to_num(moments.kurtosis)
         few = np.maximum(own, np.where(size > 0, size, jump))
-        size = np.where(count < _ENOUGH_EVENTS * kurtosis, few, own)
-        predicted = variances[-1] * decay if level > 1 else np.inf
+        size = np.where(events[level] < _ENOUGH_EVENTS, few, own)
+        predicted = variances[-1] * decay.ratios[level] if level > 1 else np.inf
         imagined = _IMAGINED_EVENTS * size
         with np.errstate(all="ignore"):
             variances.append(
@@ -116,8 +99,8 @@ def _allowed_variances(case: Case, tallies: Sequence[Tally], decay: float) -> Ar
     return np.array(variances)
 
 
-def _bias(means: Array, errors: Array, decay: float) -> Array:
-    """The sum of the means beyond the finest level, if they go on falling by `decay`.
+def _bias(means: Array, errors: Array, decay: Decay) -> Array:
+    """The sum of the means beyond the finest level.
 
     A Kalman filter weighs each level's mean against what the coarser levels predict, so a mean
     that is lost in noise changes little. The largest forecast from the last three levels counts,
@@ -126,11 +109,12 @@ def _bias(means: Array, errors: Array, decay: float) -> Array:
     if len(means) < 2:
         return np.full(means.shape[1], np.inf)
     mean, doubt = means[1], errors[1] ** 2
-    sizes = [np.sqrt(mean**2 + doubt)]
-    for seen, noise in zip(means[2:], errors[2:] ** 2, strict=True):
-        mean, doubt = decay * mean, decay**2 * (doubt + (_DRIFT * mean) ** 2)
+    sizes = [np.abs(mean) + _CAUTION * np.sqrt(doubt)]
+    for level in range(2, len(means)):
+        seen, noise, ratio = means[level], errors[level] ** 2, decay.ratios[level]
+        mean, doubt = ratio * mean, ratio**2 * (doubt + (_DRIFT * mean) ** 2)
         doubt = np.maximum(doubt, (seen - mean) ** 2 - _SURPRISE**2 * noise)
         gain = np.divide(doubt, doubt + noise, out=np.ones_like(doubt), where=noise > 0)
         mean, doubt = mean + gain * (seen - mean), (1 - gain) * doubt
-        sizes = [decay * size for size in sizes[-2:]] + [np.sqrt(mean**2 + doubt)]
-    return np.max(sizes, axis=0) * decay / (1 - decay)
+        sizes = [ratio * size for size in sizes[-2:]] + [np.abs(mean) + _CAUTION * np.sqrt(doubt)]
+    return np.max(sizes, axis=0) * decay.tail(len(means) - 1)

@@ -23,7 +23,7 @@ _BIAS_SHARE = 0.5  # of the aim, at most; more where no level can be added
 _BIAS_SHARE_AT_CAP = 0.85
 _STAGE = 2.5  # the tolerance falls by this factor from one stage to the next
 _LAST_STAGE = 1.3
-_PILOT, _FEWEST = 1024, 32
+_PILOT, _FEWEST = 1024, 8
 _DETERMINISTIC_STEPS = 4096  # without noise, a jump in the payoff shows on no single level
 
 
@@ -47,7 +47,7 @@ def pilot_counts(source: Source) -> list[int]:
         while case.method.setup.steps(finest) < _DETERMINISTIC_STEPS:
             finest += 1
     finest = min(finest if levels.min is None else max(levels.min, min(finest, 1)), levels.max)
-    counts = [max(_PILOT >> level, _FEWEST) for level in range(finest + 1)]
+    counts = [max(_PILOT >> level, 4 * _FEWEST) for level in range(finest + 1)]
     work = sum(count * source.effort(level) for level, count in enumerate(counts))
     source.require(work, f"The pilot on levels 0 to {finest}", "Lower levels.min.", finest)
     return counts
@@ -116,9 +116,9 @@ def _allocate(
     best: _Allocation | None = None
     for finest in range(state.finest, max(cap, state.finest) + 1):
         if finest > state.finest:
-            variances = np.vstack([variances, variances[-1] * state.variance_decay])
+            variances = np.vstack([variances, variances[-1] * state.variance_decay.ratios[finest]])
             efforts, have = np.append(efforts, source.effort(finest)), np.append(have, _FEWEST)
-            bias = bias * state.bias_decay
+            bias = bias * (1 - state.mean_decay.ratios[finest] / state.mean_decay.tail(finest - 1))
         if bias.max() ** 2 > _BIAS_SHARE * aim and finest < cap:
             continue
         counts = _optimal_counts(variances / _budget(bias, aim), efforts, have)

@@ -91,7 +91,7 @@ def _value_rows(case: Case, run: Run, eps: float) -> list[Row]:
             **({"at": functional.thresholds[n]} if isinstance(functional, Distribution) else {}),
             **{"steps": whole(cost.steps), "scheme": method.setup.scheme.name},
             "estimator": method.estimator.name,
-            **{"alpha": state.fitted_alpha.power, "beta": state.fitted_beta.power},
+            **{"alpha": state.mean_decay.fit.power, "beta": state.variance_decay.fit.power},
         }
         for n in range(len(values))
     ]

@@ -1,0 +1,58 @@
+"""How a level's mean or variance falls, on and beyond the levels that show it clearly.
+
+On coarse levels the rate is often below the theory's, and closes that gap as the step shrinks.
+A Kalman filter follows the gap, as a share of the theory's rate, from level to level. It fades
+where the samples say nothing, and lasts where they show clearly that it does.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlmc_cli.engine.functions import Array
+from mlmc_cli.studies.fitting import Fit, fit_power
+
+_CLEAR = 3.0  # standard errors
+_FIRST_GAP, _FIRST_DOUBT = 0.6, 0.35  # expected from level 1 to 2, before any sample
+_DRIFT = 0.08  # of the gap, per level
+_FADING_RATE = 0.85  # the gap is expected to fall as this power of h
+_LASTING_GAP = 0.5  # at most, or the sum of all later means might not be finite
+_LEVELS_IN_FITS = 4
+_LEVELS_AHEAD = 160
+
+
+@dataclass(frozen=True)
+class Decay:
+    ratios: Array  # each level's size over that of the level before
+    fit: Fit  # the plain fit, as it is reported
+
+    def tail(self, level: int) -> float:
+        """The sum of all later levels' sizes over this one's."""
+        return float(np.cumprod(self.ratios[level + 1 :]).sum())
+
+
+def observed_decay(refinement: int, theory: float, values: Array, errors: Array) -> Decay:
+    """`values` and their `errors` have a row per level, and a column per output."""
+    size, noise = np.linalg.norm(values, axis=1), np.linalg.norm(errors, axis=1)
+    clear = [level for level in range(1, len(size)) if size[level] > _CLEAR * noise[level]]
+    expected, usual_fading = theory * math.log(refinement), refinement**-_FADING_RATE
+    gaps, gap, doubt, fading = [0.0, 0.0], _FIRST_GAP, _FIRST_DOUBT**2, usual_fading
+    certain_before = False
+    for level in range(2, max(len(size), 3)):
+        if level - 1 in clear and level in clear:
+            seen = 1 - math.log(size[level - 1] / size[level]) / expected
+            error = math.hypot(*(noise[n] / size[n] for n in (level - 1, level))) / expected
+            gain = doubt / (doubt + error**2)
+            gap, doubt = gap + gain * (seen - gap), (1 - gain) * doubt
+            certain = gap > _DRIFT + 2 * _CLEAR * error
+            lasts = certain and certain_before
+            fading = min(max(gap / gaps[-1], usual_fading), 1.0) if lasts else usual_fading
+            certain_before = certain
+        gaps.append(min(max(gap, 0.0), 1.0))
+        gap, doubt = fading * gaps[-1], fading**2 * doubt + _DRIFT**2
+    ahead = np.arange(1, _LEVELS_AHEAD)
+    later = np.minimum(gaps[-1] * fading**ahead, _LASTING_GAP + usual_fading**ahead / 2)
+    last = clear[-_LEVELS_IN_FITS:]
+    fit = fit_power([float(refinement) ** -level for level in last], size[last], noise[last])
+    return Decay(np.exp(-expected * (1 - np.concatenate([gaps, later]))), fit)
