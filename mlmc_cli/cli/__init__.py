@@ -1,5 +1,6 @@
 """The `mlmc` command. Heavy modules are imported inside the commands that need them."""
 
+import gc
 import os
 import signal
 import sys
@@ -49,6 +50,7 @@ def main() -> None:
         signal.signal(number, _interrupted)
     # The small matrices here gain nothing from BLAS threads, which are slow to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # imports make many objects that stay; scanning them is wasted
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
@@ -57,3 +59,5 @@ def main() -> None:
     except MlmcError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(error.status)
+    finally:
+        gc.freeze()  # for a quick exit

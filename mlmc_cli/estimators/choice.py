@@ -125,4 +125,4 @@ def _needed_steps(problem: Problem) -> int:
     if not isinstance(problem.functional, Stopped) or problem.known_value is not None:
         return stable
     crossing = crossing_time(problem.sde, problem.functional.domain, problem.horizon)
-    return max(stable, math.ceil(10 * max(problem.horizon / crossing, 1) - 1e-6))
+    return math.ceil(10 * max(problem.horizon / crossing, reactions / 2, 1) - 1e-6)

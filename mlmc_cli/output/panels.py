@@ -98,13 +98,17 @@ def _total(canvas: Canvas, cost: str, title: str) -> None:
 
 
 def _tau(canvas: Canvas) -> None:
-    for label, rows in canvas.each("tau_sweep"):
-        tau, value, error = (column(rows, name) for name in ("tau", "value", "value_se"))
-        value = np.where(value > error, value, np.nan)
-        canvas.curve(label, tau, value, error)
-        if power := rows[0].get("p_theory"):
-            fitted = np.where(column(rows, "fitted") > 0, value, np.nan)
-            canvas.slope(power_of(r"\tau", -power), tau, fitted, tau**-power)
+    for label, all_levels in canvas.each("tau_sweep"):
+        for level, group in groupby(all_levels, lambda row: row["level"]):
+            rows, finest = list(group), level == all_levels[-1]["level"]
+            tau, value, error = (column(rows, name) for name in ("tau", "value", "value_se"))
+            value = np.where(value > 2 * error, value, np.nan)
+            canvas.curve(label, tau, value, error, alpha=1.0 if finest else 0.35)
+            if not finest:
+                canvas.key["coarser levels"] = Line2D([], [], color=GREY, alpha=0.35)
+            elif power := rows[0].get("p_theory"):
+                fitted = np.where(column(rows, "fitted") > 0, value, np.nan)
+                canvas.slope(power_of(r"\tau", -power), tau, fitted, tau**-power)
     canvas.axes.set_xscale("log", base=2)
     canvas.axes.set_xlabel(r"time left $\tau$")
     canvas.vertical(r"$\mathrm{E}\,[\,\mathrm{E}[\Delta P_\ell \mid \mathcal{F}_{T-\tau}]^2\,]$")

@@ -133,10 +133,15 @@ def _complexity(rows: list[Row]) -> Summary:
 
 
 def _tau_sweep(rows: list[Row]) -> Summary:
-    row = rows[0]
+    row = rows[-1]
     note = f"Level {row['level']}: value ~ τ^-p with p = {plus_minus(row['p'], row['p_se'])}"
     note += f"; theory {shown(row['p_theory'])}" * (row["p_theory"] is not None)
-    return _picked(rows, "tau value value_se fitted", note + ".")
+    if row["level"] != rows[0]["level"]:
+        note += (
+            f". Across levels: value ~ h^βc with βc = {plus_minus(row['beta_c'], row['beta_c_se'])}"
+        )
+        note += f"; theory {shown(row['beta_c_theory'])}" * (row["beta_c_theory"] is not None)
+    return _picked(rows, "level tau value value_se fitted", note + ".")
 
 
 def _paths(rows: list[Row]) -> Summary:

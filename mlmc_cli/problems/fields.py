@@ -22,9 +22,7 @@ T = TypeVar("T")
 class Section(BaseModel):
     """A mapping in a spec. The docstring under a field describes it in the schema."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, defer_build=True, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
 def clean_word(word: Any) -> Any:

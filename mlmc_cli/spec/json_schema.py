@@ -1,13 +1,31 @@
 """The spec's JSON Schema, for completion in editors and for the reference page."""
 
+import ast
+import inspect
+import textwrap
+from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
+from mlmc_cli.problems.fields import Section
 from mlmc_cli.problems.registry import Entry
-from mlmc_cli.spec.schema import ENTRIES, LAYERS, Spec
+from mlmc_cli.spec.schema import ENTRIES, LAYERS, SECTIONS, Panel, Spec
+
+
+def _describe(schema: dict[str, Any], section: type[Section]) -> None:
+    """Add the docstrings under the fields. Pydantic could, but would slow every command's start."""
+    for kind in reversed(section.__mro__[: section.__mro__.index(Section)]):
+        with suppress(OSError, TypeError):  # a class without a source file
+            (definition,) = ast.parse(textwrap.dedent(inspect.getsource(kind))).body
+            for statements in pairwise(getattr(definition, "body", [])):
+                match statements:
+                    case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                        schema["properties"].get(name, {})["description"] = " ".join(text.split())
 
 
 def _entry_schema(entry: type[Entry]) -> dict[str, Any]:
     schema, selector = entry.model_json_schema(), entry.registry.selector
+    _describe(schema, entry)
     schema["title"], schema["description"] = entry.name, entry.summary()
     schema["properties"] = {selector: {"const": entry.name}, **schema["properties"]}
     schema["required"] = [selector, *schema.get("required", [])]
@@ -16,6 +34,9 @@ def _entry_schema(entry: type[Entry]) -> dict[str, Any]:
 
 def json_schema() -> dict[str, Any]:
     schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", **Spec.model_json_schema()}
+    _describe(schema, Spec)
+    for section in *SECTIONS.values(), Panel:
+        _describe(schema["$defs"][section.__name__], section)
     properties = schema["properties"]
     for key, kind in ENTRIES.items():
         entries, optional = kind.registry.entries, key not in schema["required"]

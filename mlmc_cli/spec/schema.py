@@ -152,6 +152,8 @@ class TauSweep(Section):
     """The level. By default the one with about 128 steps."""
     samples: Count | None = None
     """The number of trees. By default 1e5, or fewer if costly."""
+    from_level: Annotated[Level, within(1)] | None = None
+    """Sweep every level from this one to `level`, and fit the value's rate in h too."""
 
 
 class Paths(Section):
@@ -180,6 +182,8 @@ class Expect(Section):
     """The same for the rate at which the kurtosis grows."""
     p: Band | None = None
     """The same for the tau sweep's exponent."""
+    beta_c: Band | None = None
+    """The same for the tau sweep's rate in h."""
     savings: Band | None = None
     """The same for the saving over single-level Monte Carlo at the smallest eps."""
 

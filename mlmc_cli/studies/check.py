@@ -32,6 +32,7 @@ _BANDS: dict[str, tuple[_Study, Callable[[Tables], float]]] = {
     "kurtosis": (convergence, _largest_kurtosis),
     "kurtosis_growth": (convergence, lambda tables: tables["kurtosis"][0]["growth"]),
     "p": (tau_sweep, lambda tables: tables["tau_sweep"][0]["p"]),
+    "beta_c": (tau_sweep, lambda tables: tables["tau_sweep"][0]["beta_c"]),
     "savings": (complexity, _savings),
 }
 

@@ -4,16 +4,17 @@ from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators.lookahead import lookahead_steps
 from mlmc_cli.estimators.rates import DIGITAL, jumps
 from mlmc_cli.problems.functionals import Terminal
+from mlmc_cli.rows import Row
 from mlmc_cli.sampling.chunks import TAU_SWEEP, Chunk
 from mlmc_cli.sampling.source import Source
 from mlmc_cli.studies.convergence import default_samples
 from mlmc_cli.studies.findings import Findings
-from mlmc_cli.studies.fitting import fit_power
+from mlmc_cli.studies.fitting import Fit, fit_power
 
 _DEFAULT_STEPS = 128
 
 
-def planned_sweep(source: Source) -> Chunk:
+def planned_sweep(source: Source) -> list[Chunk]:
     case, setup = source.case, source.case.method.setup
     if not isinstance(case.problem.functional, Terminal):
         raise SpecError(
@@ -22,40 +23,62 @@ def planned_sweep(source: Source) -> Chunk:
         )
     section = case.spec.tau_sweep
     level = section.level or next(n for n in range(1, 9) if setup.steps(n) >= _DEFAULT_STEPS)
-    if not lookahead_steps(setup, level):
-        raise SpecError(f"Level {level} has a single coarse step. Raise tau_sweep.level.")
-    effort = source.effort(level, TAU_SWEEP)
-    count = section.samples or default_samples(effort)
+    levels = range(section.from_level or level, level + 1)
+    if not levels:
+        raise SpecError(
+            f"It is above the sweep's level, {level}. Lower it.", "tau_sweep.from_level"
+        )
+    if not lookahead_steps(setup, levels[0]):
+        raise SpecError(
+            f"Level {levels[0]} has a single coarse step. Choose a finer one.", "tau_sweep"
+        )
+    count = section.samples or default_samples(source.effort(level, TAU_SWEEP))
+    work = count * sum(source.effort(each, TAU_SWEEP) for each in levels)
     remedy = "Lower tau_sweep.level or tau_sweep.samples."
-    source.require(count * effort, f"The tau sweep on level {level}", remedy, level, TAU_SWEEP)
-    source.progress.expect(count * effort)
-    return Chunk(TAU_SWEEP, level, 0, count)
+    source.require(work, f"The tau sweep on level {level}", remedy, level, TAU_SWEEP)
+    source.progress.expect(work)
+    return [Chunk(TAU_SWEEP, each, 0, count) for each in levels]
 
 
 def tau_sweep(source: Source) -> Findings:
-    setup, chunk = source.case.method.setup, planned_sweep(source)
-    moments = source.draw([chunk])[0].moments["correction"]
-    coarse_step = setup.h(chunk.level - 1)
-    taus = [steps * coarse_step for steps in lookahead_steps(setup, chunk.level)]
-    points = list(zip(taus, moments.mean, moments.mean_se, strict=True))
+    setup, chunks = source.case.method.setup, planned_sweep(source)
+    rows: list[Row] = []
+    for chunk, tally in zip(chunks, source.draw(chunks), strict=True):
+        moments, level = tally.moments["correction"], chunk.level
+        taus = [steps * setup.h(level - 1) for steps in lookahead_steps(setup, level)]
+        rows += [
+            {"level": level, "tau": tau, "value": value, "value_se": error, "h": setup.h(level)}
+            for tau, value, error in zip(taus, moments.mean, moments.mean_se, strict=True)
+        ]
+    clear = [row for row in rows if row["value"] > 3 * row["value_se"] > 0]
 
-    # The power law holds for h ≪ τ ≪ T, so the ends are left out where enough remains.
-    clear = [point for point in points if point[1] > 3 * point[2] > 0]
-    inner = [p for p in clear if 7.5 * coarse_step < p[0] < setup.problem.horizon / 7.5]
-    chosen = inner if len(inner) >= 3 else clear
-    fit = fit_power(*zip(*chosen, strict=True)) if chosen else fit_power([], [], [])
-    rows = [
-        {
-            **{"level": chunk.level, "tau": tau, "value": value, "value_se": error},
-            **{"h": setup.h(chunk.level), "samples": chunk.end},
-            **{"fitted": (tau, value, error) in chosen, "p": -fit.power, "p_se": fit.error},
-            "p_theory": DIGITAL[setup.accuracy].p if jumps(setup.problem.functional) else None,
-        }
-        for tau, value, error in points
-    ]
-    hidden = len(points) - len(clear)
+    # The power laws hold for h ≪ τ ≪ T, so the ends are left out where enough remains.
+    finest = [row for row in clear if row["level"] == chunks[-1].level]
+    early = [row for row in clear if row["tau"] > 1.5 * setup.refinement * row["h"]]
+    inner = [row for row in finest if row in early and row["tau"] < setup.problem.horizon / 7.5]
+    chosen = inner if len(inner) >= 3 else finest
+    p, beta_c = _fit(chosen, "tau"), _rate_in_h(early, len(chunks))
+    theory = DIGITAL[setup.accuracy] if jumps(setup.problem.functional) else None
+    fits = {
+        **{"p": -p.power, "p_se": p.error, "p_theory": theory and theory.p},
+        **{"beta_c": beta_c.power, "beta_c_se": beta_c.error},
+        "beta_c_theory": theory and theory.beta_c,
+    }
+    table = [row | {"samples": chunks[0].end, "fitted": row in chosen} | fits for row in rows]
+    hidden = len(rows) - len(clear)
     warning = (
-        f"{hidden} of {len(points)} values are within three standard errors of zero, and are left "
+        f"{hidden} of {len(rows)} values are within three standard errors of zero, and are left "
         "out of the fit. Raise tau_sweep.samples to measure them."
     )
-    return Findings({"tau_sweep": rows}, [warning] if hidden else [])
+    return Findings({"tau_sweep": table}, [warning] if hidden else [])
+
+
+def _fit(rows: list[Row], against: str) -> Fit:
+    return fit_power(*([row[name] for row in rows] for name in (against, "value", "value_se")))
+
+
+def _rate_in_h(rows: list[Row], levels: int) -> Fit:
+    """At the τ that all levels measure best."""
+    at_tau = [[row for row in rows if row["tau"] == tau] for tau in {row["tau"] for row in rows}]
+    fits = [_fit(each, "h") for each in at_tau if len(each) == levels > 1]
+    return min(fits, key=lambda fit: fit.error, default=Fit())

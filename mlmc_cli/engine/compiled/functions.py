@@ -42,6 +42,7 @@ _TAIL_END = 37.0
 _TAIL = _coefficients(
     Chebyshev.interpolate(_scaled_tail, 21, [-1, (_TAIL_END - 4) / (_TAIL_END + 4)])
 )
+_TAIL_ODD, _TAIL_EVEN = _TAIL[::2], _TAIL[1::2]
 
 _LOG_TWO, _LOG_TWO_REST = math.log(2), 2.3190468138462996e-17
 _QUARTER_TURN = (math.pi / 2, 6.123233995736766e-17, -1.4973849048591698e-33)
@@ -152,7 +153,10 @@ def power(base: float, exponent: float) -> float:
 def normal_cdf(x: float) -> float:
     distance = _TAIL_END if abs(x) > _TAIL_END else abs(x)
     inverse = 1.0 / (distance + 4.0)
-    tail = exp(-0.5 * x * x) * (inverse * _polynomial(_TAIL, (distance - 4.0) * inverse))
+    t = (distance - 4.0) * inverse
+    # In two halves, because a loop over all the terms is too long to be unrolled and vectorised.
+    scaled = t * _polynomial(_TAIL_ODD, t * t) + _polynomial(_TAIL_EVEN, t * t)
+    tail = exp(-0.5 * x * x) * (inverse * scaled)
     return 1.0 - tail if x > 0.0 else tail
 
 

@@ -18,12 +18,25 @@ class Euler(Scheme):
     def accuracy(self, sde: Sde) -> Accuracy:
         return Accuracy.HALF if any(sde.second_order) else Accuracy.FIRST
 
+    def changes(
+        self, sde: Sde, number: int, point: Point, h: Expr, increments: Sequence[Expr]
+    ) -> list[Expr]:
+        """The terms that one step adds to a component."""
+        component = sde.state[number]
+        noise = [b.xreplace(point) * increments[k] for k, b in sde.rows[component].items()]
+        return [sde.drifts[component].xreplace(point) * h, *noise]
+
     def step(self, sde: Sde, point: Point, h: Expr, increments: Sequence[Expr]) -> list[Expr]:
         return [
-            sympy.Add(
-                point[component],
-                sde.drifts[component].xreplace(point) * h,
-                *(coefficient.xreplace(point) * increments[k] for k, coefficient in row.items()),
-            )
-            for component, row in sde.rows.items()
+            _moved(point[component], self.changes(sde, number, point, h, increments))
+            for number, component in enumerate(sde.state)
         ]
+
+
+def _moved(value: Expr, changes: list[Expr]) -> Expr:
+    """A price's changes are all multiples of it, and x·(1 + a + b) takes half the operations."""
+    multiples = [change for change in changes if change.is_Mul and value in change.args]
+    if len(multiples) < 2:
+        return sympy.Add(value, *changes)
+    growth = sympy.Add(1, *(change / value for change in multiples))
+    return sympy.Add(value * growth, *(change for change in changes if change not in multiples))

@@ -1,7 +1,5 @@
 from collections.abc import Sequence
 
-import sympy
-
 from mlmc_cli.engine.symbolic import Expr
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.schemes.base import Accuracy
@@ -30,12 +28,14 @@ class Milstein(Euler):
     def accuracy(self, sde: Sde) -> Accuracy:
         return Accuracy.FIRST
 
-    def step(self, sde: Sde, point: Point, h: Expr, increments: Sequence[Expr]) -> list[Expr]:
-        def centred(j: int, k: int) -> Expr:
-            return increments[j] * increments[k] - sde.noise.correlation(j, k) * h
-
-        first_order = super().step(sde, point, h, increments)
-        return [
-            sympy.Add(first, *(c.xreplace(point) / 2 * centred(*jk) for jk, c in terms.items()))
-            for first, terms in zip(first_order, sde.second_order, strict=True)
-        ]
+    def changes(
+        self, sde: Sde, number: int, point: Point, h: Expr, increments: Sequence[Expr]
+    ) -> list[Expr]:
+        changes = super().changes(sde, number, point, h, increments)
+        for (j, k), coefficient in sde.second_order[number].items():
+            half = coefficient.xreplace(point) / 2
+            changes += [
+                half * increments[j] * increments[k],
+                -half * sde.noise.correlation(j, k) * h,
+            ]
+        return changes

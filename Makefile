@@ -1,0 +1,72 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+MLMC := $(BIN)/mlmc
+
+# Quick results go to a folder of their own, so that they never replace the full ones.
+SCALE := $(if $(filter-out 0,$(QUICK)),--quick)
+RESULTS := results$(if $(SCALE),/quick)
+
+names = $(basename $(notdir $(sort $(wildcard experiments/$(1)/*.yaml))))
+BRANCHING := $(addprefix branching-,$(call names,branching))
+MILSTEIN := $(addprefix milstein-,$(call names,milstein))
+EXIT := $(addprefix exit-,$(call names,exit_times))
+FIGURES := $(BRANCHING) $(MILSTEIN) $(EXIT)
+
+.PHONY: help demo test lint check calibration bench figures docs $(FIGURES)
+.NOTPARALLEL:
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  %-12s %s\n", $$1, $$2}' Makefile
+	@echo; echo "One figure or table each; QUICK=1 makes any of them take under a minute:"
+	@printf '  %s\n' "$(BRANCHING)" "$(MILSTEIN)" "$(EXIT)"
+
+demo: $(VENV)/.installed ## Set up, price a digital option, and plot its convergence
+	$(MLMC) convergence experiments/demo.yaml
+	$(MLMC) estimate experiments/demo.yaml
+
+test: $(VENV)/.installed-dev ## Set up, and run the tests
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: $(VENV)/.installed-dev ## Check style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+check: $(VENV)/.installed ## Test every experiment's expect section, at quick scale
+	$(MLMC) check experiments/*.yaml experiments/*/*.yaml --quick --out results/check
+
+calibration: $(VENV)/.installed ## Measure the error bars over 200 runs per problem
+	$(BIN)/python -m benchmarks.calibration
+
+bench: $(VENV)/.installed$(if $(PEERS),-peers) ## Measure speed and memory; PEERS=1 installs the peers
+	$(BIN)/python -m benchmarks $(ONLY)
+
+figures: $(FIGURES) ## All figures and tables of the three papers; QUICK=1 for a preview
+	$(BIN)/python experiments/claims.py $(RESULTS)
+
+docs: $(VENV)/.installed ## Generate docs/spec.md from the schema
+	$(BIN)/python docs/make_spec.py
+
+# The check reuses the samples that the run has stored.
+define experiment
+	$(MLMC) run experiments/$(1).yaml $(SCALE) --out $(RESULTS)/$(1)
+	$(MLMC) check experiments/$(1).yaml $(SCALE) --out $(RESULTS)/$(1)
+endef
+
+$(BRANCHING): branching-%: $(VENV)/.installed
+	$(call experiment,branching/$*)
+$(MILSTEIN): milstein-%: $(VENV)/.installed
+	$(call experiment,milstein/$*)
+$(EXIT): exit-%: $(VENV)/.installed
+	$(call experiment,exit_times/$*)
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e .
+	touch $@
+
+$(VENV)/.installed-%: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$*]"
+	touch $@

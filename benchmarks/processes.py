@@ -1,0 +1,113 @@
+"""Whole commands: start-up, compiling, memory and the use of cores."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import mlmc_cli
+from benchmarks.problems import GBM, lognormal_cdf, problem
+from benchmarks.timing import Line
+
+_EXPERIMENTS = Path(__file__).parents[1] / "experiments"
+_DEMO = str(_EXPERIMENTS / "demo.yaml")
+# A small parent, because a child's peak memory starts from that of the process that forked it.
+_MEASURE = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+class Finished(NamedTuple):
+    seconds: float
+    megabytes: float
+    stdout: str
+    stderr: str
+
+
+def _python(*arguments: str, cold: bool = False) -> Finished:
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | ({"MLMC_CACHE_DIR": folder} if cold else {})
+        command = [sys.executable, "-c", _MEASURE, sys.executable, *arguments]
+        done = subprocess.run(
+            command, cwd=folder, env=environment, capture_output=True, text=True, check=True
+        )
+    *printed, measured = done.stdout.splitlines()
+    seconds, peak = map(float, measured.split())
+    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+    return Finished(seconds, megabytes, "\n".join(printed), done.stderr)
+
+
+def _mlmc(*arguments: str, cold: bool = False) -> Finished:
+    return _python("-m", "mlmc_cli", *arguments, cold=cold)
+
+
+def start_up() -> Iterator[Line]:
+    numpy = min(_python("-c", "import numpy").seconds for _ in range(5))
+    for arguments, most, times_numpy in (["--help"], 0.4, 4), (["validate", _DEMO], 1, 10):
+        seconds = min(_mlmc(*arguments).seconds for _ in range(5))
+        measured = f"{seconds:.2f} s, {seconds / numpy:.1f}× `import numpy`"
+        met = seconds < max(most, times_numpy * numpy)
+        yield Line(f"`mlmc {arguments[0]}`", measured, f"< {most} s or {times_numpy}×", met)
+    demo = "estimate", _DEMO, "--eps", "1e-3", "--no-plot"
+    warm, cold = min(_mlmc(*demo).seconds for _ in range(5)), _mlmc(*demo, cold=True)
+    yield Line("The demo's estimate, warm cache", f"{warm:.2f} s", "< 2 s", warm < 2)
+    met = cold.seconds < 10 and "Compiling" in cold.stderr
+    yield Line("The demo's estimate, first run", f"{cold.seconds:.1f} s", "< 10 s", met)
+    basket = str(_EXPERIMENTS / "examples" / "basket_100.yaml")
+    seconds = _mlmc("estimate", basket, "--eps", "1e-2", "--no-plot", cold=True).seconds
+    yield Line("100 assets, first run", f"{seconds:.1f} s", "< 20 s", seconds < 20)
+
+
+def memory() -> Iterator[Line]:
+    def peak(level: int, samples: int) -> float:
+        section = f"convergence={{max_level: {level}, samples: {samples}}}"
+        return _mlmc(
+            "convergence", _DEMO, "--set", section, "--no-plot", "--workers", "1"
+        ).megabytes
+
+    peak(1, 10)  # compile first
+    base = peak(10, 10_000)
+    for job, now in ("10× the samples", peak(10, 100_000)), ("level 14", peak(14, 10_000)):
+        measured = f"{now:.0f} MB, {now / base - 1:+.1%} over level 10"
+        yield Line(f"Peak memory, {job}", measured, "≤ +10%, < 500 MB", now <= min(1.1 * base, 500))
+
+
+def cores() -> Iterator[Line]:
+    def seconds(workers: str) -> float:
+        options = "--eps", "3.5e-5", "--set", "compare=[]", "--no-plot", "--json"
+        return json.loads(_mlmc("estimate", _DEMO, *options, "--workers", workers).stdout)[
+            "seconds"
+        ]
+
+    times = [(seconds("1"), seconds("2")) for _ in range(2)]
+    one, two = np.min(times, axis=0)
+    measured = f"{one / two:.2f}× ({two:.1f} against {one:.1f} s)"
+    yield Line("Two workers against one, a whole estimate", measured, "≥ 1.8×", one / two >= 1.8)
+
+
+def distribution() -> Iterator[Line]:
+    eps, thresholds = 1e-4, np.linspace(0.6, 1.6, 50)
+
+    def timed(spec: dict[str, object]) -> tuple[float, mlmc_cli.Result]:
+        experiment = mlmc_cli.load(spec | {"estimator": "branching"}, workers=1)
+        results = [experiment.estimate(eps) for _ in range(3)]
+        return min(result.sampling_seconds for result in results), results[0]
+
+    whole, result = timed(problem(GBM, "cdf", of="x", at=thresholds))
+    hardest = thresholds[result.table["standard_error"].argmax()]
+    single, _ = timed(problem(GBM, "digital", set=f"x <= {hardest}"))
+    worst = np.abs(result.table["value"] - lognormal_cdf(thresholds)).max() / eps
+    measured = f"{whole / single:.1f}× the time of the hardest alone; worst error {worst:.1f} ε"
+    yield Line("A cdf at 50 thresholds", measured, "< 5×", whole < 5 * single)
+
+
+GROUPS = start_up, memory, cores, distribution
