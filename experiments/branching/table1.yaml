@@ -12,16 +12,17 @@ compare:
   - label: Milstein
     scheme: milstein
     expect: {beta: [0.75, 1.25], beta_c: [1.7, 2.3], p: [0.3, 0.7]}
-    quick: {convergence: {samples: 3e6}, tau_sweep: {samples: 2e6}}
+    tau_sweep: {endings: 64}
+    quick: {convergence: {samples: 3e6}}
   - label: Antithetic Milstein (Clark–Cameron)
     sde: clark_cameron
     payoff: {set: min(x) >= 1}
     scheme: antithetic_milstein
     expect: {beta: [0.35, 0.65], beta_c: [1.6, 2.4], p: [1.2, 1.9]}
-    quick: {tau_sweep: {samples: 1e6}}
+    tau_sweep: {endings: 128}
 
 convergence: {max_level: 8, samples: 1e7}
-tau_sweep: {from_level: 6, level: 9, samples: 2e6}
+tau_sweep: {from_level: 6, level: 9, samples: 3e5}
 figure:
   axis: h
   panels: [{kind: variance, title: βd from the plain variance}, {kind: tau, title: βc and p from tau sweeps}]

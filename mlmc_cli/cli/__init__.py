@@ -55,9 +55,15 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        app(prog_name="mlmc")
+        dispatch(sys.argv[1:])
+    finally:
+        gc.freeze()  # for a quick exit
+
+
+def dispatch(arguments: list[str]) -> None:
+    """Always ends in SystemExit, with the command's status."""
+    try:
+        app(arguments, prog_name="mlmc")
     except MlmcError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(error.status)
-    finally:
-        gc.freeze()  # for a quick exit

@@ -3,6 +3,9 @@
 Two leaves that part at T − τ are independent given the past, so the product of their corrections
 estimates the square without bias. Each leaf is paired with all earlier leaves: `earlier[k]` holds
 the sum over the subtree to its left at the fork of depth k, which is 0 in a first copy.
+
+Where the result is far below E[ΔP²], the noise comes from the last step. Repeating that step K
+times on each leaf then divides the error by K, where K times the trees would divide it by √K.
 """
 
 from dataclasses import replace
@@ -25,7 +28,7 @@ def lookahead_steps(setup: Setup, level: int) -> list[int]:
     return sorted({count for count in halved if count >= 1}, reverse=True)
 
 
-def lookahead_simulation(setup: Setup, level: int) -> Planned:
+def lookahead_simulation(setup: Setup, level: int, endings: int) -> Planned:
     leaves = leaves_of(setup, setup.substeps(level))
     paths, (total,) = leaves.paths, leaves.totals
     remaining = lookahead_steps(setup, level)
@@ -55,8 +58,9 @@ def lookahead_simulation(setup: Setup, level: int) -> Planned:
     for here, following in pairwise(positions[1:]):
         legs += [paths.leg(before_fork, level), replace(paths.leg(after_fork, level), copies=2)]
         legs += leaves.tree.between(level, here, following)
+    legs[-1] = replace(legs[-1], copies=endings)
     legs.append(paths.leg(leaf, level, end))
 
-    pairs = 2.0 ** (2 * depth - np.arange(depth) - 2)
+    pairs = endings**2 * 2.0 ** (2 * depth - np.arange(depth) - 2)
     plan = Plan(legs, [*products, FINE], totals=[total, *products])
     return Planned(setup, level, plan, corrections=depth, weight=setup.problem.discount / pairs)

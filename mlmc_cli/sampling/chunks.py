@@ -15,7 +15,7 @@ from mlmc_cli.estimators.base import Sampler, Simulation
 from mlmc_cli.estimators.choice import Method
 from mlmc_cli.estimators.lookahead import lookahead_simulation
 
-TAU_SWEEP = "tau sweep"
+TAU_SWEEP = "tau sweep "  # followed by the number of endings
 _FIRST_CHUNK = 4096
 _MOST_GROWTH = 32
 
@@ -63,14 +63,16 @@ class ChunkRunner:
     @staticmethod
     def kind(purpose: str) -> str:
         """All purposes but the tau sweep run the same simulation."""
-        return purpose if purpose == TAU_SWEEP else ""
+        return purpose if purpose.startswith(TAU_SWEEP) else ""
 
     def simulation(self, purpose: str, level: int) -> Simulation:
         key = self.kind(purpose), level
         if key not in self._simulations:
-            method = self.method
-            made = lookahead_simulation(method.setup, level) if key[0] else method.simulation(level)
-            self._simulations[key] = made
+            if key[0]:
+                endings = int(purpose.removeprefix(TAU_SWEEP))
+                self._simulations[key] = lookahead_simulation(self.method.setup, level, endings)
+            else:
+                self._simulations[key] = self.method.simulation(level)
         return self._simulations[key]
 
     def prepare(self, purpose: str, level: int) -> Sampler:

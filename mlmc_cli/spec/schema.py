@@ -152,6 +152,8 @@ class TauSweep(Section):
     """The level. By default the one with about 128 steps."""
     samples: Count | None = None
     """The number of trees. By default 1e5, or fewer if costly."""
+    endings: Annotated[Whole, within(1, 4096)] = 1
+    """Repeats of each leaf's last step. With a Milstein scheme, 32 gives far smaller errors."""
     from_level: Annotated[Level, within(1)] | None = None
     """Sweep every level from this one to `level`, and fit the value's rate in h too."""
 

@@ -32,12 +32,13 @@ def planned_sweep(source: Source) -> list[Chunk]:
         raise SpecError(
             f"Level {levels[0]} has a single coarse step. Choose a finer one.", "tau_sweep"
         )
-    count = section.samples or default_samples(source.effort(level, TAU_SWEEP))
-    work = count * sum(source.effort(each, TAU_SWEEP) for each in levels)
+    purpose = f"{TAU_SWEEP}{section.endings}"
+    count = section.samples or default_samples(source.effort(level, purpose))
+    work = count * sum(source.effort(each, purpose) for each in levels)
     remedy = "Lower tau_sweep.level or tau_sweep.samples."
-    source.require(work, f"The tau sweep on level {level}", remedy, level, TAU_SWEEP)
+    source.require(work, f"The tau sweep on level {level}", remedy, level, purpose)
     source.progress.expect(work)
-    return [Chunk(TAU_SWEEP, each, 0, count) for each in levels]
+    return [Chunk(purpose, each, 0, count) for each in levels]
 
 
 def tau_sweep(source: Source) -> Findings:

@@ -1,0 +1,36 @@
+import os
+import shlex
+
+import pytest
+
+from mlmc_cli.cli import dispatch
+from tests.support import Finished
+
+
+@pytest.fixture(scope="session", autouse=True)
+def kernel_cache(tmp_path_factory):
+    """Shared by the test processes, and apart from the user's own."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    os.environ.setdefault("MLMC_CACHE_DIR", str(shared / "cache"))
+
+
+@pytest.fixture(params=["numba", "numpy"])
+def backend(request):
+    return request.param
+
+
+@pytest.fixture
+def mlmc(tmp_path, monkeypatch, capsys):
+    """Runs a command line in an empty folder. `spec` is written to spec.yaml first."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, spec=None):
+        if spec is not None:
+            (tmp_path / "spec.yaml").write_bytes(spec if isinstance(spec, bytes) else spec.encode())
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            dispatch(shlex.split(command))
+        return Finished(stop.value.code or 0, *capsys.readouterr())
+
+    return run
