@@ -45,7 +45,8 @@ def _race(job: str, spec: Spec, eps: float, peer: Callable[[float], float], leas
     started = time.perf_counter()
     value = peer(eps)
     theirs = time.perf_counter() - started
-    measured = f"{_ratio(theirs, ours)} ({ours:.2g} against {theirs:.2g} s; {our_value:.3f} and {value:.3f})"
+    times = f"{ours:.2g} against {theirs:.2g} s"
+    measured = f"{_ratio(theirs, ours)} ({times}; values {our_value:.3f} and {value:.3f})"
     return Line(
         f"{job}, to RMSE {eps:g}", measured, f"≥ {least}×" * bool(least), theirs >= least * ours
     )
@@ -54,8 +55,8 @@ def _race(job: str, spec: Spec, eps: float, peer: Callable[[float], float], leas
 def _per_step(job: str, peer: Callable[[], float]) -> Line:
     """Ours simulates the coarse path as well."""
     ours = levels_job(_CALL | {"scheme": "euler"}, "numba", [5])
-    times = nanoseconds({"ours": ours, "peer": peer}, rounds=3)
-    measured = f"{_ratio(times['peer'], times['ours'])} ({times['ours']:.2f} against {times['peer']:.1f} ns)"
+    own, theirs = nanoseconds({"ours": ours, "peer": peer}, rounds=3).values()
+    measured = f"{_ratio(theirs, own)} ({own:.2f} against {theirs:.1f} ns)"
     return Line(f"{job}, GBM call, per step", measured)
 
 

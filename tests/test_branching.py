@@ -96,7 +96,7 @@ def test_any_tree_has_the_plain_means_and_less_variance(spec, entries):
     tree = levels(spec, 3, 50_000, estimator={"type": "branching", **entries})["convergence"]
     for a, b in zip(plain.itertuples(), tree.itertuples(), strict=True):
         assert_agree(a.mean, a.mean_se, b.mean, b.mean_se)
-    assert tree.variance[3] < plain.variance[3] / 2
+    assert tree.variance[3] < 0.75 * plain.variance[3]  # two leaves give a little over half
 
 
 def test_branches_share_the_noise_before_an_exact_fork():

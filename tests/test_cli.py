@@ -36,21 +36,24 @@ COLUMNS = {
 
 
 def test_run_writes_every_table_and_figure(mlmc):
-    assert mlmc("run spec.yaml --out out --format pdf --format svg", EVERYTHING).status == 0
+    assert mlmc("run spec.yaml --out out", EVERYTHING).status == 0
     for name, columns in COLUMNS.items():
         table = pd.read_csv(f"out/{name}.csv")
         assert list(table)[: len(columns.split())] == columns.split()
         assert set(table.label) == {"default"}
     for name in "estimate", "convergence", "kurtosis", "complexity", "tau_sweep", "paths", "figure":
         assert Path(f"out/{name}.png").read_bytes().startswith(b"\x89PNG")
-        assert Path(f"out/{name}.pdf").read_bytes().startswith(b"%PDF")
     record = json.loads(Path("out/estimate.json").read_text())
     assert {"version", "specs", "seed", "versions", "backend", "seconds", "warnings"} <= set(record)
 
-    drawn = {path: path.read_bytes() for path in Path("out").glob("*.png")}
+
+def test_plot_redraws_the_same_figure(mlmc):
+    mlmc("kurtosis spec.yaml --out out --format pdf --format svg", EVERYTHING + "title: Kept")
+    drawn = {path: path.read_bytes() for path in Path("out").glob("kurtosis.[ps]*")}
+    assert len(drawn) == 3
     for path in drawn:
         path.unlink()
-    assert mlmc("plot out").status == 0
+    assert mlmc("plot out --format pdf --format svg").status == 0
     assert {path: path.read_bytes() for path in drawn} == drawn
 
 
@@ -60,9 +63,9 @@ def test_run_writes_every_table_and_figure(mlmc):
 def test_defaults_json_and_plots_from_the_table_alone(mlmc, command):
     done = mlmc(f"{command} spec.yaml --json --no-plot", DIGITAL)
     name = command.replace("-", "_")
-    table = pd.read_csv(f"results/spec/{name}.csv", float_precision="round_trip")
+    table = pd.read_csv(f"results/spec/{name}.csv")
     assert [list(row) for row in done.json["results"]] == [list(table)] * len(table)
-    assert done.json["results"][-1][table.columns[2]] == table.iloc[-1, 2]
+    assert done.json["results"][-1][table.columns[2]] == pytest.approx(table.iloc[-1, 2])
     assert 0 <= done.json["sampling_seconds"] < done.json["seconds"]
     assert not list(Path("results/spec").glob("*.png"))
     Path(f"results/spec/{name}.json").unlink()
@@ -114,7 +117,7 @@ def test_hostile_labels_stay_text(mlmc):
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_starter_specs_run(mlmc, example):
     assert mlmc(f"init --example {example}").status == 0
-    assert mlmc("estimate spec.yaml --eps 0.02").status == 0
+    assert mlmc("estimate spec.yaml --eps 0.02" + " --no-plot" * (example != "cdf")).status == 0
     Path("spec.yaml").write_text("mine")
     assert mlmc("init").status == 2
     assert Path("spec.yaml").read_text() == "mine"
@@ -142,9 +145,8 @@ def test_every_experiment_is_valid_and_expects_something(mlmc):
 def test_version_1_formats_open(mlmc):
     shutil.copytree(DATA / "formats", "old")
     assert mlmc("validate old/spec.yaml").status == 0
-    assert mlmc("plot old").status == 0
     assert mlmc("report old").status == 0
-    assert Path("old/figure.png").exists()
+    assert Path("old/report.html").read_text().count("<img") == 7
     Path("old/run.json").write_text('{"version": 99}')
     assert "later release" in mlmc("plot old").err
 

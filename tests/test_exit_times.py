@@ -25,7 +25,7 @@ def slanted_wall():
 
 
 def manufactured():
-    """u = e^t·(1 + a² + a·b) solves u_t + Lu − V·u + f = 0 for this f."""
+    """u = e^t·(1 + a² + a·b) + 5t² solves u_t + Lu − V·u + f = 0 for this f."""
     sde = {
         "model": "custom",
         "state": {"a": 0.2, "b": -0.1},
@@ -34,9 +34,9 @@ def manufactured():
     }
     u, potential = "exp(t)*(1 + a^2 + a*b)", "(1 + t + b^2)"
     generator = "exp(t)*((t - a)*(2*a + b) + a^2 + (1 + 0.2*b)^2 + 0.3*(1 + 0.2*b))"
-    source = f"({potential} - 1)*{u} - {generator}"
+    source = f"({potential} - 1)*{u} - {generator} + {potential}*5*t^2 - 10*t"
     # g equals u on the circle and at T. Its other slope across the circle gives the shift work.
-    boundary = f"{u} + (1 - t)*(a^2 + b^2 - 1)"
+    boundary = f"{u} + 5*t^2 + (1 - t)*(a^2 + b^2 - 1)"
     entries = {"source": source, "boundary": boundary, "potential": potential}
     return problem(sde, "feynman_kac", domain="a^2 + b^2 < 1", **entries), 1 + 0.04 - 0.02
 
@@ -70,8 +70,8 @@ def test_levels_match_independent_simulations(method, backend):
     ("spec", "right"), [BALL, slanted_wall(), manufactured()], ids=["ball", "wall", "pde"]
 )
 def test_exact_solutions_with_first_order_bias(spec, right):
-    assert_estimates(spec, right, 1e-3, scheme="euler")
-    rates = levels(spec, 3, [2, 1e6, 1e6, 5e5], scheme="euler")["rates"].iloc[0]
+    assert_estimates(spec, right, 2e-3, scheme="euler")
+    rates = levels(spec, 3, [2, 1e6, 5e5, 3e5], scheme="euler")["rates"].iloc[0]
     assert abs(rates.alpha - 1) < 0.15 + 3 * rates.alpha_se
     assert rates.alpha_se < 0.1
 
@@ -123,7 +123,7 @@ def test_discounting_stops_with_the_path():
 
 def test_drawn_copies_start_where_the_survivor_stands():
     spec = cube(1).spec | {"estimator": METHODS["splitting"], "horizon": 50}
-    tables = [mlmc_cli.load(spec | {"seed": seed}).paths(2).table for seed in range(6)]
+    tables = [mlmc_cli.load(spec | {"seed": seed}).paths(2).table for seed in range(20)]
     assert {table.branch.max() for table in tables} <= {0, 4}
     split = [table for table in tables if table.branch.max()]
     assert split

@@ -123,7 +123,30 @@ def test_any_edit_of_a_file_is_a_spec_or_an_error(tmp_path, starter, data):
 
 
 KEYS = st.sampled_from(
-    ["type", "model", "set", "x0", "sigma", "dimension", "correlation", "h0", "eta", "dates", "levels", "estimator", "scheme", "compare", "quick", "label", "horizon", "figure", "panels", "state", "u", "expect"]
+    [
+        "type",
+        "model",
+        "set",
+        "x0",
+        "sigma",
+        "dimension",
+        "correlation",
+        "h0",
+        "eta",
+        "dates",
+        "levels",
+        "estimator",
+        "scheme",
+        "compare",
+        "quick",
+        "label",
+        "horizon",
+        "figure",
+        "panels",
+        "state",
+        "u",
+        "expect",
+    ]
 )
 VALUES = st.recursive(
     st.sampled_from([None, 0, -1, 2, 1e300, 1e-300, "", "x", "auto", "branching", "gbm", True]),

@@ -155,7 +155,7 @@ def test_signs_pasted_from_a_paper(mlmc):
         (CUSTOM + "(" * 101 + "y" + ")" * 101, ["100 deep"]),
         (CUSTOM + "9^9^9^9", ["limit"]),
         (BOMB, ["100,000 nodes"]),
-        ("a: " + "[" * 100_000, ["nested"]),
+        ("a: " + "[" * 100_000, ["nest"]),
         ("a: &a [*a]", ["alias"]),
         (DIGITAL.replace("x0: 1", "dimension: 1001"), ["limit of 1,000"]),
     ],

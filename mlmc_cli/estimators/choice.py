@@ -23,8 +23,10 @@ class Method:
     @cached_property
     def rates(self) -> Rates:
         rates = self.estimator.rates(self.setup)
-        if self.setup.problem.sde.rough:
-            return replace(rates, alpha=min(rates.alpha, 0.5), beta=rates.beta / 2, kurtosis=None)
+        if roughness := self.setup.problem.sde.roughness:
+            # Measured on CIR and Heston: α is near 1, and lower for payoffs that look at zero.
+            alpha, beta = min(rates.alpha, 0.75), min(rates.beta, roughness.most_beta)
+            return replace(rates, alpha=alpha, beta=beta, kurtosis=None)
         return rates
 
     @property
@@ -84,7 +86,7 @@ def _rank(method: Method) -> tuple[float, ...]:
     if method.exact or method.setup.problem.sde.deterministic:
         return preference, scheme.preference
     # Derivatives of rough coefficients help nothing; another's estimator is used only by name.
-    unwanted = bool(method.setup.problem.sde.rough and scheme.preference), preference >= 100
+    unwanted = bool(method.setup.problem.sde.roughness and scheme.preference), preference >= 100
     power, logs = rates.complexity
     return *unwanted, power, logs > 0, -rates.alpha, preference, scheme.preference
 

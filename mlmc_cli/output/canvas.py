@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.output.results import Outcome
@@ -90,6 +90,9 @@ class Canvas:
             return
         if any((np.asarray(line.get_ydata(), dtype=float) > 0).any() for line in self.axes.lines):
             self.axes.set_yscale("log")
+            low, high = self.axes.get_ylim()
+            if high > 100 * low:
+                self.axes.yaxis.set_minor_locator(NullLocator())  # they are slow, and not needed
         else:
             self.say("nothing above zero to show")
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import sympy
@@ -32,6 +32,13 @@ def state_symbols(count: int) -> list[Symbol]:
     return [sympy.Symbol(f"state{number:04}") for number in range(count)]
 
 
+class Roughness(NamedTuple):
+    """For coefficients that are too rough for the usual rates."""
+
+    most_beta: float
+    warning: str
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sde:
     """dx_i = drift_i dt + Σ_k diffusion_i[k] dW_k, in `state_symbols` and `TIME`."""
@@ -43,7 +50,7 @@ class Sde:
     parameters: Mapping[str, float] = field(default_factory=dict)
     observed: Mapping[Symbol, Expr] = field(default_factory=dict)  # what a payoff sees instead
     underlying: str | None = None
-    rough: str = ""  # a warning, where the coefficients are too rough for the usual rates
+    roughness: Roughness | None = None
     formulas: Mapping[str, tuple[str, Expr]] = field(default_factory=dict)
 
     @cached_property

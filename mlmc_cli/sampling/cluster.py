@@ -1,8 +1,8 @@
 """Chunks on a Dask cluster. A spec's description goes out, and moments come back."""
 
 import json
+import queue
 import threading
-import time
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import islice
@@ -33,7 +33,7 @@ class Cluster:
             raise MlmcError(
                 'A cluster needs Dask. In the clone of mlmc-cli, run: pip install ".[cluster]"'
             ) from None
-        self._distributed, self._backend, self._notify = distributed, backend, notify
+        self._backend, self._notify = backend, notify
         try:
             self._client = distributed.Client(
                 address, timeout=_CONNECT_SECONDS, set_as_default=False
@@ -86,29 +86,31 @@ class Cluster:
         self, runner: ChunkRunner, identity: dict[str, Any], chunks: Sequence[Chunk]
     ) -> Iterator[tuple[Chunk, Tally]]:
         job = json.dumps({"identity": identity, "backend": self._backend, "plugins": LOADED_FILES})
-        waiting, noticed = iter(chunks), time.monotonic()
+        waiting, finished = iter(chunks), queue.SimpleQueue[Any]()
         running: dict[Any, Chunk] = {}
         try:
             while True:
                 if self._client.status != "running":
                     raise ConnectionError("it closed the connection")
-                threads = self.count
+                threads = self.count  # workers may come and go
                 for chunk in islice(waiting, max(4 * threads + 4 - len(running), 0)):
-                    running[self._submit(job, chunk)] = chunk
+                    future = self._client.submit(run_chunk, job, json.dumps(chunk), pure=False)
+                    running[future] = chunk
+                    future.add_done_callback(finished.put)
                 if not running:
                     return
-                if not threads and time.monotonic() > noticed + _NOTICE_SECONDS:
-                    self._notify("The cluster has no workers. Waiting; finished chunks are kept.")
-                    noticed = float("inf")
                 try:
-                    self._distributed.wait(list(running), 1, return_when="FIRST_COMPLETED")
-                except TimeoutError:
+                    future = finished.get(timeout=_NOTICE_SECONDS)
+                except queue.Empty:
+                    if not threads:
+                        self._notify(
+                            "The cluster has no workers. Waiting; finished chunks are kept."
+                        )
                     continue
-                for future in [each for each in running if each.done()]:
-                    result = future.result()
-                    if "error" in result:
-                        raise MlmcError(f"A worker failed: {result['error']}")
-                    yield running.pop(future), decode(result)
+                result = future.result()
+                if "error" in result:
+                    raise MlmcError(f"A worker failed: {result['error']}")
+                yield running.pop(future), decode(result)
         except MlmcError:
             raise
         except Exception as error:  # Dask has many, and they differ between its releases
@@ -116,9 +118,6 @@ class Cluster:
                 f"The cluster was lost ({error!r}). Finished chunks are stored: run the same "
                 "command again, with or without --scheduler, to go on."
             ) from error
-
-    def _submit(self, job: str, chunk: Chunk) -> Any:
-        return self._client.submit(run_chunk, job, json.dumps(chunk), pure=False)
 
     def close(self) -> None:
         self._client.close(timeout=_CONNECT_SECONDS)

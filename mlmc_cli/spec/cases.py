@@ -40,9 +40,8 @@ class Case:
 
     @property
     def warnings(self) -> list[str]:
-        return [
-            text for text in (self.problem.sde.rough, *self.problem.functional.warnings) if text
-        ]
+        roughness = self.problem.sde.roughness
+        return [*([roughness.warning] if roughness else []), *self.problem.functional.warnings]
 
     @property
     def description(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import sympy
 from mlmc_cli.engine.symbolic import ZERO, Maximum, parameter
 from mlmc_cli.problems.fields import NonNegative, Number, within
 from mlmc_cli.problems.models.base import Model
-from mlmc_cli.problems.models.mean_reverting import feller_warning, reversion
+from mlmc_cli.problems.models.mean_reverting import feller_roughness, reversion
 from mlmc_cli.problems.noise import Noise
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import Sde, state_symbols
@@ -42,5 +42,5 @@ class Heston(Model):
             noise=Noise(2, self.rho),
             observed={v: positive},
             underlying="s",
-            rough=feller_warning(self.kappa, self.theta, self.xi),
+            roughness=feller_roughness(self.kappa, self.theta, self.xi),
         )

@@ -7,19 +7,26 @@ from mlmc_cli.problems.fields import NonNegative, Number
 from mlmc_cli.problems.models.base import Model
 from mlmc_cli.problems.noise import Noise
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.sde import Sde, state_symbols
+from mlmc_cli.problems.sde import Roughness, Sde, state_symbols
 
 
 def reversion(kappa: float, theta: float, value: Expr) -> Expr:
     return parameter("kappa", kappa) * (parameter("theta", theta) - value)
 
 
-def feller_warning(kappa: float, theta: float, volatility: float) -> str:
-    if 2 * kappa * theta >= volatility * volatility * (1 - 1e-12):
-        return ""
-    return (
-        f"The Feller condition fails: 2·kappa·theta = {2 * kappa * theta:g} is below the squared "
-        f"volatility {volatility * volatility:g}. Paths reach zero, so expect slower convergence."
+def feller_roughness(kappa: float, theta: float, volatility: float) -> Roughness | None:
+    """Where paths reach zero, no scheme's strong order exceeds 2κθ/σ².
+
+    Hefter and Jentzen, Finance and Stochastics 23 (2019).
+    """
+    pull, spread = 2 * kappa * theta, volatility * volatility
+    if pull >= spread * (1 - 1e-12):
+        return None
+    return Roughness(
+        max(round(pull / spread, 2), 0.1),
+        f"The Feller condition fails: 2·kappa·theta = {pull:g} is below the squared volatility "
+        f"{spread:g}. Paths reach zero, so the levels' variance falls slowly, and a small eps "
+        "costs much more than usual.",
     )
 
 
@@ -73,5 +80,5 @@ class CoxIngersollRoss(Model):
             diffusion=[{0: parameter("sigma", self.sigma) * sympy.sqrt(positive)}],
             noise=Noise(1),
             observed={x: positive},
-            rough=feller_warning(self.kappa, self.theta, self.sigma),
+            roughness=feller_roughness(self.kappa, self.theta, self.sigma),
         )

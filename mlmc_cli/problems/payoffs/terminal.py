@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from mlmc_cli.engine.symbolic import parameter, variables
+from mlmc_cli.engine.symbolic import Extremum, Stepwise, parameter, variables
 from mlmc_cli.problems.fields import Formula, Number, OneOrMore
 from mlmc_cli.problems.functionals import Distribution, HalfSpace, Terminal
 from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option, Payoff
@@ -57,7 +57,8 @@ class European(Payoff):
     def functional(self, context: Context) -> Terminal:
         value = context.number(self.value, "value")
         if variables(value):
-            return Terminal(value=value)
+            # A smooth function has no flat part in which the samples could all have landed.
+            return Terminal(value=value, jump=float(value.has(Stepwise, Extremum)))
         return Terminal(value=value, bounds=(context.sde.at_start(value),) * 2)
 
 
