@@ -112,7 +112,7 @@ KNOWN = {
     ),
     "lookback": Known(option(ASSET, "lookback"), 100 - DISCOUNT * expected_extreme(False)),
     "barrier": Known(option(ASSET, "barrier", strike=100, barrier=85), knock_out(85, "call")),
-    # Linetsky, Operations Research 52 (2004), the case with S = K = 2, r = 0.05 and σ = 0.5.
+    # Linetsky's spectral value (2004), for the case with S = K = 2, r = 0.05 and σ = 0.5.
     "asian": Known(option(GBM | {"x0": 2, "sigma": 0.5}, "asian", strike=2), 0.2464156905),
     "basket call": Known(option(BASKET, "vanilla", strike=100), 10.155, 0.001),
     "basket asian": Known(option(BASKET, "asian", strike=100), 5.587, 0.001),

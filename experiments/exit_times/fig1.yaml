@@ -5,7 +5,7 @@ payoff: {type: exit_time, domain: abs(x) < 1}
 scheme: euler
 estimator: {type: splitting, boundary_shift: false}
 levels: {h0: 0.1}
-seed: 1   # a sample in which the two paths leave at different times
+seed: 33   # a sample in which the two paths leave at different times
 
 paths: {level: 2}
 figure: {panels: [{kind: paths, marks: [-1, 1]}]}

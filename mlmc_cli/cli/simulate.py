@@ -96,24 +96,28 @@ def _outcomes(
     if study == "check":
         found = {spec: with_expectations(cases) for spec, cases in found.items()}
     screen = Screen(tables=not options.json, progress=not options.quiet)
-    with (
-        machine(options.backend, options.workers, options.scheduler, screen.notify) as ready,
-        screen,
-    ):
+    where = options.backend, options.workers, options.scheduler
+    with machine(*where, screen.notify) as ready, screen:
         for spec, folder in _folders(list(found), options.out).items():
             cases, runner = found[spec], Runner(ready, screen.notify, screen, folder, options.fresh)
             with locked(folder):
-                for outcome in (
-                    runner.run(cases) if study == COMBINED else [runner.study(study, cases)]
-                ):
-                    screen.show(outcome, spec)
-                    written = outcome.save(folder)
-                    if not options.no_plot and study != "check":
-                        from mlmc_cli.output.figures import save_figure
-
-                        written += save_figure(outcome, folder, options.formats or [])
+                outcomes = runner.run(cases) if study == COMBINED else [runner.study(study, cases)]
+                for outcome in outcomes:
+                    try:  # neither a closed pipe nor a full disk should lose the result
+                        written = _save(outcome, folder, options)
+                    finally:
+                        screen.show(outcome, spec)
                     screen.wrote(outcome, written)
             yield spec, outcome
+
+
+def _save(outcome: "Outcome", folder: Path, options: Options) -> list[Path]:
+    written = outcome.save(folder)
+    if options.no_plot or outcome.study == "check":
+        return written
+    from mlmc_cli.output.figures import save_figure
+
+    return written + save_figure(outcome, folder, options.formats or [])
 
 
 def _as_json(done: list[tuple[Path, "Outcome"]], seconds: float) -> dict[str, Any]:

@@ -89,6 +89,7 @@ def _laid_out(outcome: Outcome, panels: Sequence[Mapping[str, Any]], axis: str) 
         canvas = Canvas(figure.add_subplot(rows, columns, number + 1), outcome, panel, axis)
         PANELS[panel["kind"]](canvas)
         for height in panel.get("marks", []):
+            canvas.axes.margins(y=0.15)
             canvas.axes.axhline(height, color="black", linewidth=1.2)
         letter = f"({chr(ord('a') + number)}) " * (len(panels) > 1)
         canvas.axes.set_title(

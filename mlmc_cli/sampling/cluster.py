@@ -3,6 +3,7 @@
 import json
 import queue
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import islice
@@ -86,13 +87,15 @@ class Cluster:
         self, runner: ChunkRunner, identity: dict[str, Any], chunks: Sequence[Chunk]
     ) -> Iterator[tuple[Chunk, Tally]]:
         job = json.dumps({"identity": identity, "backend": self._backend, "plugins": LOADED_FILES})
+        threads, counted = self.count, time.monotonic()
         waiting, finished = iter(chunks), queue.SimpleQueue[Any]()
         running: dict[Any, Chunk] = {}
         try:
             while True:
                 if self._client.status != "running":
                     raise ConnectionError("it closed the connection")
-                threads = self.count  # workers may come and go
+                if time.monotonic() > counted + _NOTICE_SECONDS:  # workers come and go
+                    threads, counted = self.count, time.monotonic()
                 for chunk in islice(waiting, max(4 * threads + 4 - len(running), 0)):
                     future = self._client.submit(run_chunk, job, json.dumps(chunk), pure=False)
                     running[future] = chunk

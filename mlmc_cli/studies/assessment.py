@@ -16,6 +16,8 @@ from mlmc_cli.studies.decay import Decay, observed_decay
 _IMAGINED_EVENTS = 4.0
 _ENOUGH_EVENTS = 8.0
 _DRIFT = 0.2  # by this share, a level's mean may differ from the power law
+_COARSE_LEVELS = 4
+_USUAL_SHARE = 0.05  # of a correction's standard deviation, for its mean
 _CAUTION = 0.3  # standard errors added to a mean
 _SURPRISE = 3.0  # a mean this many standard errors from its forecast overrules it
 
@@ -60,13 +62,18 @@ def assess(case: Case, tallies: Sequence[Tally]) -> Assessment:
     variances = _allowed_variances(case, tallies, events, variance_decay)
     errors = np.sqrt(variances / counts[:, None])
     mean_decay = observed_decay(refinement, theory.alpha, means, errors)
+    bias = 0 * means[0] if method.exact else _bias(means, errors, mean_decay)
+    if len(means) <= _COARSE_LEVELS and theory.beta >= 2 * theory.alpha and not method.exact:
+        # Error terms of two orders can cancel on all the first levels. Here the corrections'
+        # spread falls as their mean does, and so shows how large that mean might well be.
+        bias = np.maximum(bias, _USUAL_SHARE * np.sqrt(seen[-1]) * mean_decay.tail(len(means) - 1))
     return Assessment(
         counts=counts,
         efforts=np.array([tally.cost_per_sample.effort for tally in tallies]),
         means=means,
         variances=variances,
         seen_variances=seen,
-        bias=0 * means[0] if method.exact else _bias(means, errors, mean_decay),
+        bias=bias,
         mean_decay=mean_decay,
         variance_decay=variance_decay,
     )

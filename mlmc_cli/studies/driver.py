@@ -1,7 +1,7 @@
 """The adaptive algorithm: Giles, "Multilevel Monte Carlo methods", Acta Numerica 24 (2015).
 
-The tolerance is approached in stages (Collier et al., BIT 55, 2015), so that no large sum is
-spent on the word of a small pilot. Work is counted, never timed, so a run can be replayed.
+The tolerance is approached in stages, so that no large sum is spent on the word of a small
+pilot. Work is counted, never timed, so a run can be replayed.
 """
 
 import math
@@ -19,6 +19,7 @@ from mlmc_cli.studies.assessment import Assessment, assess
 
 _AIM = 0.85  # of eps²: the mean square error is itself an estimate, and needs some room
 _GOOD_ENOUGH = 1.05  # times the aim
+_STAGE_SLACK = 1.5  # the same, before the last stage
 _BIAS_SHARE = 0.5  # of the aim, at most; more where no level can be added
 _BIAS_SHARE_AT_CAP = 0.85
 _STAGE = 2.5  # the tolerance falls by this factor from one stage to the next
@@ -86,18 +87,22 @@ def _spent(state: Assessment) -> float:
 def _wanted(source: Source, state: Assessment, tolerance: float, final: bool) -> Array | None:
     """The samples that each level should have next, or None once the stage is done."""
     aim = _AIM * tolerance**2
-    slack = _GOOD_ENOUGH if final else 1.5
+    slack = _GOOD_ENOUGH if final else _STAGE_SLACK
     if (
         state.squared_error.max() <= aim * slack
         and state.bias.max() ** 2 <= aim * _BIAS_SHARE * slack
     ):
         return None
     counts = _allocate(source, state, tolerance).counts
-    if len(counts) > len(state.counts):
+    if len(counts) == len(state.counts):
+        if (state.sampling_variance <= _budget(state.bias, aim) * _GOOD_ENOUGH).all():
+            return None
+    elif state.sampling_variance.max() > _STAGE_SLACK * aim:
+        # These samples are needed whatever the bias, and may show that no further level is.
+        counts = _optimal_counts(state.variances / aim, state.efforts, state.counts)
+    else:
         # One level at a time, with a part of its samples, because its mean may change the plan.
         return np.append(state.counts, max(math.ceil(counts[state.finest + 1] / 4), _FEWEST))
-    if (state.sampling_variance <= _budget(state.bias, aim) * _GOOD_ENOUGH).all():
-        return None
     return np.minimum(counts, state.counts * 4 * _STAGE**2)
 
 
@@ -123,8 +128,8 @@ def _allocate(
             continue
         counts = _optimal_counts(variances / _budget(bias, aim), efforts, have)
         allocation = _Allocation(counts, float(counts @ efforts))
-        # A further level has to pay clearly, since its variance is only a guess.
-        if best and allocation.work > 0.97 * best.work:
+        # A further level's cost is only a guess, so it has to pay with something to spare.
+        if best and allocation.work + 0.25 * counts[-1] * efforts[-1] > 0.998 * best.work:
             break
         best = allocation
     assert best is not None

@@ -15,10 +15,7 @@ def reversion(kappa: float, theta: float, value: Expr) -> Expr:
 
 
 def feller_roughness(kappa: float, theta: float, volatility: float) -> Roughness | None:
-    """Where paths reach zero, no scheme's strong order exceeds 2κθ/σ².
-
-    Hefter and Jentzen, Finance and Stochastics 23 (2019).
-    """
+    """Where paths reach zero, the measured β of Heston and CIR is from 1 to 2 times 2κθ/σ²."""
     pull, spread = 2 * kappa * theta, volatility * volatility
     if pull >= spread * (1 - 1e-12):
         return None
@@ -58,7 +55,7 @@ class OrnsteinUhlenbeck(Model):
 class CoxIngersollRoss(Model):
     """dx1 = kappa (theta − x1) dt + sigma √x1 dW, with full truncation at zero.
 
-    Lord, Koekkoek and van Dijk, Quantitative Finance 10 (2010).
+    The state may go below zero, but the coefficients and the payoff see only its positive part.
     """
 
     name = "cir"

@@ -1,0 +1,202 @@
+"""`python experiments/claims.py DIR` writes DIR/README.md: the papers' claims beside our tables."""
+
+import math
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mlmc_cli.output.summary import plus_minus, span
+from mlmc_cli.studies.fitting import fit_power
+
+RESULTS = Path(sys.argv[1])
+METHODS = Path(os.path.relpath(Path(__file__).parents[1] / "docs/methods.md", RESULTS)).as_posix()
+SLACK = 0.15  # for a rate: the papers' rates are limits, and ours are fitted on finite levels
+PLAIN, BRANCHING = "without branching", "with branching"
+
+
+class Claim(NamedTuple):
+    experiment: str
+    claim: str
+    measured: str
+    agrees: bool | None  # None where the paper makes no claim
+
+
+def table(experiment: str, name: str, label: str) -> pd.DataFrame:
+    rows = pd.read_csv(RESULTS / experiment / f"{name}.csv")
+    return rows[rows["label"] == label]
+
+
+def rate(experiment: str, label: str, name: str, claim: str, value: float | None) -> Claim:
+    source = {"growth": "kurtosis", "p": "tau_sweep", "beta_c": "tau_sweep"}.get(name, "rates")
+    row = table(experiment, source, label).iloc[-1]
+    found, error = row[name], row[f"{name}_se"]
+    levels = f", levels {span(str(row[f'{name}_levels']))}" if f"{name}_levels" in row else ""
+    agrees = None if value is None else abs(found - value) <= SLACK + 2 * error
+    prefix = f"{label}: " * (label != "default")
+    return Claim(experiment, prefix + claim, plus_minus(found, error) + levels, agrees)
+
+
+def at_tightest(experiment: str, label: str, column: str) -> tuple[float, float, float]:
+    """The tolerance, and the column's mean over the repeats with its standard error."""
+    rows = table(experiment, "complexity", label)
+    values = rows[column][rows["eps"] == rows["eps"].min()]
+    return rows["eps"].min(), values.mean(), values.std(ddof=0) / math.sqrt(max(len(values) - 1, 1))
+
+
+def work_ratio(experiment: str, slow: str, fast: str) -> tuple[float, str]:
+    (eps, a, a_se), (_, b, b_se) = (at_tightest(experiment, each, "work") for each in (slow, fast))
+    return a / b, f"{plus_minus(a / b, a / b * math.hypot(a_se / a, b_se / b))} at ε = {eps:g}"
+
+
+def complexity(experiment: str, label: str) -> Claim:
+    rows = table(experiment, "complexity", label)
+    power, logs = rows["power_theory"].iloc[0], rows["log_power_theory"].iloc[0]
+    work = rows.groupby("eps")["work"].agg(["mean", "sem"]).fillna(0).head(4)
+    eps = work.index.to_numpy()
+    fit = fit_power(1 / eps, work["mean"], work["sem"])
+    local = fit_power(1 / eps, eps**-power * np.abs(np.log(eps)) ** logs, 0 * eps).power
+    claim = f"{label}: work ~ ε^−{power:g}" + f" \\|log ε\\|^{logs}" * bool(logs)
+    measured = f"ε^−({plus_minus(*fit)})" + f"; the claim's own slope here is {local:.2f}" * bool(
+        logs
+    )
+    return Claim(experiment, claim, measured, abs(fit.power - local) <= SLACK + 2 * fit.error)
+
+
+def kurtosis(experiment: str, label: str, grows: bool) -> Claim:
+    values = table(experiment, "kurtosis", label)
+    growth = plus_minus(values["growth"].iloc[0], values["growth_se"].iloc[0])
+    measured = f"h^−({growth}), and {values['kurtosis'].iloc[-1]:,.0f} on the finest level"
+    claim = f"{label}: kurtosis {'grows' if grows else 'stays bounded'}"
+    return Claim(experiment, claim, measured, (values["growth"].iloc[0] > SLACK) == grows)
+
+
+def branching() -> Iterator[Claim]:
+    for label, values in {
+        "Euler": (0.5, 1, 0.5),
+        "Milstein": (1, 2, 0.5),
+        "Antithetic Milstein (Clark–Cameron)": (0.5, 2, 1.5),
+    }.items():
+        for name, symbol, value in zip(
+            ("beta", "beta_c", "p"), ("βd", "βc", "p"), values, strict=True
+        ):
+            yield rate("branching/table1", label, name, f"{symbol} = {value}", value)
+    for dimension in 1, 2, 3:
+        yield rate("branching/fig3", f"d = {dimension}", "p", "p = 0.5", 0.5)
+    yield rate("branching/fig5", "Euler, min set", "p", "p = 0.5", 0.5)
+    yield rate("branching/fig5", "Antithetic Milstein, min set", "p", "p = 1.5", 1.5)
+    for scheme in "Euler", "Antithetic Milstein":
+        yield rate("branching/fig5", f"{scheme}, x2 set", "p", "p, outside the theory", None)
+    for figure, schemes in {
+        "fig4": {"Euler": (0.5, 1), "Milstein": (1, 2)},
+        "fig6": {"Euler": (0.5, 1), "Antithetic Milstein": (0.5, 1.5)},
+    }.items():
+        experiment = f"branching/{figure}"
+        for scheme, betas in schemes.items():
+            for method, beta in zip((PLAIN, BRANCHING), betas, strict=True):
+                label = f"{scheme}, {method}"
+                yield rate(experiment, label, "beta", f"β = {beta}", beta)
+                yield kurtosis(experiment, label, grows=method == PLAIN)
+                yield complexity(experiment, label)
+            ratio, text = work_ratio(experiment, f"{scheme}, {PLAIN}", f"{scheme}, {BRANCHING}")
+            yield Claim(
+                experiment, f"{scheme}: branching divides the work", f"by {text}", ratio > 1
+            )
+    for scheme in "Euler", "Antithetic Milstein":
+        label = f"{scheme}, {BRANCHING}"
+        yield rate("branching/fig7", label, "beta", "β, outside the theory", None)
+        yield kurtosis("branching/fig7", label, grows=True)
+    yield complexity("branching/fig7", f"Antithetic Milstein, {BRANCHING}")
+    for label in (f"η = {eta}, {align}" for eta in ("4/5", "4/3") for align in ("round", "exact")):
+        ratio, text = work_ratio("branching/eta", label, "η = 1, round")
+        yield Claim(
+            "branching/eta", f"{label}: no real gain over η = 1", f"work ratio {text}", ratio > 0.8
+        )
+
+
+def milstein() -> Iterator[Claim]:
+    betas = {
+        "Vanilla": (1, 2),
+        "Asian": (1, 2),
+        "Lookback": (1, 2),
+        "Barrier": (0.5, 1.5),
+        "Digital": (0.5, 1.5),
+    }
+    for payoff, both in betas.items():
+        for scheme, beta in zip(("Euler", "Milstein"), both, strict=True):
+            yield rate("milstein/table1", f"{payoff}, {scheme}", "beta", f"β = {beta}", beta)
+    savings = {"Asian": 100, "Lookback": 200, "Barrier": 200, "Digital": 400}
+    for number, (payoff, saving) in enumerate(savings.items(), 1):
+        experiment, beta = f"milstein/fig{number}", betas[payoff][1]
+        yield rate(experiment, "default", "beta", f"{payoff} basket: β = {beta}", beta)
+        yield rate(experiment, "default", "alpha", f"{payoff} basket: α = 1", 1)
+        yield complexity(experiment, "default")._replace(claim=f"{payoff} basket: work ~ ε^−2")
+        eps, found, error = at_tightest(experiment, "default", "step_savings")
+        single, finest = (
+            at_tightest(experiment, "default", c)[1] for c in ("single_level", "max_level")
+        )
+        measured = f"{plus_minus(found, error)}, against level {single:.1f} of {finest:.1f}"
+        claim = f"{payoff} basket: saves a factor of about {saving} at ε = {eps:g}"
+        yield Claim(experiment, claim, measured, 0.5 <= found / saving <= 2)
+    for label in "plain", "branching":
+        text = work_ratio("milstein/digitals", label, "conditional")[1]
+        yield Claim("milstein/digitals", f"Work of {label} over conditional", text, None)
+
+
+def exit_times() -> Iterator[Claim]:
+    levels, costs = "exit_times/fig2", "exit_times/fig3"
+    methods = {"Plain": (0.5, 0.5), "Splitting": (0.5, 1), "Splitting and shift": (1, 1)}
+    for label, (alpha, beta) in methods.items():
+        yield rate(levels, label, "alpha", f"α = {alpha}", alpha)
+        yield rate(levels, label, "beta", f"β = {beta}", beta)
+        yield kurtosis(levels, label, grows=label == "Plain")
+    rows = table(levels, "convergence", "Splitting and shift")
+    extra = (rows["steps"] / rows["fine_steps"]).iloc[2:].max() - 1
+    yield Claim(
+        levels,
+        "Splitting adds up to 15% to a sample's cost",
+        f"up to {extra:.0%} from level 2 on",
+        extra <= 0.175,
+    )
+    ratio, text = work_ratio(costs, "Splitting", "Splitting and shift")
+    yield Claim(costs, "The shift divides the work by 6 to 8", f"by {text}", 6 <= ratio <= 8)
+    ratio, text = work_ratio(costs, "Plain", "Splitting")
+    yield Claim(costs, "Splitting divides the work", f"by {text}", ratio > 1)
+
+
+def section(title: str, claims: Iterator[Claim], shown: str) -> Iterator[str]:
+    yield f"## {title}\n\n![{title}]({shown}/figure.png)\n"
+    yield "| claim | measured | verdict | figure | make |\n| --- | --- | --- | --- | --- |"
+    for experiment, claim, measured, agrees in claims:
+        verdict = "" if agrees is None else "agrees" if agrees else "**differs**"
+        target = experiment.replace("exit_times", "exit").replace("/", "-")
+        figure = f"[{Path(experiment).name}]({experiment}/figure.png)"
+        yield f"| {claim} | {measured} | {verdict} | {figure} | `{target}` |"
+    yield ""
+
+
+INTRODUCTION = f"""\
+# The three papers, reproduced
+
+`make figures` runs every experiment and generates this page from the tables. Each folder has the
+CSV tables, the records of the runs, the verdicts of `mlmc check`, and the figure.
+
+± is one standard error. A rate agrees if it is within {SLACK} plus two standard errors of the
+claim, because the claims are limits and the fits are on finite levels. A saving agrees within a
+factor of two. [The methods]({METHODS}#where-our-results-differ-from-the-papers) explain the
+differences. The two drawings make no claim: [a tree](branching/fig1/figure.png)
+(`make branching-fig1`) and [a split path](exit_times/fig1/figure.png) (`make exit-fig1`).
+"""
+
+lines = [
+    INTRODUCTION,
+    *section("Giles and Haji-Ali: path branching", branching(), "branching/fig4"),
+    *section("Giles, Debrabant and Rößler: Milstein estimators", milstein(), "milstein/fig1"),
+    *section("Giles and Bernal: exit times", exit_times(), "exit_times/fig2"),
+]
+(RESULTS / "README.md").write_text("\n".join(lines), encoding="utf-8")
+print(f"Wrote {RESULTS / 'README.md'}")
