@@ -40,7 +40,12 @@ Plugins = Annotated[
 ]
 Formats = Annotated[
     list[Format] | None,
-    Option("--format", case_sensitive=False, help="Write figures in this format besides PNG."),
+    Option(
+        "--format",
+        metavar="pdf|svg",
+        case_sensitive=False,
+        help="Write figures in this format besides PNG.",
+    ),
 ]
 
 

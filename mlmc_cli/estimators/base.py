@@ -16,6 +16,8 @@ from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import Entry, Registry
 from mlmc_cli.problems.schemes import Accuracy, Scheme
 
+BY_NAME_ONLY = 100  # the preference of an estimator that `auto` should not pick
+
 Sampler = Callable[[Any, int], Tally]  # from a random stream and a number of samples
 
 
@@ -92,7 +94,7 @@ class Estimator(Entry):
     registry: ClassVar[Registry["Estimator"]] = Registry("estimator")
     handles: ClassVar[tuple[type[Functional], ...]]
     scope: ClassVar[str]  # `handles`, in the spec's words
-    preference: ClassVar[int] = 100  # `auto` takes the lowest among those with equal rates
+    preference: ClassVar[int] = BY_NAME_ONLY  # among equal rates, `auto` takes the lowest
     fewest_steps: ClassVar[int] = 2  # on level 0, where the spec gives no h0
 
     def objection(self, problem: Problem, scheme: Scheme) -> str | None:

@@ -23,6 +23,7 @@ from mlmc_cli.problems.fields import (
 from mlmc_cli.problems.functionals import Distribution, Terminal
 from mlmc_cli.problems.registry import register
 
+_USUAL_LEVELS = 6  # a suggested eta should last beyond the pilot
 _MOST_DOUBLINGS = 400  # of the leaves; far beyond any budget, but their count is still a float
 
 
@@ -67,7 +68,7 @@ class Branching(Estimator):
         if depth * math.log2(self.branches) > _MOST_DOUBLINGS:
             raise LimitError(
                 f"On level {level}, one tree would have {self.branches}^{depth} leaves. "
-                + self.cheaper(setup, max(level, 4), 1e8)
+                + self.cheaper(setup, level, 1e6)
             )
         forks = []
         for number in range(depth):
@@ -98,13 +99,13 @@ class Branching(Estimator):
 
     def cheaper(self, setup: Setup, level: int, most_work: float) -> str:
         def fits(eta: float) -> bool:
-            doublings = self._depth(setup, level, eta) * math.log2(self.branches)
+            depth = self._depth(setup, max(level, _USUAL_LEVELS), eta)
             work_per_leaf = 4 * setup.refinement * max(setup.problem.sde.noise.count, 1)
-            return doublings <= math.log2(max(most_work / work_per_leaf, 1))
+            return depth * doublings <= math.log2(max(most_work / work_per_leaf, 1))
 
-        plenty = math.log2(self.branches)  # from here on, the leaves are not what costs most
-        candidates = (n / 20 for n in range(1, math.ceil(20 * plenty)))
-        nearest = next((eta for eta in candidates if fits(eta)), plenty)
+        doublings = math.log2(self.branches)  # from this eta on, the leaves do not cost most
+        candidates = (n / 20 for n in range(1, math.ceil(20 * doublings) + 1))
+        nearest = next(filter(fits, candidates), 0.0)
         if nearest <= self._eta(setup):
             return ""
         return (

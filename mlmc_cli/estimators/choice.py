@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from mlmc_cli.errors import SpecError
-from mlmc_cli.estimators.base import Estimator, Known, Setup, Simulation
+from mlmc_cli.estimators.base import BY_NAME_ONLY, Estimator, Known, Setup, Simulation
 from mlmc_cli.estimators.boundary import crossing_time
 from mlmc_cli.estimators.rates import Rates
 from mlmc_cli.problems.functionals import Distribution, Stopped, Terminal
@@ -85,8 +85,11 @@ def _rank(method: Method) -> tuple[float, ...]:
     preference = method.estimator.preference
     if method.exact or method.setup.problem.sde.deterministic:
         return preference, scheme.preference
-    # Derivatives of rough coefficients help nothing; another's estimator is used only by name.
-    unwanted = bool(method.setup.problem.sde.roughness and scheme.preference), preference >= 100
+    # Derivatives of rough coefficients help nothing; a plugin's rates are not ours to trust.
+    unwanted = (
+        bool(method.setup.problem.sde.roughness and scheme.preference),
+        preference == BY_NAME_ONLY,
+    )
     power, logs = rates.complexity
     return *unwanted, power, logs > 0, -rates.alpha, preference, scheme.preference
 

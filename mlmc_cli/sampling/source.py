@@ -17,6 +17,7 @@ from mlmc_cli.spec.cases import Case
 _PROBE_SAMPLES = 128
 _MOST_PROBE_WORK = 4096  # for one sample; the cost of finer levels is extrapolated
 _MOST_PER_SAMPLE = 1e10  # beyond this, minutes would pass between stored chunks
+_COMFORTABLE_PER_SAMPLE = 1e7
 
 
 class Progress:
@@ -70,7 +71,7 @@ class Source:
         if work <= most and effort <= max(_MOST_PER_SAMPLE, most / 1000):
             return
         method = self.case.method
-        allowed = min(_MOST_PER_SAMPLE, most * effort / work)
+        allowed = min(_COMFORTABLE_PER_SAMPLE, most * effort / work)
         smaller_tree = method.estimator.cheaper(method.setup, level, allowed)
         if work <= most:
             what, work = f"One sample on level {level}", effort
