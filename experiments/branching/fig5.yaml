@@ -21,8 +21,7 @@ compare:
     scheme: antithetic_milstein
     payoff: {set: x2 >= 1}
     style: {colour: 2, line: dashed}
-    tau_sweep: {samples: 5e4, endings: 128}
-    quick: {tau_sweep: {samples: 5e4}}
+    tau_sweep: {endings: 8}
     # The noise across this boundary vanishes at x1 = 0, so there is no single power: the curve
     # bends from τ^−5/2 to about τ^−1/2 as τ passes √h.
     expect: {p: [0.4, 2.5]}

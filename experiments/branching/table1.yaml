@@ -22,7 +22,7 @@ compare:
     tau_sweep: {endings: 128}
 
 convergence: {max_level: 8, samples: 1e7}
-tau_sweep: {from_level: 6, level: 9, samples: 3e5}
+tau_sweep: {from_level: 6, level: 9, samples: 2e5}
 figure:
   axis: h
   panels: [{kind: variance, title: βd from the plain variance}, {kind: tau, title: βc and p from tau sweeps}]

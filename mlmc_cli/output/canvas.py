@@ -1,12 +1,13 @@
 """What all panels share: the data by label, colours and lines, and reference slopes."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator, NullLocator
 
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.output.results import Outcome
@@ -58,7 +59,7 @@ class Canvas:
         self.single_level: Sequence[str] = panel.get("single_level", lone)
         self.key: dict[str, Line2D] = {}  # the panel's own legend
         self.drawn: list[str] = []
-        self._slopes = 0
+        self._slopes: dict[str, tuple[Array, Array]] = {}
 
     def rows(self, table: str, label: str) -> list[Row]:
         return [row for row in self._tables.get(table, []) if row["label"] == label]
@@ -90,9 +91,18 @@ class Canvas:
             return
         if any((np.asarray(line.get_ydata(), dtype=float) > 0).any() for line in self.axes.lines):
             self.axes.set_yscale("log")
+            self._draw_slopes()
             low, high = self.axes.get_ylim()
-            if high > 100 * low:
-                self.axes.yaxis.set_minor_locator(NullLocator())  # they are slow, and not needed
+            self.axes.yaxis.set_minor_locator(NullLocator())  # they are slow, and not needed
+            if high < 100 * low:
+                steps = (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 4, 6, 8)
+                self.axes.yaxis.set_major_locator(LogLocator(subs=steps))
+                if low > 1e-3:
+                    self.axes.yaxis.set_major_formatter("{x:g}")
+                else:
+                    self.axes.yaxis.set_major_formatter(
+                        LogFormatterSciNotation(minor_thresholds=(9, 9))
+                    )
         else:
             self.say("nothing above zero to show")
 
@@ -115,16 +125,28 @@ class Canvas:
         self.key[name] = Line2D([], [], color=colour, **look)
 
     def slope(self, formula: str, x: Array, y: Array, shape: Array) -> None:
-        """A grey line of the given shape beside the last points of a curve, once per formula."""
-        name, usable = f"$\\propto {formula}$" if formula else "constant", np.flatnonzero(y > 0)
-        if name in self.key or len(usable) < 2:
-            return
-        last = usable[-max(len(usable) // 2 + 1, 3) :]
-        ratios = y[last] / shape[last]
-        spread = np.nanmax(y[usable]) / np.nanmin(y[usable])
-        height = ratios.min() / np.clip(spread**0.08, 1.15, 2.5)
-        dashes = _SLOPE_DASHES[self._slopes % len(_SLOPE_DASHES)]
-        self._slopes += 1
-        (self.key[name],) = self.axes.plot(
-            x[last], height * shape[last], color=GREY, linewidth=1, dashes=dashes, zorder=1
-        )
+        """Ask for a grey line of the given shape beside a curve's last points, once per formula."""
+        usable = np.flatnonzero(y > 0)
+        if len(usable) > 1:
+            last = usable[-max(len(usable) // 2 + 1, 3) :]
+            through = shape[last] * np.exp(np.mean(np.log(y[last] / shape[last])))
+            self._slopes.setdefault(
+                f"$\\propto {formula}$" if formula else "constant", (x[last], through)
+            )
+
+    def _draw_slopes(self) -> None:
+        """Each goes as near to its curve as it can while it keeps clear of all lines."""
+        unit = np.ptp(np.log(self.axes.get_ylim())) / 30
+        offsets = unit * np.array([-1.5, 1.5, -2, 2, -3, 3, -4, 4, -5, 5])
+        for (name, (x, y)), dashes in zip(self._slopes.items(), cycle(_SLOPE_DASHES)):
+            heights = np.log(y) + offsets[:, None]
+            room = np.full(len(offsets), unit)
+            for line in self.axes.lines:
+                across, up = np.asarray(line.get_xydata(), dtype=float).T
+                order = [index for index in np.argsort(across) if up[index] > 0]
+                if order and line.get_linestyle() != "None":
+                    other = np.interp(x, across[order], np.log(up[order]), np.inf, np.inf)
+                    room = np.minimum(room, np.abs(heights - other).min(axis=1))
+            (self.key[name],) = self.axes.plot(
+                x, np.exp(heights[room.argmax()]), color=GREY, linewidth=1, dashes=dashes, zorder=1
+            )
