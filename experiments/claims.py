@@ -158,7 +158,7 @@ def exit_times() -> Iterator[Claim]:
     extra = (rows["steps"] / rows["fine_steps"]).iloc[2:].max() - 1
     yield Claim(
         levels,
-        "Splitting adds up to 15% to a sample's cost",
+        "Splitting adds up to about 15% to a sample's cost",
         f"up to {extra:.0%} from level 2 on",
         extra <= 0.175,
     )

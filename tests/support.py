@@ -84,4 +84,4 @@ def wait_for(condition, running):
     while not condition():
         assert running.poll() is None
         assert time.monotonic() < deadline
-        time.sleep(0.005)
+        time.sleep(0.02)

@@ -47,12 +47,13 @@ def workers(address, count, folder):
 
 
 def test_a_cluster_gives_the_same_bytes_even_if_a_worker_dies(mlmc, scheduler, tmp_path):
-    command = "estimate spec.yaml --eps 1e-4 --no-plot --out"
+    command = "estimate spec.yaml --eps 1.5e-4 --no-plot --out"
     mlmc(f"{command} local", BRANCHING)
+    total = stored_chunks("local")
     remote = [*COMMAND, *command.split(), "remote", "--scheduler", scheduler]
     with workers(scheduler, 2, tmp_path) as (victim, _), subprocess.Popen(remote) as running:
         try:
-            wait_for(lambda: stored_chunks("remote") > stored_chunks("local") * 0.7, running)
+            wait_for(lambda: stored_chunks("remote") > 0.6 * total, running)
             victim.kill()
             assert running.wait(120) == 0
         finally:

@@ -25,5 +25,9 @@ convergence: {max_level: 8, samples: 1e7}
 tau_sweep: {from_level: 6, level: 9, samples: 2e5}
 figure:
   axis: h
-  panels: [{kind: variance, title: βd from the plain variance}, {kind: tau, title: βc and p from tau sweeps}]
+  panels:
+    - {kind: variance, title: βd from the plain estimator's variance}
+    - {kind: tau, title: βc and p for Euler, labels: Euler}
+    - {kind: tau, title: βc and p for Milstein, labels: Milstein}
+    - {kind: tau, title: βc and p for antithetic Milstein, labels: Antithetic Milstein (Clark–Cameron)}
 quick: {convergence: {max_level: 7, samples: 3e5}, tau_sweep: {from_level: 5, level: 7, samples: 1e5}}
