@@ -48,6 +48,10 @@ def gbm() -> Iterator[Line]:
 
 
 def against_generator() -> Iterator[Line]:
+    bare, loop = nanoseconds({"bare": generator_job(), "loop": numpy_loop}).values()
+    yield _faster("The bare generator, per normal", loop, bare, "the NumPy loop", 0)._replace(
+        target=""
+    )
     for job, name, levels, most in (
         ("Clark–Cameron, antithetic, branching, levels 0 to 10", "clark-cameron min", 11, 1.7),
         ("Cube exit time, splitting, levels 0 to 5", "cube 3", 6, 2.5),
@@ -58,21 +62,18 @@ def against_generator() -> Iterator[Line]:
 
 
 def against_numpy_backend() -> Iterator[Line]:
-    kinds = "call", "asian", "lookback", "barrier", "digital"
     hundred = problem(GBM | {"dimension": 100, "correlation": 0.3}, "digital", set="mean(x) > 1")
-    for job, spec, levels, least in (
-        *(
-            (f"Five assets, {kind}, levels 0 to 6", KNOWN[f"basket {kind}"].spec, 7, 8)
-            for kind in kinds
-        ),
-        ("Cube exit time, splitting, levels 0 to 4", KNOWN["cube 3"].spec, 5, 5),
-        ("100 assets, digital, levels 1 to 4", hundred, 5, 4),
-    ):
-        jobs = {
-            name: levels_job(spec, name, range(spec is hundred, levels))
-            for name in ("numba", "numpy")
-        }
-        times = nanoseconds(jobs, rounds=2)
+    # The conditional digital draws nothing on level 0, so there is nothing to time there.
+    cases = [
+        (f"Five assets, {kind}", KNOWN[f"basket {kind}"].spec, range(kind == "digital", 7), 8)
+        for kind in ("call", "asian", "lookback", "barrier", "digital")
+    ]
+    cases.append(("Cube exit time, splitting", KNOWN["cube 3"].spec, range(5), 5))
+    cases.append(("100 assets, digital", hundred, range(1, 5), 4))
+    for job, spec, levels, least in cases:
+        jobs = {name: levels_job(spec, name, levels) for name in ("numba", "numpy")}
+        times = nanoseconds(jobs, rounds=3)
+        job += f", levels {levels[0]:d} to {levels[-1]}"
         yield _faster(job, times["numpy"], times["numba"], "the numpy backend", least)
 
 

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping
+from itertools import chain, zip_longest
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -32,18 +33,22 @@ def print_table(lines: Iterable[Line]) -> None:
         print(f"| {job} | {measured} | {target} | {verdict} |", flush=True)
 
 
-def nanoseconds(jobs: Mapping[Key, Job], rounds: int = 5) -> dict[Key, float]:
-    """The best time per unit. Jobs take turns, so that a slow moment falls on all of them."""
-    best = dict.fromkeys(jobs, math.inf)
+def nanoseconds(jobs: Mapping[Key, Job | list[Job]], rounds: int = 5) -> dict[Key, float]:
+    """Time per unit. Jobs take turns, and each short piece of a job counts with its best time."""
+    pieces = {key: job if isinstance(job, list) else [job] for key, job in jobs.items()}
+    best: dict[Job, tuple[float, float]] = {}
     for _ in range(rounds + 1):  # the first round compiles
-        for key, job in jobs.items():
-            started = time.perf_counter()
-            units = job()
-            best[key] = min(best[key], (time.perf_counter() - started) / units * 1e9)
-    return best
+        for piece in chain.from_iterable(zip_longest(*pieces.values())):
+            if piece:
+                started = time.perf_counter()
+                units = piece()
+                now = time.perf_counter() - started, units
+                best[piece] = min(best.get(piece, now), now)
+    totals = {key: np.sum([best[piece] for piece in own], axis=0) for key, own in pieces.items()}
+    return {key: seconds / units * 1e9 for key, (seconds, units) in totals.items()}
 
 
-def levels_job(spec: Spec, backend: str, levels: Iterable[int], unit: str = "steps") -> Job:
+def levels_job(spec: Spec, backend: str, levels: Iterable[int], unit: str = "steps") -> list[Job]:
     """A chunk of the usual size on each level, with its payoffs and moments, on one core."""
     case = Case.of(CheckedSpec.model_validate(spec))
     runner = ChunkRunner(case.method, load_backend(backend, lambda _: None), seed=0)
@@ -54,7 +59,7 @@ def levels_job(spec: Spec, backend: str, levels: Iterable[int], unit: str = "ste
             2 ** int(math.log2(runner.backend.chunk_work / effort)), runner.backend.narrowest
         )
         chunks.append(Chunk("", level, 0, count))
-    return lambda: sum(getattr(runner.run(chunk).cost, unit) for chunk in chunks)
+    return [lambda chunk=chunk: getattr(runner.run(chunk).cost, unit) for chunk in chunks]
 
 
 def generator_job() -> Job:
