@@ -27,9 +27,8 @@ def gbm() -> Iterator[Line]:
             spec = gbm_digital(1) | {"scheme": scheme, "estimator": estimator}
             jobs = {name: levels_job(spec, name, range(11)) for name in ("numba", "numpy")}
             slow = nanoseconds({"numpy": jobs.pop("numpy"), "loop": numpy_loop}, rounds=2)
-            times = nanoseconds(
-                jobs | {"first": levels_job(spec, "numba", [0]), "loop": numpy_loop}
-            )
+            parts = {"first": jobs["numba"][:1], "coarse": jobs["numba"][:9]}
+            times = nanoseconds(jobs | parts | {"loop": numpy_loop})
             job = f"GBM, {scheme}, {estimator}"
             yield _faster(
                 f"{job}, levels 0 to 10", times["loop"], times["numba"], "the NumPy loop", 12
@@ -37,6 +36,10 @@ def gbm() -> Iterator[Line]:
             yield _within(
                 f"{job}, numpy backend", slow["numpy"], slow["loop"], "the NumPy loop", 1.5
             )
+            if (scheme, estimator) == ("euler", "branching"):
+                yield _faster(
+                    f"{job}, levels 0 to 8", times["loop"], times["coarse"], "the NumPy loop", 8
+                )
             if estimator == "plain":
                 yield _faster(
                     f"GBM, {scheme}, level 0 alone",
