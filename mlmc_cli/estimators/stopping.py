@@ -30,7 +30,7 @@ class StoppedSimulation(Simulation):
     def sampler(self, backend: Backend) -> Sampler:
         setup, level, splits = self.setup, self.level, self.splits
         sde, substeps = setup.problem.sde, setup.substeps(level)
-        motions = 0 if sde.deterministic else sde.noise.count
+        motions = sde.normals_per_step
         alone, together = (
             stopped_step(setup, 1, self.shift),
             stopped_step(setup, substeps, self.shift),

@@ -96,6 +96,7 @@ def _item_or_list(schema: Any, handler: Any) -> dict[str, Any]:
 
 
 NUMERIC = WithJsonSchema({"type": ["number", "string"]})
+NUMERIC_OR_LIST = WithJsonSchema({"type": ["number", "string", "array"]})
 LOOSE_SPELLING = BeforeValidator(clean_word)
 
 Number = Annotated[float, BeforeValidator(read_number), NUMERIC]

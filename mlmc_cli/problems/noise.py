@@ -6,13 +6,13 @@ from typing import Annotated, Any
 
 import numpy as np
 import sympy
-from pydantic import BeforeValidator, WithJsonSchema
+from pydantic import BeforeValidator
 
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.kernel import Stage
 from mlmc_cli.engine.symbolic import ONE, ZERO, Expr, Maximum, parameter
 from mlmc_cli.errors import SpecError
-from mlmc_cli.problems.fields import read_number
+from mlmc_cli.problems.fields import NUMERIC_OR_LIST, read_number
 
 
 def _read_correlation(value: Any) -> float | list[list[float]]:
@@ -26,7 +26,7 @@ def _read_correlation(value: Any) -> float | list[list[float]]:
 Correlation = Annotated[
     float | list[list[float]],
     BeforeValidator(_read_correlation),
-    WithJsonSchema({"type": ["number", "string", "array"]}),
+    NUMERIC_OR_LIST,
 ]
 
 

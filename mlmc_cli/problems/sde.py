@@ -81,6 +81,10 @@ class Sde:
     def deterministic(self) -> bool:
         return not any(self.rows.values())
 
+    @property
+    def normals_per_step(self) -> int:
+        return 0 if self.deterministic else self.noise.count
+
     @cached_property
     def constant(self) -> bool:
         """With constant coefficients, a step of any length is exact."""

@@ -68,14 +68,15 @@ class Source:
     def require(self, work: float, what: str, remedy: str, level: int, purpose: str = "") -> None:
         """Refuse a request past the limits. `level` is the finest that it needs."""
         most, effort = self.case.spec.max_work, self.effort(level, purpose)
-        if work <= most and effort <= max(_MOST_PER_SAMPLE, most / 1000):
+        most_per_sample = max(_MOST_PER_SAMPLE, most / 1000)
+        if work <= most and effort <= most_per_sample:
             return
         method = self.case.method
         allowed = min(_COMFORTABLE_PER_SAMPLE, most * effort / work)
         smaller_tree = method.estimator.cheaper(method.setup, level, allowed)
         if work <= most:
             what, work = f"One sample on level {level}", effort
-            limit = f"the limit of {max(_MOST_PER_SAMPLE, most / 1000):.3g} for a sample"
+            limit = f"the limit of {most_per_sample:.3g} for a sample"
         else:
             limit = f"max_work = {most:.3g}"
         raise LimitError(

@@ -2,11 +2,11 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, WithJsonSchema
+from pydantic import BeforeValidator
 
 from mlmc_cli.errors import SpecError, excerpt, suggestion, under
 from mlmc_cli.problems.expressions import NAME, RESERVED, parse_number
-from mlmc_cli.problems.fields import Formula, read_text
+from mlmc_cli.problems.fields import NUMERIC_OR_LIST, Formula, read_text
 from mlmc_cli.problems.models.base import Model
 from mlmc_cli.problems.noise import Correlation, Noise
 from mlmc_cli.problems.registry import register
@@ -21,7 +21,7 @@ def _read_row(row: Any) -> str | list[str]:
 _RowText = Annotated[
     str | list[str],
     BeforeValidator(_read_row),
-    WithJsonSchema({"type": ["number", "string", "array"]}),
+    NUMERIC_OR_LIST,
 ]
 
 

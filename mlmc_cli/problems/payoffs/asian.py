@@ -2,11 +2,11 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import sympy
-from pydantic import BeforeValidator, WithJsonSchema
+from pydantic import BeforeValidator
 
 from mlmc_cli.engine.symbolic import ZERO, Expr, parameter
 from mlmc_cli.errors import SpecError
-from mlmc_cli.problems.fields import Number, read_number
+from mlmc_cli.problems.fields import NUMERIC_OR_LIST, Number, read_number
 from mlmc_cli.problems.functionals import (
     DatedAverage,
     Functional,
@@ -50,7 +50,7 @@ def _read_dates(value: Any) -> int | list[float]:
 _Dates = Annotated[
     int | list[float],
     BeforeValidator(_read_dates),
-    WithJsonSchema({"type": ["number", "string", "array"]}),
+    NUMERIC_OR_LIST,
 ]
 
 
