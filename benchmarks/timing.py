@@ -9,10 +9,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from benchmarks.problems import Spec
+from mlmc_cli.choice.case import Case
 from mlmc_cli.engine.backends import load_backend
 from mlmc_cli.engine.kernel import Leg, Plan, Stage
 from mlmc_cli.sampling.chunks import Chunk, ChunkRunner
-from mlmc_cli.spec.cases import Case
 from mlmc_cli.spec.schema import Spec as CheckedSpec
 
 Key = TypeVar("Key")

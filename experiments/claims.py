@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from mlmc_cli.driver.fitting import fit_power
 from mlmc_cli.output.summary import plus_minus, span
-from mlmc_cli.studies.fitting import fit_power
 
 RESULTS = Path(sys.argv[1])
 METHODS = Path(os.path.relpath(Path(__file__).parents[1] / "docs/methods.md", RESULTS)).as_posix()

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, Literal
 from mlmc_cli.errors import MlmcError
 from mlmc_cli.output.files import locked
 from mlmc_cli.output.results import Outcome
+from mlmc_cli.problems.plugins import load_plugins
 from mlmc_cli.runner import Runner, machine, with_expectations
-from mlmc_cli.spec.cases import Case, build_cases
+from mlmc_cli.spec.cases import SpecCase, build_cases
 from mlmc_cli.spec.nodes import Node, cleaned, from_python, nested
-from mlmc_cli.spec.plugins import load_plugins
 from mlmc_cli.spec.reader import read_file
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ class Experiment:
         self._layers, self._quick, self._store, self._where = layers, quick, store, where
         self._unchanged = build_cases(layers[0], layers[1:], quick)
 
-    def _cases(self, section: str, entries: Mapping[str, Any]) -> list[Case]:
+    def _cases(self, section: str, entries: Mapping[str, Any]) -> list[SpecCase]:
         given = {key: value for key, value in entries.items() if value is not None}
         if not given:
             return self._unchanged
@@ -105,7 +105,7 @@ class Experiment:
         ):
             yield Runner(ready, _notify, folder=self._store)
 
-    def _study(self, name: str, cases: Sequence[Case]) -> Result:
+    def _study(self, name: str, cases: Sequence[SpecCase]) -> Result:
         with self._runner() as runner:
             return Result(runner.study(name, cases))
 

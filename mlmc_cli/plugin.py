@@ -10,10 +10,12 @@ from mlmc_cli.engine.symbolic import (
     NormalCdf,
     parameter,
 )
-from mlmc_cli.estimators.base import Estimator, Setup, Simulation
-from mlmc_cli.estimators.rates import Rates
-from mlmc_cli.estimators.terminal import terminal_simulation
-from mlmc_cli.estimators.tree import Fork
+from mlmc_cli.estimators.base import Estimator
+from mlmc_cli.paths.rates import Rates
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.paths.simulation import Simulation
+from mlmc_cli.paths.terminal import terminal_simulation
+from mlmc_cli.paths.tree import Fork
 from mlmc_cli.problems.fields import Formula, Number, Positive, Whole
 from mlmc_cli.problems.functionals import PathDependent, Segment, Statistic, Terminal
 from mlmc_cli.problems.models import Model

@@ -18,9 +18,9 @@ from mlmc_cli.output.results import COMBINED, TABLES, Outcome
 from mlmc_cli.rows import Tables
 from mlmc_cli.sampling.source import Progress, Source
 from mlmc_cli.sampling.workers import Threads, Workers
-from mlmc_cli.spec.cases import Case
+from mlmc_cli.spec.cases import SpecCase
 from mlmc_cli.studies.catalogue import STUDIES
-from mlmc_cli.studies.findings import Findings, cell
+from mlmc_cli.studies.findings import Findings, SpecSource, cell
 from mlmc_cli.version import __version__
 
 STORE_FOLDER = ".samples"
@@ -52,7 +52,7 @@ def machine(
         yield Machine(loaded, pool)
 
 
-def asked_for(cases: Sequence[Case]) -> dict[str, list[Case]]:
+def asked_for(cases: Sequence[SpecCase]) -> dict[str, list[SpecCase]]:
     """The studies that have a section, each with its cases. With no section, `estimate`."""
     asked = {
         name: [case for case in cases if study.section in case.spec.model_fields_set]
@@ -62,14 +62,14 @@ def asked_for(cases: Sequence[Case]) -> dict[str, list[Case]]:
     return {name: own for name, own in asked.items() if own} or {"estimate": list(cases)}
 
 
-def with_expectations(cases: Sequence[Case]) -> list[Case]:
+def with_expectations(cases: Sequence[SpecCase]) -> list[SpecCase]:
     expecting = [c for c in cases if c.spec.expect.model_fields_set - {"tolerance"}]
     if not expecting:
         raise SpecError("The spec expects nothing. Add a section such as expect: {value: 0.44}.")
     return expecting
 
 
-def check_limits(cases: Sequence[Case]) -> None:
+def check_limits(cases: Sequence[SpecCase]) -> None:
     """Refuse what is past a limit, as far as that can be seen without a sample."""
     backend = NumpyBackend()
     runner = Runner(Machine(backend, Threads(1, backend.fingerprint)), lambda _: None)
@@ -92,10 +92,10 @@ class Runner:
         self._machine, self._notify, self._fresh = machine, notify, fresh
         self._progress = progress or Progress()
         self._store = folder / STORE_FOLDER if folder else None
-        self._sources: dict[Case, Source] = {}
-        self._findings: dict[tuple[Case, Callable[[Source], Findings]], Findings] = {}
+        self._sources: dict[SpecCase, SpecSource] = {}
+        self._findings: dict[tuple[SpecCase, Callable[[SpecSource], Findings]], Findings] = {}
 
-    def _source(self, case: Case) -> Source:
+    def _source(self, case: SpecCase) -> SpecSource:
         if case not in self._sources:
             backend, workers = self._machine.backend, self._machine.workers
             self._sources[case] = Source(
@@ -106,12 +106,12 @@ class Runner:
     def _total(self, name: str) -> float:
         return sum(getattr(source, name) for source in self._sources.values())
 
-    def plan(self, name: str, cases: Sequence[Case]) -> None:
+    def plan(self, name: str, cases: Sequence[SpecCase]) -> None:
         for case in cases:
             with _labelled(case):
                 STUDIES[name].plan(self._source(case))
 
-    def study(self, name: str, cases: Sequence[Case]) -> Outcome:
+    def study(self, name: str, cases: Sequence[SpecCase]) -> Outcome:
         started, run = time.perf_counter(), STUDIES[name].run
         before = {total: self._total(total) for total in ("seconds", "reused", "drawn")}
         self.plan(name, cases)
@@ -125,7 +125,7 @@ class Runner:
             found = self._findings[case, run]
             for table, rows in tables.items():
                 for row in found.tables[table]:
-                    rows.append({"label": case.label} | {k: cell(v) for k, v in row.items()})
+                    rows.append({"label": case.spec.label} | {k: cell(v) for k, v in row.items()})
             warnings += [_prefix(case) + text for text in (*case.warnings, *found.warnings)]
             converged &= found.converged
         seconds, reused, drawn = (self._total(total) - old for total, old in before.items())
@@ -138,7 +138,7 @@ class Runner:
         }
         return Outcome(name, tables, record)
 
-    def run(self, cases: Sequence[Case]) -> Iterator[Outcome]:
+    def run(self, cases: Sequence[SpecCase]) -> Iterator[Outcome]:
         """Every study that the cases ask for, and then all of them as one outcome."""
         asked, outcomes = asked_for(cases), []
         for name, own in asked.items():
@@ -157,7 +157,7 @@ class Runner:
         }
         yield Outcome(COMBINED, tables, record)
 
-    def _record(self, name: str, cases: Sequence[Case]) -> dict[str, Any]:
+    def _record(self, name: str, cases: Sequence[SpecCase]) -> dict[str, Any]:
         libraries = [each for each in ("numpy", "sympy", "numba") if sys.modules.get(each)]
         versions = {each: sys.modules[each].__version__ for each in libraries}
         return {
@@ -171,12 +171,12 @@ class Runner:
         }
 
 
-def _prefix(case: Case) -> str:
-    return "" if case.label == "default" else f"{case.label}: "
+def _prefix(case: SpecCase) -> str:
+    return "" if case.spec.label == "default" else f"{case.spec.label}: "
 
 
 @contextmanager
-def _labelled(case: Case) -> Iterator[None]:
+def _labelled(case: SpecCase) -> Iterator[None]:
     try:
         yield
     except MlmcError as error:

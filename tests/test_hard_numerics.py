@@ -7,8 +7,8 @@ import pytest
 
 import mlmc_cli
 from benchmarks.problems import ASSET, GBM, KNOWN, call, lognormal_cdf, option, problem
+from mlmc_cli.driver.assessment import assess
 from mlmc_cli.engine.moments import Cost, Moments, Tally
-from mlmc_cli.studies.assessment import assess
 from mlmc_cli.studies.diagnostics import level_warnings
 from tests.support import BRANCHING, DIGITAL, assert_estimates, csv_bytes, estimate, levels
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import mlmc_cli
 from mlmc_cli.engine.symbolic import evaluate
-from mlmc_cli.problems.scope import Scope
+from mlmc_cli.expressions.scope import Scope
 from mlmc_cli.problems.sde import state_symbols
 from tests.support import ROOT
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 if TYPE_CHECKING:
-    from mlmc_cli.spec.cases import Case
+    from mlmc_cli.spec.cases import SpecCase
 
 
 class BackendName(StrEnum):
@@ -91,12 +91,12 @@ def with_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def read_specs(
     specs: Sequence[Path], options: Options, eps: str | None = None
-) -> dict[Path, list["Case"]]:
+) -> dict[Path, list["SpecCase"]]:
     """Raises one error with the mistakes of all the specs."""
     from mlmc_cli.errors import SpecError
+    from mlmc_cli.problems.plugins import load_plugins
     from mlmc_cli.spec.cases import build_cases
     from mlmc_cli.spec.nodes import Node, nested
-    from mlmc_cli.spec.plugins import load_plugins
     from mlmc_cli.spec.reader import read_file, read_override
 
     load_plugins(options.plugins or [])

@@ -97,8 +97,8 @@ def init(
 
 def schema(plugins: Plugins = None) -> None:
     """Print the spec's JSON Schema, for completion in editors."""
+    from mlmc_cli.problems.plugins import load_plugins
     from mlmc_cli.spec.json_schema import json_schema
-    from mlmc_cli.spec.plugins import load_plugins
 
     load_plugins(plugins or [])
     typer.echo(json.dumps(json_schema(), indent=1))
@@ -107,7 +107,7 @@ def schema(plugins: Plugins = None) -> None:
 def list_entries(plugins: Plugins = None) -> None:
     """Show models, payoffs, schemes, estimators and rates."""
     from mlmc_cli.cli.listing import print_registry
-    from mlmc_cli.spec.plugins import load_plugins
+    from mlmc_cli.problems.plugins import load_plugins
 
     load_plugins(plugins or [])
     print_registry()

@@ -7,10 +7,12 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator
 
 from mlmc_cli.errors import LimitError, SpecError
-from mlmc_cli.estimators.base import Estimator, Setup, Simulation
-from mlmc_cli.estimators.rates import DIGITAL, Rates, jumps, terminal_rates
-from mlmc_cli.estimators.terminal import terminal_simulation
-from mlmc_cli.estimators.tree import Fork
+from mlmc_cli.estimators.base import Estimator
+from mlmc_cli.paths.rates import DIGITAL, Rates, jumps, terminal_rates
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.paths.simulation import Simulation
+from mlmc_cli.paths.terminal import terminal_simulation
+from mlmc_cli.paths.tree import Fork
 from mlmc_cli.problems.fields import (
     LOOSE_SPELLING,
     NUMERIC,

@@ -1,12 +1,14 @@
 """Giles, Debrabant and Rößler, "Analysis of multilevel Monte Carlo path simulation using the
 Milstein discretisation", Discrete and Continuous Dynamical Systems B 24 (2019)."""
 
-from mlmc_cli.estimators.base import Estimator, Setup, Simulation
-from mlmc_cli.estimators.monitoring import monitored_simulation
-from mlmc_cli.estimators.rates import KINKED, SMOOTHED_JUMP, Rates
+from mlmc_cli.estimators.base import Estimator
+from mlmc_cli.paths.monitoring import monitored_simulation
+from mlmc_cli.paths.rates import KINKED, SMOOTHED_JUMP, Rates
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.paths.simulation import Simulation
 from mlmc_cli.problems.functionals import DatedAverage, PathDependent
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.schemes import Accuracy
+from mlmc_cli.schemes import Accuracy
 
 
 @register

@@ -16,17 +16,19 @@ from mlmc_cli.engine.symbolic import (
     Symbol,
     parameter,
 )
-from mlmc_cli.estimators.base import Estimator, Setup, Simulation
-from mlmc_cli.estimators.coupling import STEP, CoupledPaths, summed
-from mlmc_cli.estimators.planned import Planned, finish
-from mlmc_cli.estimators.rates import SMOOTHED_JUMP, Rates
-from mlmc_cli.estimators.tree import Tree
+from mlmc_cli.estimators.base import Estimator
+from mlmc_cli.paths.coupling import STEP, CoupledPaths, summed
+from mlmc_cli.paths.planned import Planned, finish
+from mlmc_cli.paths.rates import SMOOTHED_JUMP, Rates
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.paths.simulation import Simulation
+from mlmc_cli.paths.tree import Tree
 from mlmc_cli.problems.functionals import HalfSpace
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.schemes import Scheme
-from mlmc_cli.problems.schemes.euler import Euler
 from mlmc_cli.problems.sde import Point
+from mlmc_cli.schemes import Scheme
+from mlmc_cli.schemes.euler import Euler
 
 
 @lru_cache(maxsize=32)

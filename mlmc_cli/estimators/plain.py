@@ -1,10 +1,12 @@
 from mlmc_cli.errors import SpecError
-from mlmc_cli.estimators.base import Estimator, Setup, Simulation
-from mlmc_cli.estimators.monitoring import monitored_simulation
-from mlmc_cli.estimators.rates import KINKED, Rates, terminal_rates
+from mlmc_cli.estimators.base import Estimator
 from mlmc_cli.estimators.splitting import antithetic_objection, exit_alpha
-from mlmc_cli.estimators.stopping import StoppedSimulation
-from mlmc_cli.estimators.terminal import terminal_simulation
+from mlmc_cli.paths.monitoring import monitored_simulation
+from mlmc_cli.paths.rates import KINKED, Rates, terminal_rates
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.paths.simulation import Simulation
+from mlmc_cli.paths.stopping import StoppedSimulation
+from mlmc_cli.paths.terminal import terminal_simulation
 from mlmc_cli.problems.functionals import (
     Distribution,
     Functional,
@@ -14,7 +16,7 @@ from mlmc_cli.problems.functionals import (
 )
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.schemes import Scheme
+from mlmc_cli.schemes import Scheme
 
 
 @register

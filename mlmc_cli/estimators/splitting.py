@@ -9,16 +9,18 @@ from pydantic import AfterValidator
 
 from mlmc_cli.engine.symbolic import parameter
 from mlmc_cli.errors import SpecError, under
-from mlmc_cli.estimators.base import Estimator, Setup, Simulation
-from mlmc_cli.estimators.boundary import inside
-from mlmc_cli.estimators.rates import Rates
-from mlmc_cli.estimators.stopping import StoppedSimulation
-from mlmc_cli.problems.expressions import parse_number
+from mlmc_cli.estimators.base import Estimator
+from mlmc_cli.expressions.parser import parse_number
+from mlmc_cli.paths.boundary import inside
+from mlmc_cli.paths.rates import Rates
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.paths.simulation import Simulation
+from mlmc_cli.paths.stopping import StoppedSimulation
 from mlmc_cli.problems.fields import Formula, clean_word
 from mlmc_cli.problems.functionals import Stopped
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.schemes import Scheme
+from mlmc_cli.schemes import Scheme
 
 MOST_SPLITS = 1 << 20
 _BALANCED = "refinement^(level/2)"  # 1/√h copies cost no more than the paths before them

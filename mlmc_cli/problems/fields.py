@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from mlmc_cli.errors import SpecError, excerpt
-from mlmc_cli.problems.expressions import parse_number
+from mlmc_cli.expressions.parser import parse_number
 
 T = TypeVar("T")
 

@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mlmc_cli.choice.method import Method
 from mlmc_cli.engine.kernel import Backend
 from mlmc_cli.engine.moments import Cost, Moments, Tally
-from mlmc_cli.estimators.base import Sampler, Simulation
-from mlmc_cli.estimators.choice import Method
-from mlmc_cli.estimators.lookahead import lookahead_simulation
+from mlmc_cli.paths.lookahead import lookahead_simulation
+from mlmc_cli.paths.simulation import Sampler, Simulation
 
 TAU_SWEEP = "tau sweep "  # followed by the number of endings
+# The packages below this one: a test holds the list to the import contract.
+NUMERICAL = ("choice", "estimators", "paths", "schemes", "problems", "expressions", "engine")
 _FIRST_CHUNK = 4096
 _MOST_GROWTH = 32
 
@@ -104,8 +106,7 @@ def decode(data: dict[str, Any]) -> Tally:
 def code_digest() -> str:
     """Of all the source that can change a sample."""
     package, digest = Path(__file__).parents[1], hashlib.sha256()
-    folders = "engine", "problems", "estimators"
-    files = [path for folder in folders for path in sorted((package / folder).rglob("*.py"))]
+    files = [path for folder in NUMERICAL for path in sorted((package / folder).rglob("*.py"))]
     for path in [*files, Path(__file__)]:
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]

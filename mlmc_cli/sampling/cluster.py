@@ -9,15 +9,15 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any
 
+from mlmc_cli.choice.case import Case
+from mlmc_cli.choice.statement import Statement
 from mlmc_cli.engine.backends import load_backend
 from mlmc_cli.engine.kernel import Notify
 from mlmc_cli.engine.moments import Tally
 from mlmc_cli.errors import MlmcError, excerpt
+from mlmc_cli.problems.plugins import LOADED_FILES, load_plugins
 from mlmc_cli.sampling.chunks import Chunk, ChunkRunner, code_digest, decode, encode
 from mlmc_cli.sampling.identity import identity_of
-from mlmc_cli.spec.cases import Case
-from mlmc_cli.spec.plugins import LOADED_FILES, load_plugins
-from mlmc_cli.spec.schema import Spec
 from mlmc_cli.version import __version__
 
 _CONNECT_SECONDS = 10
@@ -143,7 +143,7 @@ def _runner(job: str) -> ChunkRunner:
     asked = json.loads(job)
     identity = asked["identity"]
     load_plugins(asked["plugins"])
-    case = Case.of(Spec.model_validate(identity["problem"] | {"seed": identity["seed"]}))
+    case = Case.of(Statement.model_validate(identity["problem"] | {"seed": identity["seed"]}))
     if identity_of(case, identity["backend"]) != identity:  # it may have joined after the check
         raise MlmcError(f"it has another version: {_release()}. {_SAME_RELEASE}")
     return ChunkRunner(case.method, load_backend(asked["backend"], _silence), case.spec.seed)

@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from mlmc_cli.choice.case import AnyCase
+from mlmc_cli.problems.plugins import source_digest
 from mlmc_cli.sampling.chunks import code_digest
-from mlmc_cli.spec.cases import Case
-from mlmc_cli.spec.plugins import source_digest
 
 
-def identity_of(case: Case, backend_fingerprint: str) -> dict[str, Any]:
+def identity_of(case: AnyCase, backend_fingerprint: str) -> dict[str, Any]:
     entries = case.spec.sde, case.spec.payoff, case.method.setup.scheme, case.method.estimator
     return {
         "problem": case.description,

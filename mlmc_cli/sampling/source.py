@@ -4,7 +4,10 @@ import math
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Generic
 
+from mlmc_cli.choice.case import Case, S_co
+from mlmc_cli.choice.statement import Statement
 from mlmc_cli.engine.kernel import Backend, Notify
 from mlmc_cli.engine.moments import Tally
 from mlmc_cli.errors import LimitError, NumericalError
@@ -12,7 +15,6 @@ from mlmc_cli.sampling.chunks import Chunk, ChunkRunner, cut
 from mlmc_cli.sampling.identity import identity_of
 from mlmc_cli.sampling.store import SampleStore
 from mlmc_cli.sampling.workers import Workers
-from mlmc_cli.spec.cases import Case
 
 _PROBE_SAMPLES = 128
 _MOST_PROBE_WORK = 4096  # for one sample; the cost of finer levels is extrapolated
@@ -30,10 +32,10 @@ class Progress:
     def advance(self, work: float, reused: bool) -> None: ...
 
 
-class Source:
+class Source(Generic[S_co]):
     def __init__(
         self,
-        case: Case,
+        case: Case[S_co],
         backend: Backend,
         workers: Workers,
         progress: Progress,
@@ -118,3 +120,6 @@ class Source:
                 "finite number, or too large for its moments. "
                 + self.case.problem.explain_failure()
             )
+
+
+AnySource = Source[Statement]

@@ -1,18 +1,17 @@
 """A spec with its layers resolved: one checked case for each label."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 from pydantic import ValidationError
 
+from mlmc_cli.choice.case import Case
 from mlmc_cli.errors import SpecError, excerpt
-from mlmc_cli.estimators.choice import Method, choose
-from mlmc_cli.problems.problem import Problem
 from mlmc_cli.spec.messages import explain, located
 from mlmc_cli.spec.nodes import Node, merged
 from mlmc_cli.spec.schema import LAYERS, SECTIONS, Spec
+
+SpecCase = Case[Spec]
 
 MOST_LABELS = 100
 _MOST_ERRORS = 20
@@ -21,61 +20,17 @@ _PROBLEM_KEYS = ("sde", "horizon", "payoff")
 _EFFORT_KEYS = ("seed", "max_work", "estimate", "convergence", "complexity", "tau_sweep", "paths")
 
 
-@dataclass(frozen=True, eq=False)
-class Case:
-    spec: Spec
-    problem: Problem
-    method: Method
-
-    @staticmethod
-    def of(spec: Spec) -> "Case":
-        problem = Problem.of(spec.sde, spec.payoff, spec.horizon)
-        levels = spec.levels
-        method = choose(problem, spec.scheme, spec.estimator, levels.h0, levels.refinement)
-        return Case(spec, problem, method)
-
-    @property
-    def label(self) -> str:
-        return self.spec.label
-
-    @property
-    def warnings(self) -> list[str]:
-        roughness = self.problem.sde.roughness
-        return [*([roughness.warning] if roughness else []), *self.problem.functional.warnings]
-
-    @property
-    def description(self) -> dict[str, Any]:
-        """All that decides the samples besides the seed, as a spec without `auto`."""
-        setup = self.method.setup
-        return {
-            "sde": self.spec.sde.as_section(),
-            "horizon": self.spec.horizon,
-            "payoff": self.spec.payoff.as_section(),
-            "scheme": setup.scheme.name,
-            "estimator": self.method.estimator.as_section(),
-            "levels": {"h0": setup.h(0), "refinement": setup.refinement},
-        }
-
-    @property
-    def resolved(self) -> dict[str, Any]:
-        """A spec that gives this case again."""
-        given = {"version", "label", "seed", "levels", *self.spec.model_fields_set}
-        spec = self.spec.model_dump(mode="json", include=given, exclude_none=True)
-        description = self.description
-        return spec | description | {"levels": spec["levels"] | description["levels"]}
-
-
-def build_cases(document: Node, overrides: Sequence[Node], quick: bool) -> list[Case]:
+def build_cases(document: Node, overrides: Sequence[Node], quick: bool) -> list[SpecCase]:
     """Raises one SpecError with every mistake that was found."""
     given = reduce(merged, overrides, Node({}, document.origin))
     layers = _layered(document, given, quick)
     errors: dict[str, None] = {}
-    cases: list[Case] = []
+    cases: list[SpecCase] = []
     for root in layers:
         case, found = _checked(root)
         errors |= dict.fromkeys(found)
-        if case and any(case.label == other.label for other in cases):
-            message = f"{excerpt(case.label)} is used twice. Give each entry its own label."
+        if case and any(case.spec.label == other.spec.label for other in cases):
+            message = f"{excerpt(case.spec.label)} is used twice. Give each entry its own label."
             errors[located(root, ["label"], message)] = None
         cases += [case] if case else []
     if not quick and not errors and _has_quick(document):
@@ -128,7 +83,7 @@ def _with_sections(root: Node) -> Node:
     )
 
 
-def _checked(root: Node) -> tuple[Case | None, Iterable[str]]:
+def _checked(root: Node) -> tuple[SpecCase | None, Iterable[str]]:
     try:
         return Case.of(Spec.model_validate(root.plain())), []
     except SpecError as error:

@@ -6,12 +6,10 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
-    PlainSerializer,
-    PlainValidator,
-    WithJsonSchema,
     model_validator,
 )
 
+from mlmc_cli.choice.statement import Level, Statement
 from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators import Estimator
 from mlmc_cli.problems.fields import (
@@ -22,30 +20,15 @@ from mlmc_cli.problems.fields import (
     Positive,
     Section,
     Whole,
-    clean_word,
     read_text,
     within,
 )
 from mlmc_cli.problems.models import Model
 from mlmc_cli.problems.payoffs import Payoff
 from mlmc_cli.problems.registry import Entry
-from mlmc_cli.problems.schemes import Scheme
+from mlmc_cli.schemes import Scheme
 
 SPEC_VERSION = 1
-
-
-def _entry(kind: type[Entry], may_be_auto: bool = False) -> tuple[Any, ...]:
-    def read(section: Any) -> Entry | None:
-        named = section.get("type") if isinstance(section, dict) and len(section) == 1 else section
-        if may_be_auto and (section is None or clean_word(named) == "auto"):
-            return None
-        return kind.registry.read(section)
-
-    def write(entry: Entry | None) -> Any:
-        return entry.as_section() if entry else "auto"
-
-    reference = WithJsonSchema({"title": kind.registry.kind})
-    return PlainValidator(read), PlainSerializer(write), reference
 
 
 def _known_version(version: int) -> int:
@@ -65,7 +48,6 @@ def _printable(text: str) -> str:
 
 
 Text = Annotated[str, BeforeValidator(read_text), AfterValidator(_printable), Field(max_length=300)]
-Level = Annotated[Whole, within(0, 100)]
 Count = Annotated[Whole, within(2, 1e30)]
 Band = Annotated[list[Number], AfterValidator(_band)]
 PanelKind = Literal[
@@ -86,27 +68,6 @@ PanelKind = Literal[
     "cdf",
     "density",
 ]
-
-
-class Levels(Section):
-    """The time grids: h = h0 / refinement^level."""
-
-    h0: Positive | None = None
-    """The step on level 0, which must divide the horizon. By default it suits the problem."""
-    refinement: Annotated[Whole, within(2, 1024)] | None = None
-    """Fine steps per coarse step. By default 2, and 4 for a domain."""
-    min: Level | None = None
-    """The adaptive driver goes to this level at least. By default 2."""
-    max: Level = 20
-    """The adaptive driver goes no further than this level."""
-
-    @model_validator(mode="after")
-    def _ordered(self) -> "Levels":
-        if self.min is not None and self.min > self.max:
-            raise SpecError(
-                f"It is above levels.max, {self.max}. Raise that, or lower this.", "min"
-            )
-        return self
 
 
 class Estimate(Section):
@@ -228,7 +189,7 @@ class Figure(Section):
     """The horizontal axis of the panels by level."""
 
 
-class Spec(Section):
+class Spec(Statement):
     """A problem, a method, and the studies to run."""
 
     version: Annotated[Whole, AfterValidator(_known_version)] = SPEC_VERSION
@@ -237,21 +198,6 @@ class Spec(Section):
     """Shown above tables and figures."""
     label: Text = "default"
     """The name of a `compare` entry in tables and legends."""
-    sde: Annotated[Model, *_entry(Model)]
-    """The equation."""
-    horizon: Annotated[Positive, within(1e-30, 1e30)] = 1.0
-    """The final time T."""
-    payoff: Annotated[Payoff, *_entry(Payoff)]
-    """What is averaged."""
-    scheme: Annotated[Scheme | None, *_entry(Scheme, may_be_auto=True)] = None
-    """The time stepping. `auto` takes the best sound one."""
-    estimator: Annotated[Estimator | None, *_entry(Estimator, may_be_auto=True)] = None
-    """A name, or a mapping with `type`. `auto` takes the best sound one."""
-    levels: Levels = Field(default_factory=Levels)
-    seed: Whole = 0
-    """Decides every random number."""
-    max_work: Positive = 1e13
-    """The most random numbers that a study may draw for one label."""
     estimate: Estimate = Field(default_factory=Estimate)
     convergence: Convergence = Field(default_factory=Convergence)
     complexity: Complexity = Field(default_factory=Complexity)

@@ -3,20 +3,19 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mlmc_cli.sampling.source import Source
+from mlmc_cli.driver.loop import pilot_counts
 from mlmc_cli.studies.check import check
 from mlmc_cli.studies.convergence import convergence, planned_samples
-from mlmc_cli.studies.driver import pilot_counts
 from mlmc_cli.studies.estimate import complexity, estimate
-from mlmc_cli.studies.findings import Findings
+from mlmc_cli.studies.findings import Findings, SpecSource
 from mlmc_cli.studies.paths import paths, planned_level
 from mlmc_cli.studies.tau_sweep import planned_sweep, tau_sweep
 
 
 class Study(NamedTuple):
-    run: Callable[[Source], Findings]
+    run: Callable[[SpecSource], Findings]
     section: str  # of the spec
-    plan: Callable[[Source], object]  # refuses what is past a limit, before any work
+    plan: Callable[[SpecSource], object]  # refuses what is past a limit, before any work
 
 
 STUDIES = {

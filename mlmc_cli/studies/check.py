@@ -5,13 +5,12 @@ from collections.abc import Callable, Iterator
 
 from mlmc_cli.errors import SpecError
 from mlmc_cli.rows import Row, Tables
-from mlmc_cli.sampling.source import Source
 from mlmc_cli.studies.convergence import convergence
 from mlmc_cli.studies.estimate import complexity, estimate
-from mlmc_cli.studies.findings import Findings
+from mlmc_cli.studies.findings import Findings, SpecSource
 from mlmc_cli.studies.tau_sweep import tau_sweep
 
-_Study = Callable[[Source], Findings]
+_Study = Callable[[SpecSource], Findings]
 
 
 def _largest_kurtosis(tables: Tables) -> float:
@@ -37,7 +36,7 @@ _BANDS: dict[str, tuple[_Study, Callable[[Tables], float]]] = {
 }
 
 
-def check(source: Source) -> Findings:
+def check(source: SpecSource) -> Findings:
     """Runs the studies that the expectations need."""
     expect, done = source.case.spec.expect, dict[_Study, Findings]()
 
@@ -57,7 +56,7 @@ def check(source: Source) -> Findings:
     return Findings({"check": rows}, warnings)
 
 
-def _values(source: Source, tables: Tables) -> Iterator[Row]:
+def _values(source: SpecSource, tables: Tables) -> Iterator[Row]:
     expect, found = source.case.spec.expect, tables["estimate"]
     if expect.value is None or len(expect.value) != len(found):
         raise SpecError(f"expect.value: Give {len(found)} values, one for each that is estimated.")

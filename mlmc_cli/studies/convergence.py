@@ -4,14 +4,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from mlmc_cli.driver.fitting import Fit, fit_power
 from mlmc_cli.engine.moments import Tally
 from mlmc_cli.problems.functionals import Distribution
 from mlmc_cli.rows import Row
 from mlmc_cli.sampling.chunks import Chunk
-from mlmc_cli.sampling.source import Source
 from mlmc_cli.studies import diagnostics
-from mlmc_cli.studies.findings import Findings, listed, whole
-from mlmc_cli.studies.fitting import Fit, fit_power
+from mlmc_cli.studies.findings import Findings, SpecSource, listed, whole
 
 _DEFAULT_SAMPLES = 100_000
 _DEFAULT_WORK = 2e8  # on one level
@@ -22,7 +21,7 @@ def default_samples(effort: float) -> int:
     return int(np.clip(float(f"{_DEFAULT_WORK / effort:.1g}"), 1000, _DEFAULT_SAMPLES))
 
 
-def planned_samples(source: Source) -> list[int]:
+def planned_samples(source: SpecSource) -> list[int]:
     """The samples on each level, checked against the limits."""
     section = source.case.spec.convergence
     finest, given = section.max_level, section.samples or []
@@ -41,7 +40,7 @@ def planned_samples(source: Source) -> list[int]:
     return counts
 
 
-def convergence(source: Source) -> Findings:
+def convergence(source: SpecSource) -> Findings:
     """Also makes the kurtosis study's tables, from the same samples."""
     case, counts = source.case, planned_samples(source)
     tallies = source.draw([Chunk("levels", level, 0, count) for level, count in enumerate(counts)])
@@ -63,7 +62,7 @@ def convergence(source: Source) -> Findings:
     return Findings(tables, notes + diagnostics.level_warnings(case, tallies, every_level=True))
 
 
-def _level_row(source: Source, tallies: Sequence[Tally], level: int, output: int) -> Row:
+def _level_row(source: SpecSource, tallies: Sequence[Tally], level: int, output: int) -> Row:
     tally = tallies[level]
     correction, fine, cost = (
         tally.moments["correction"],
@@ -89,7 +88,7 @@ def _level_row(source: Source, tallies: Sequence[Tally], level: int, output: int
     }
 
 
-def _fitted(source: Source, rows: list[Row]) -> tuple[Row, Row, list[str]]:
+def _fitted(source: SpecSource, rows: list[Row]) -> tuple[Row, Row, list[str]]:
     case, finest = source.case, len(rows) - 1
     first = case.spec.convergence.fit_from or max(min(finest // 2, finest - 2), 1)
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from mlmc_cli.choice.case import AnyCase
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.moments import Tally
-from mlmc_cli.spec.cases import Case
 from mlmc_cli.studies.findings import listed
 
 HIGH_KURTOSIS = 100
@@ -45,7 +45,7 @@ def consistency(tally: Tally, coarser: Tally) -> Array:
     return gap / (3 * noise + rounding)
 
 
-def level_warnings(case: Case, tallies: Sequence[Tally], every_level: bool) -> list[str]:
+def level_warnings(case: AnyCase, tallies: Sequence[Tally], every_level: bool) -> list[str]:
     """The adaptive driver allows for high kurtosis, so it warns only of an extreme one."""
     warnings = []
     broken = [
@@ -63,7 +63,7 @@ def level_warnings(case: Case, tallies: Sequence[Tally], every_level: bool) -> l
     return warnings + _kurtosis_warning(case, tallies, every_level)
 
 
-def _kurtosis_warning(case: Case, tallies: Sequence[Tally], every_level: bool) -> list[str]:
+def _kurtosis_warning(case: AnyCase, tallies: Sequence[Tally], every_level: bool) -> list[str]:
     peaks = {}
     for level, tally in enumerate(tallies[1:], 1):
         value = kurtosis(tally)[np.argmax(tally.moments["correction"].variance)]

@@ -4,20 +4,19 @@ import math
 
 import numpy as np
 
+from mlmc_cli.driver.loop import Run, drive, pilot, single_level_samples
 from mlmc_cli.engine.moments import Cost
 from mlmc_cli.problems.functionals import Distribution
 from mlmc_cli.rows import Row
-from mlmc_cli.sampling.source import Source
-from mlmc_cli.spec.cases import Case
+from mlmc_cli.spec.cases import SpecCase
 from mlmc_cli.studies import diagnostics
-from mlmc_cli.studies.driver import Run, drive, pilot, single_level_samples
-from mlmc_cli.studies.findings import Findings, listed, whole
+from mlmc_cli.studies.findings import Findings, SpecSource, listed, whole
 
 _NORMAL_QUANTILE = 1.959963984540054  # for 95%
 _DEFAULT_SHARE_OF_SPREAD = 5e-3
 
 
-def default_eps(source: Source) -> float:
+def default_eps(source: SpecSource) -> float:
     """A power of ten that takes from 40,000 to four million samples."""
     fine = pilot(source, "scale")[-1].moments["fine"]
     spread = math.sqrt(fine.variance.max())
@@ -27,7 +26,7 @@ def default_eps(source: Source) -> float:
     return float(f"1e{math.floor(math.log10(spread * _DEFAULT_SHARE_OF_SPREAD))}")
 
 
-def estimate(source: Source) -> Findings:
+def estimate(source: SpecSource) -> Findings:
     case = source.case
     eps = case.spec.estimate.eps or default_eps(source)
     run = drive(source, eps, "estimate")
@@ -35,7 +34,7 @@ def estimate(source: Source) -> Findings:
     return Findings(tables, _warnings(case, run, eps), run.stopped == "converged")
 
 
-def complexity(source: Source) -> Findings:
+def complexity(source: SpecSource) -> Findings:
     case, section = source.case, source.case.spec.complexity
     tolerances = section.eps
     if tolerances is None:
@@ -73,7 +72,7 @@ def _total_cost(run: Run) -> Cost:
     return sum((tally.cost for tally in run.tallies), Cost())
 
 
-def _value_rows(case: Case, run: Run, eps: float) -> list[Row]:
+def _value_rows(case: SpecCase, run: Run, eps: float) -> list[Row]:
     state, method, cost = run.assessment, case.method, _total_cost(run)
     values, errors = state.means.sum(axis=0), np.sqrt(state.sampling_variance)
     reach = _NORMAL_QUANTILE * errors + state.bias
@@ -97,7 +96,7 @@ def _value_rows(case: Case, run: Run, eps: float) -> list[Row]:
     ]
 
 
-def _level_rows(case: Case, run: Run) -> list[Row]:
+def _level_rows(case: SpecCase, run: Run) -> list[Row]:
     state = run.assessment
     output = int(np.argmax(state.squared_error))
     return [
@@ -115,7 +114,7 @@ def _level_rows(case: Case, run: Run) -> list[Row]:
     ]
 
 
-def _cost_row(case: Case, run: Run, eps: float, repeat: int) -> Row:
+def _cost_row(case: SpecCase, run: Run, eps: float, repeat: int) -> Row:
     found = _value_rows(case, run, eps)[int(np.argmax(run.assessment.squared_error))]
     level, count = single_level_samples(run, eps)
     cost, single = _total_cost(run), run.tallies[level].cost_per_sample * count
@@ -133,7 +132,7 @@ def _cost_row(case: Case, run: Run, eps: float, repeat: int) -> Row:
     }
 
 
-def _warnings(case: Case, run: Run, eps: float) -> list[str]:
+def _warnings(case: SpecCase, run: Run, eps: float) -> list[str]:
     state, warnings = run.assessment, []
     if run.stopped != "converged":
         bias = state.bias.max()

@@ -1,4 +1,4 @@
-"""What a study returns."""
+"""What a study is given, and what it returns."""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +8,10 @@ from typing import Any
 import numpy as np
 
 from mlmc_cli.rows import Tables
+from mlmc_cli.sampling.source import Source
+from mlmc_cli.spec.schema import Spec
+
+SpecSource = Source[Spec]
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,13 @@ import numpy as np
 from mlmc_cli.errors import LimitError, NumericalError
 from mlmc_cli.problems.functionals import Stopped
 from mlmc_cli.sampling.chunks import Chunk
-from mlmc_cli.sampling.source import Source
-from mlmc_cli.studies.findings import Findings
+from mlmc_cli.studies.findings import Findings, SpecSource
 
 _MOST_WORK = 200_000
 _OWN_COLUMNS = ("label", "level", "path", "branch", "parent", "time")
 
 
-def planned_level(source: Source) -> int:
+def planned_level(source: SpecSource) -> int:
     case = source.case
     level = case.spec.paths.level
     if level is None:
@@ -25,7 +24,7 @@ def planned_level(source: Source) -> int:
     return level
 
 
-def paths(source: Source) -> Findings:
+def paths(source: SpecSource) -> Findings:
     case, level = source.case, planned_level(source)
     stream = np.random.default_rng(Chunk("paths", level, 0, 1).seed(case.spec.seed))
     names = [name + "_" * (name in _OWN_COLUMNS) for name in case.problem.sde.start]

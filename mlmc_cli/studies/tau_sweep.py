@@ -1,20 +1,19 @@
 """How much of a level's correction is decided by time T − τ."""
 
+from mlmc_cli.driver.fitting import Fit, fit_power
 from mlmc_cli.errors import SpecError
-from mlmc_cli.estimators.lookahead import lookahead_steps
-from mlmc_cli.estimators.rates import DIGITAL, jumps
+from mlmc_cli.paths.lookahead import lookahead_steps
+from mlmc_cli.paths.rates import DIGITAL, jumps
 from mlmc_cli.problems.functionals import Terminal
 from mlmc_cli.rows import Row
 from mlmc_cli.sampling.chunks import TAU_SWEEP, Chunk
-from mlmc_cli.sampling.source import Source
 from mlmc_cli.studies.convergence import default_samples
-from mlmc_cli.studies.findings import Findings
-from mlmc_cli.studies.fitting import Fit, fit_power
+from mlmc_cli.studies.findings import Findings, SpecSource
 
 _DEFAULT_STEPS = 128
 
 
-def planned_sweep(source: Source) -> list[Chunk]:
+def planned_sweep(source: SpecSource) -> list[Chunk]:
     case, setup = source.case, source.case.method.setup
     if not isinstance(case.problem.functional, Terminal):
         raise SpecError(
@@ -41,7 +40,7 @@ def planned_sweep(source: Source) -> list[Chunk]:
     return [Chunk(purpose, each, 0, count) for each in levels]
 
 
-def tau_sweep(source: Source) -> Findings:
+def tau_sweep(source: SpecSource) -> Findings:
     setup, chunks = source.case.method.setup, planned_sweep(source)
     rows: list[Row] = []
     for chunk, tally in zip(chunks, source.draw(chunks), strict=True):

@@ -5,12 +5,12 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from mlmc_cli.errors import SpecError, excerpt, suggestion, under
-from mlmc_cli.problems.expressions import NAME, RESERVED, parse_number
+from mlmc_cli.expressions.parser import NAME, RESERVED, parse_number
+from mlmc_cli.expressions.scope import Scope
 from mlmc_cli.problems.fields import NUMERIC_OR_LIST, Formula, read_text
 from mlmc_cli.problems.models.base import Model
 from mlmc_cli.problems.noise import Correlation, Noise
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.scope import Scope
 from mlmc_cli.problems.sde import MOST_DIMENSIONS, Row, Sde, state_symbols
 
 

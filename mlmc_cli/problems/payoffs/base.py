@@ -4,10 +4,10 @@ from typing import Annotated, ClassVar, Literal
 
 from mlmc_cli.engine.symbolic import ZERO, Expr, Maximum
 from mlmc_cli.errors import SpecError
+from mlmc_cli.expressions.scope import Scope
 from mlmc_cli.problems.fields import LOOSE_SPELLING, Formula, Number
 from mlmc_cli.problems.functionals import Functional
 from mlmc_cli.problems.registry import Entry, Registry
-from mlmc_cli.problems.scope import Scope
 from mlmc_cli.problems.sde import Sde
 
 NOT_NEGATIVE = (0.0, math.inf)

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from mlmc_cli.engine.symbolic import TIME, ZERO, Expr, parameter
 from mlmc_cli.errors import SpecError
+from mlmc_cli.expressions.sets import margin
 from mlmc_cli.problems.fields import Formula
 from mlmc_cli.problems.functionals import Stopped
 from mlmc_cli.problems.payoffs.base import Context, Payoff
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.sets import margin
 
 
 class _InDomain(Payoff):

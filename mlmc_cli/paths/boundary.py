@@ -6,8 +6,8 @@ import numpy as np
 import sympy
 
 from mlmc_cli.engine.symbolic import ZERO, Expr, Less, OrZero, evaluate, parameter
+from mlmc_cli.expressions.sets import margin
 from mlmc_cli.problems.sde import Sde
-from mlmc_cli.problems.sets import margin
 
 # −ζ(1/2)/√(2π): the mean overshoot of a Gaussian random walk over a distant level.
 # Gobet and Menozzi, Stochastic Processes and their Applications 120 (2010).

@@ -15,10 +15,10 @@ import sympy
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.kernel import Leg, Plan, Stage
 from mlmc_cli.engine.symbolic import ZERO, Argument, Expr, Symbol
-from mlmc_cli.estimators.base import Setup
-from mlmc_cli.estimators.coupling import STEP, CoupledPaths, Course, Increments, summed
-from mlmc_cli.estimators.planned import Planned, finish
-from mlmc_cli.estimators.tree import Tree
+from mlmc_cli.paths.coupling import STEP, CoupledPaths, Course, Increments, summed
+from mlmc_cli.paths.planned import Planned, finish
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.paths.tree import Tree
 from mlmc_cli.problems.functionals import DatedAverage, PathDependent, Segment
 
 Update = Callable[[Expr, Segment, int], Expr]  # summary, segment and its number -> new summary

@@ -1,7 +1,7 @@
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.schemes.base import Accuracy
-from mlmc_cli.problems.schemes.milstein import Milstein
 from mlmc_cli.problems.sde import Sde
+from mlmc_cli.schemes.base import Accuracy
+from mlmc_cli.schemes.milstein import Milstein
 
 
 @register

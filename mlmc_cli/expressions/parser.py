@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from mlmc_cli.errors import SpecError, excerpt, suggestion
-from mlmc_cli.problems.algebra import FUNCTIONS, Algebra, Value
+from mlmc_cli.expressions.algebra import FUNCTIONS, Algebra, Value
 
 MOST_CHARACTERS = 10_000
 MOST_DEPTH = 100

@@ -16,9 +16,9 @@ import sympy
 
 from mlmc_cli.engine.kernel import Plan, Stage
 from mlmc_cli.engine.symbolic import ZERO
-from mlmc_cli.estimators.base import Setup
-from mlmc_cli.estimators.planned import FINE, Planned
-from mlmc_cli.estimators.terminal import leaves_of
+from mlmc_cli.paths.planned import FINE, Planned
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.paths.terminal import leaves_of
 
 
 def lookahead_steps(setup: Setup, level: int) -> list[int]:

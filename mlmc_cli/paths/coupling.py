@@ -8,7 +8,7 @@ import sympy
 
 from mlmc_cli.engine.kernel import Leg, Stage
 from mlmc_cli.engine.symbolic import TIME, Argument, Expr, Guard, Symbol
-from mlmc_cli.estimators.base import Setup
+from mlmc_cli.paths.setup import Setup
 from mlmc_cli.problems.sde import Point
 
 STEP = Argument("h")  # the fine step

@@ -11,11 +11,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from mlmc_cli.driver.assessment import Assessment, assess
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.moments import Tally
 from mlmc_cli.sampling.chunks import Chunk
-from mlmc_cli.sampling.source import Source
-from mlmc_cli.studies.assessment import Assessment, assess
+from mlmc_cli.sampling.source import AnySource
 
 _AIM = 0.85  # of eps²: the mean square error is itself an estimate, and needs some room
 _GOOD_ENOUGH = 1.05  # times the aim
@@ -40,7 +40,7 @@ class _Allocation(NamedTuple):
     work: float
 
 
-def pilot_counts(source: Source) -> list[int]:
+def pilot_counts(source: AnySource) -> list[int]:
     """The first samples, on the fewest levels that the spec allows."""
     case, levels = source.case, source.case.spec.levels
     finest = 0 if case.method.exact else 2
@@ -54,12 +54,12 @@ def pilot_counts(source: Source) -> list[int]:
     return counts
 
 
-def pilot(source: Source, purpose: str) -> list[Tally]:
+def pilot(source: AnySource, purpose: str) -> list[Tally]:
     counts = pilot_counts(source)
     return source.draw([Chunk(purpose, level, 0, count) for level, count in enumerate(counts)])
 
 
-def drive(source: Source, eps: float, purpose: str, later_work: float = 0.0) -> Run:
+def drive(source: AnySource, eps: float, purpose: str, later_work: float = 0.0) -> Run:
     tallies = pilot(source, purpose)
     state = assess(source.case, tallies)
     tolerance = math.inf
@@ -84,7 +84,7 @@ def _spent(state: Assessment) -> float:
     return float(state.counts @ state.efforts)
 
 
-def _wanted(source: Source, state: Assessment, tolerance: float, final: bool) -> Array | None:
+def _wanted(source: AnySource, state: Assessment, tolerance: float, final: bool) -> Array | None:
     """The samples that each level should have next, or None once the stage is done."""
     aim = _AIM * tolerance**2
     slack = _GOOD_ENOUGH if final else _STAGE_SLACK
@@ -112,7 +112,7 @@ def _budget(bias: Array, aim: float) -> Array:
 
 
 def _allocate(
-    source: Source, state: Assessment, tolerance: float, variances: Array | None = None
+    source: AnySource, state: Assessment, tolerance: float, variances: Array | None = None
 ) -> _Allocation:
     """The cheapest number of levels, with the optimal samples on each."""
     aim, cap = _AIM * tolerance**2, source.case.spec.levels.max
@@ -151,7 +151,7 @@ def _optimal_counts(shares: Array, efforts: Array, have: Array) -> Array:
     return counts
 
 
-def _refuse_if_too_costly(source: Source, state: Assessment, eps: float) -> None:
+def _refuse_if_too_costly(source: AnySource, state: Assessment, eps: float) -> None:
     # Even with no event at all, ruling one out takes about jump/eps samples.
     unseen = np.where(
         state.seen_variances > 0, 0, eps * np.sqrt(state.variances * state.counts[:, None])
@@ -162,13 +162,13 @@ def _refuse_if_too_costly(source: Source, state: Assessment, eps: float) -> None
     _require(source, least.work, eps, len(least.counts) - 1)
 
 
-def _require(source: Source, work: float, eps: float, finest: int) -> None:
+def _require(source: AnySource, work: float, eps: float, finest: int) -> None:
     remedy = "Choose a larger eps; if the variance comes from unstable steps, a smaller levels.h0."
     source.require(work, f"Reaching eps = {eps:g}", remedy, finest)
 
 
 def _topped_up(
-    source: Source, tallies: list[Tally], wanted: Array, purpose: str, eps: float
+    source: AnySource, tallies: list[Tally], wanted: Array, purpose: str, eps: float
 ) -> list[Tally]:
     have = [tally.count for tally in tallies] + [0] * (len(wanted) - len(tallies))
     efforts = [tally.cost_per_sample.effort for tally in tallies]

@@ -8,10 +8,10 @@ import sympy
 
 from mlmc_cli.engine.kernel import Plan, Stage
 from mlmc_cli.engine.symbolic import ONE, ZERO, Expr, Guard, Parameter, Select
-from mlmc_cli.estimators.base import Setup
-from mlmc_cli.estimators.coupling import CoupledPaths, correction
-from mlmc_cli.estimators.planned import FINE, Planned
-from mlmc_cli.estimators.tree import Fork, Tree
+from mlmc_cli.paths.coupling import CoupledPaths, correction
+from mlmc_cli.paths.planned import FINE, Planned
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.paths.tree import Fork, Tree
 from mlmc_cli.problems.functionals import Distribution, Terminal
 
 

@@ -14,9 +14,10 @@ from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.kernel import Backend
 from mlmc_cli.engine.moments import Cost, Moments, Tally
 from mlmc_cli.engine.numpy_backend import NumpyRoute
-from mlmc_cli.estimators.base import Sampler, Setup, Simulation, Stretch
-from mlmc_cli.estimators.planned import blocks
-from mlmc_cli.estimators.stopped_step import CLOCK, VALUE, stopped_step
+from mlmc_cli.paths.planned import blocks
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.paths.simulation import Sampler, Simulation, Stretch
+from mlmc_cli.paths.stopped_step import CLOCK, VALUE, stopped_step
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mlmc_cli.driver.fitting import Fit, fit_power
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.studies.fitting import Fit, fit_power
 
 _CLEAR = 3.0  # standard errors
 _FIRST_GAP, _FIRST_DOUBT = 0.6, 0.35  # expected from level 1 to 2, before any sample

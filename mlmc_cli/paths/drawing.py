@@ -7,9 +7,10 @@ import numpy as np
 from mlmc_cli.engine.kernel import Plan, Stage
 from mlmc_cli.engine.numpy_backend import NumpyRoute
 from mlmc_cli.engine.symbolic import Symbol
-from mlmc_cli.estimators.base import Setup, Stretch
-from mlmc_cli.estimators.coupling import CoupledPaths, Course, Increments
-from mlmc_cli.estimators.tree import Fork, Tree
+from mlmc_cli.paths.coupling import CoupledPaths, Course, Increments
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.paths.simulation import Stretch
+from mlmc_cli.paths.tree import Fork, Tree
 
 
 def record(paths: CoupledPaths, stage: Stage, course: Course) -> list[Symbol]:

@@ -11,10 +11,11 @@ from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.kernel import Backend, Plan, Stage
 from mlmc_cli.engine.moments import Cost, Moments, Tally
 from mlmc_cli.engine.symbolic import Expr
-from mlmc_cli.estimators.base import Sampler, Setup, Simulation, Stretch
-from mlmc_cli.estimators.coupling import CoupledPaths, correction
-from mlmc_cli.estimators.drawing import draw_tree
-from mlmc_cli.estimators.tree import Fork
+from mlmc_cli.paths.coupling import CoupledPaths, correction
+from mlmc_cli.paths.drawing import draw_tree
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.paths.simulation import Sampler, Simulation, Stretch
+from mlmc_cli.paths.tree import Fork
 
 CORRECTION, FINE = sympy.symbols("correction fine_payoff")
 

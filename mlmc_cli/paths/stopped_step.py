@@ -9,10 +9,10 @@ import sympy
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.kernel import Leg, Plan, Stage
 from mlmc_cli.engine.symbolic import ONE, ZERO, Argument, Exp, Expr, Guard, Less, Select, Symbol
-from mlmc_cli.estimators.base import Setup
-from mlmc_cli.estimators.boundary import inside
-from mlmc_cli.estimators.coupling import STEP, CoupledPaths, Course
-from mlmc_cli.estimators.drawing import record
+from mlmc_cli.paths.boundary import inside
+from mlmc_cli.paths.coupling import STEP, CoupledPaths, Course
+from mlmc_cli.paths.drawing import record
+from mlmc_cli.paths.setup import Setup
 from mlmc_cli.problems.functionals import Stopped
 
 _RUNNING = sympy.Symbol("running")

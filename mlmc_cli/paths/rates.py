@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from mlmc_cli.engine.symbolic import Absolute, Extremum, Stepwise
 from mlmc_cli.problems.functionals import Distribution, Functional, Terminal
-from mlmc_cli.problems.schemes import Accuracy
+from mlmc_cli.schemes import Accuracy
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from mlmc_cli.errors import SpecError
-from mlmc_cli.estimators.base import BY_NAME_ONLY, Estimator, Known, Setup, Simulation
-from mlmc_cli.estimators.boundary import crossing_time
-from mlmc_cli.estimators.rates import Rates
+from mlmc_cli.estimators.base import BY_NAME_ONLY, Estimator
+from mlmc_cli.paths.boundary import crossing_time
+from mlmc_cli.paths.rates import Rates
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.paths.simulation import Known, Simulation
 from mlmc_cli.problems.functionals import Distribution, Stopped, Terminal
 from mlmc_cli.problems.problem import Problem
-from mlmc_cli.problems.schemes import Scheme
+from mlmc_cli.schemes import Scheme
 
 _MOST_UNROLLED = 16_384  # components times refinement, in one kernel
 

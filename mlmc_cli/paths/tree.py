@@ -11,7 +11,7 @@ import sympy
 
 from mlmc_cli.engine.kernel import Leg, Stage
 from mlmc_cli.engine.symbolic import Argument, Symbol
-from mlmc_cli.estimators.coupling import CoupledPaths, Increments
+from mlmc_cli.paths.coupling import CoupledPaths, Increments
 
 _SHARE = Argument("share")  # of a fine step
 

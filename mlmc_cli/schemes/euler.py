@@ -4,8 +4,8 @@ import sympy
 
 from mlmc_cli.engine.symbolic import Expr
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.schemes.base import Accuracy, Scheme
 from mlmc_cli.problems.sde import Point, Sde
+from mlmc_cli.schemes.base import Accuracy, Scheme
 
 
 @register

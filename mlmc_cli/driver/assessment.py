@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mlmc_cli.choice.case import AnyCase
+from mlmc_cli.driver.decay import Decay, observed_decay
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.moments import Tally
-from mlmc_cli.spec.cases import Case
-from mlmc_cli.studies.decay import Decay, observed_decay
 
 _IMAGINED_EVENTS = 4.0
 _ENOUGH_EVENTS = 8.0
@@ -46,7 +46,7 @@ class Assessment:
         return self.sampling_variance + self.bias**2
 
 
-def assess(case: Case, tallies: Sequence[Tally]) -> Assessment:
+def assess(case: AnyCase, tallies: Sequence[Tally]) -> Assessment:
     method, theory = case.method, case.method.rates
     refinement = method.setup.refinement
     moments = [tally.moments["correction"] for tally in tallies]
@@ -79,7 +79,9 @@ def assess(case: Case, tallies: Sequence[Tally]) -> Assessment:
     )
 
 
-def _allowed_variances(case: Case, tallies: Sequence[Tally], events: Array, decay: Decay) -> Array:
+def _allowed_variances(
+    case: AnyCase, tallies: Sequence[Tally], events: Array, decay: Decay
+) -> Array:
     """A variance V with kurtosis κ acts as if one sample in κ were an event of squared size κV.
 
     Four more such events are imagined, in as many samples as the level before would predict for

@@ -2,9 +2,9 @@ from collections.abc import Sequence
 
 from mlmc_cli.engine.symbolic import Expr
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.schemes.base import Accuracy
-from mlmc_cli.problems.schemes.euler import Euler
 from mlmc_cli.problems.sde import Point, Sde
+from mlmc_cli.schemes.base import Accuracy
+from mlmc_cli.schemes.euler import Euler
 
 
 @register

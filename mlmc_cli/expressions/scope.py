@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from mlmc_cli.engine.symbolic import ONE, TIME, ZERO, Expr, Less
 from mlmc_cli.errors import SpecError, excerpt
-from mlmc_cli.problems.algebra import Algebra, Value, is_condition
-from mlmc_cli.problems.expressions import parse
+from mlmc_cli.expressions.algebra import Algebra, Value, is_condition
+from mlmc_cli.expressions.parser import parse
 
 
 class Scope:

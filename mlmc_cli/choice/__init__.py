@@ -1,0 +1,1 @@
+"""Reads a problem, and picks the method that suits it."""

@@ -1,0 +1,1 @@
+"""The language of a spec's expressions: its parser, algebra, scopes and sets."""

@@ -1,0 +1,1 @@
+"""What estimators are built from: coupled paths, trees, watching, stopping and drawing."""
