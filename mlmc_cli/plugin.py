@@ -17,12 +17,14 @@ from mlmc_cli.paths.simulation import Simulation
 from mlmc_cli.paths.terminal import terminal_simulation
 from mlmc_cli.paths.tree import Fork
 from mlmc_cli.problems.fields import Formula, Number, Positive, Whole
-from mlmc_cli.problems.functionals import PathDependent, Segment, Statistic, Terminal
 from mlmc_cli.problems.models import Model
 from mlmc_cli.problems.noise import Noise
 from mlmc_cli.problems.payoffs import Context, Payoff
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import Sde, state_symbols
+from mlmc_cli.problems.shapes.needs import Segment, Statistic
+from mlmc_cli.problems.shapes.terminal import Terminal
+from mlmc_cli.problems.shapes.watched import PathDependent
 
 __all__ = [
     "TIME",

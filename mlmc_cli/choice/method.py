@@ -10,7 +10,6 @@ from mlmc_cli.paths.boundary import crossing_time
 from mlmc_cli.paths.rates import Rates
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Known, Simulation
-from mlmc_cli.problems.functionals import Distribution, Stopped, Terminal
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.schemes import Scheme
 
@@ -35,7 +34,7 @@ class Method:
     def exact(self) -> bool:
         """Whether level 0 has no bias."""
         problem = self.setup.problem
-        terminal = isinstance(problem.functional, Terminal | Distribution)
+        terminal = problem.functional.final_state_only
         return problem.known_value is not None or (terminal and problem.sde.constant)
 
     def simulation(self, level: int) -> Simulation:
@@ -55,7 +54,7 @@ def choose(
     """The best sound method that agrees with what is given."""
     if scheme and (objection := scheme.objection(problem.sde)):
         raise SpecError(objection, "scheme")
-    refinement = refinement or (4 if isinstance(problem.functional, Stopped) else 2)
+    refinement = refinement or (4 if problem.functional.stopping else 2)
     if refinement * len(problem.sde.state) > _MOST_UNROLLED:
         message = f"Refinement times dimension is over the limit of {_MOST_UNROLLED:,}."
         raise SpecError(message, "levels.refinement")
@@ -108,7 +107,7 @@ def _refusal(
     if others:
         return SpecError(f"{reason} Use the estimator {' or '.join(others)}.", "estimator")
     sound = [s.name for s in schemes if any(not e.objection(problem, s) for e in estimators)]
-    fitting = next(each for each in estimators if isinstance(problem.functional, each.handles))
+    fitting = next(each for each in estimators if each.serves(problem))
     reason = fitting.objection(problem, scheme)
     return SpecError(f"{reason} Use the scheme {' or '.join(sound)}.", "scheme")
 
@@ -129,7 +128,7 @@ def _needed_steps(problem: Problem) -> int:
     """Enough for explicit steps to be stable, and for a path to feel its domain."""
     reactions = min(problem.horizon * problem.sde.stiffness, 1e60)
     stable = 2 ** math.ceil(math.log2(max(reactions, 1)) - 1e-9)
-    if not isinstance(problem.functional, Stopped) or problem.known_value is not None:
+    if not problem.functional.stopping or problem.known_value is not None:
         return stable
-    crossing = crossing_time(problem.sde, problem.functional.domain, problem.horizon)
+    crossing = crossing_time(problem.sde, problem.functional.stopping.domain, problem.horizon)
     return math.ceil(10 * max(problem.horizon / crossing, reactions / 2, 1) - 1e-6)

@@ -67,7 +67,7 @@ def validate(
             raise MlmcError(f"{spec}: {error}") from None
         typer.echo(f"{spec} is valid.")
         for case in cases:
-            typer.echo(f"  {case.label}: {method_of(case.description)}")
+            typer.echo(f"  {case.spec.label}: {method_of(case.description)}")
             for warning in case.warnings:
                 typer.echo(f"Warning: {warning}", err=True)
 

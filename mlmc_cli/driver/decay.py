@@ -13,13 +13,13 @@ import numpy as np
 from mlmc_cli.driver.fitting import Fit, fit_power
 from mlmc_cli.engine.functions import Array
 
-_CLEAR = 3.0  # standard errors
+_CLEAR = 3.0  # standard errors: the logarithm of a smaller value is mostly noise
 _FIRST_GAP, _FIRST_DOUBT = 0.6, 0.35  # expected from level 1 to 2, before any sample
-_DRIFT = 0.08  # of the gap, per level
+_DRIFT = 0.08  # of the gap, per level, so that coarse levels do not rule the fine ones
 _FADING_RATE = 0.85  # the gap is expected to fall as this power of h
 _LASTING_GAP = 0.5  # at most, or the sum of all later means might not be finite
-_LEVELS_IN_FITS = 4
-_LEVELS_AHEAD = 160
+_LEVELS_IN_FITS = 4  # the finest, because the coarse ones are not yet asymptotic
+_LEVELS_AHEAD = 160  # past any level cap, so that every tail is complete
 
 
 @dataclass(frozen=True)

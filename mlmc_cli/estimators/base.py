@@ -6,9 +6,9 @@ from typing import ClassVar
 from mlmc_cli.paths.rates import Rates
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
-from mlmc_cli.problems.functionals import Functional
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import Entry, Registry
+from mlmc_cli.problems.shapes.base import Functional
 from mlmc_cli.schemes import Scheme
 
 BY_NAME_ONLY = 100  # the preference of an estimator that `auto` should not pick
@@ -23,9 +23,12 @@ class Estimator(Entry):
     preference: ClassVar[int] = BY_NAME_ONLY  # among equal rates, `auto` takes the lowest
     fewest_steps: ClassVar[int] = 2  # on level 0, where the spec gives no h0
 
+    def serves(self, problem: Problem) -> bool:
+        return isinstance(problem.functional, self.handles)
+
     def objection(self, problem: Problem, scheme: Scheme) -> str | None:
         """Why the estimator is not sound here."""
-        if isinstance(problem.functional, self.handles):
+        if self.serves(problem):
             return None
         return f"The {self.name} estimator is only for {self.scope}."
 

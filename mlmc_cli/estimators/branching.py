@@ -22,8 +22,8 @@ from mlmc_cli.problems.fields import (
     within,
     word_or,
 )
-from mlmc_cli.problems.functionals import Distribution, Terminal
 from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.shapes.terminal import Distribution, Terminal
 
 _USUAL_LEVELS = 6  # a suggested eta should last beyond the pilot
 _MOST_DOUBLINGS = 400  # of the leaves; far beyond any budget, but their count is still a float
@@ -85,7 +85,6 @@ class Branching(Estimator):
 
     def rates(self, setup: Setup) -> Rates:
         functional = setup.problem.functional
-        assert isinstance(functional, Terminal | Distribution)
         growth = math.log2(self.branches) / self._eta(setup)  # leaves ~ h^−growth
         gamma, log_work = max(1.0, growth), math.isclose(growth, 1)
         if not jumps(functional):

@@ -6,8 +6,8 @@ from mlmc_cli.paths.monitoring import monitored_simulation
 from mlmc_cli.paths.rates import KINKED, SMOOTHED_JUMP, Rates
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
-from mlmc_cli.problems.functionals import DatedAverage, PathDependent
 from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.shapes.watched import PathDependent
 from mlmc_cli.schemes import Accuracy
 
 
@@ -16,14 +16,15 @@ class Bridge(Estimator):
     """Brownian interpolation inside each step: its integral, extremum or crossing probability."""
 
     name = "bridge"
-    handles = (PathDependent, DatedAverage)
+    handles = (PathDependent,)
     scope = "asian, lookback and barrier"
     preference = 5
     fewest_steps = 1
 
     def rates(self, setup: Setup) -> Rates:
         functional, accuracy = setup.problem.functional, setup.accuracy
-        kind = functional.statistic.kind if isinstance(functional, PathDependent) else "average"
+        assert functional.watching
+        kind = functional.watching.watches[0].statistic.kind
         if kind == "extremum":
             return Rates(1.0, 2.0 if accuracy is Accuracy.FIRST else 1.0)
         return Rates(1.0, (KINKED if kind == "average" else SMOOTHED_JUMP)[accuracy])

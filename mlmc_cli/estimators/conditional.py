@@ -23,18 +23,18 @@ from mlmc_cli.paths.rates import SMOOTHED_JUMP, Rates
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
 from mlmc_cli.paths.tree import Tree
-from mlmc_cli.problems.functionals import HalfSpace
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import Point
+from mlmc_cli.problems.shapes.terminal import HalfSpace
 from mlmc_cli.schemes import Scheme
 from mlmc_cli.schemes.euler import Euler
 
 
 @lru_cache(maxsize=32)
 def _stages(setup: Setup, substeps: int) -> tuple[Tree, Stage, Stage, list[Symbol]]:
-    sde, digital = setup.problem.sde, setup.problem.functional
-    assert isinstance(digital, HalfSpace)
+    sde, digital = setup.problem.sde, setup.problem.functional.edge
+    assert digital
     paths, stage = CoupledPaths(setup, substeps), Stage("last_step")
     margin = digital.margin.xreplace({TIME: parameter("horizon", setup.problem.horizon)})
 
@@ -68,11 +68,11 @@ class Conditional(Estimator):
     fewest_steps = 1
 
     def objection(self, problem: Problem, scheme: Scheme) -> str | None:
-        if not isinstance(problem.functional, HalfSpace):
+        if not (edge := problem.functional.edge):
             return super().objection(problem, scheme)
         if scheme.antithetic:
             return "The conditional estimator leaves the last increment undrawn, so it has no twin."
-        if not problem.sde.deterministic and not problem.sde.loadings(problem.functional.margin):
+        if not problem.sde.deterministic and not problem.sde.loadings(edge.margin):
             return "No noise acts directly across the set's boundary, so a step cannot smooth it."
         return None
 

@@ -7,15 +7,9 @@ from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
 from mlmc_cli.paths.stopping import StoppedSimulation
 from mlmc_cli.paths.terminal import terminal_simulation
-from mlmc_cli.problems.functionals import (
-    Distribution,
-    Functional,
-    PathDependent,
-    Stopped,
-    Terminal,
-)
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.shapes.base import Functional
 from mlmc_cli.schemes import Scheme
 
 
@@ -31,7 +25,7 @@ class Plain(Estimator):
     """For a domain: move the boundary inwards by a step's mean overshoot."""
 
     def objection(self, problem: Problem, scheme: Scheme) -> str | None:
-        if isinstance(problem.functional, Stopped):
+        if problem.functional.stopping:
             return antithetic_objection(scheme)
         if self.boundary_shift:
             message = "It is only for exit_time and feynman_kac. Remove it."
@@ -40,22 +34,23 @@ class Plain(Estimator):
 
     def rates(self, setup: Setup) -> Rates:
         functional = setup.problem.functional
-        if isinstance(functional, Terminal | Distribution):
+        if functional.final_state_only:
             return terminal_rates(functional, setup.accuracy)
-        if isinstance(functional, Stopped):
+        if functional.stopping:
             return Rates(exit_alpha(setup, self.boundary_shift), 0.5, kurtosis=0.5)
-        if not isinstance(functional, PathDependent):
+        assert functional.watching
+        if functional.watching.averaged_dates:
             return Rates(1.0, 1.0)  # a straight line misses the noise around a date
         return {
             "average": Rates(1.0, KINKED[setup.accuracy]),
             "extremum": Rates(0.5, 1.0),
             "crossing": Rates(0.5, 0.5, kurtosis=0.5),
-        }[functional.statistic.kind]
+        }[functional.watching.watches[0].statistic.kind]
 
     def simulation(self, setup: Setup, level: int) -> Simulation:
         functional = setup.problem.functional
-        if isinstance(functional, Terminal | Distribution):
+        if functional.final_state_only:
             return terminal_simulation(setup, level)
-        if isinstance(functional, Stopped):
+        if functional.stopping:
             return StoppedSimulation(setup, level, self.boundary_shift, splits=1)
         return monitored_simulation(setup, level, bridge=False)

@@ -17,9 +17,9 @@ from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
 from mlmc_cli.paths.stopping import StoppedSimulation
 from mlmc_cli.problems.fields import Formula, clean_word
-from mlmc_cli.problems.functionals import Stopped
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.shapes.stopped import Stopped
 from mlmc_cli.schemes import Scheme
 
 MOST_SPLITS = 1 << 20
@@ -49,8 +49,10 @@ def antithetic_objection(scheme: Scheme) -> str | None:
 def exit_alpha(setup: Setup, shift: bool) -> float:
     """The shift gives order 1, but only once a step is short against the start's distance."""
     problem = setup.problem
-    assert isinstance(problem.functional, Stopped)
-    clear = inside(problem.sde, problem.functional.domain, parameter("wide", 4 * setup.h(1)))
+    assert problem.functional.stopping
+    clear = inside(
+        problem.sde, problem.functional.stopping.domain, parameter("wide", 4 * setup.h(1))
+    )
     return 1.0 if shift and problem.sde.at_start(clear) > 0 else 0.5
 
 

@@ -19,7 +19,7 @@ from mlmc_cli.paths.coupling import STEP, CoupledPaths, Course, Increments, summ
 from mlmc_cli.paths.planned import Planned, finish
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.tree import Tree
-from mlmc_cli.problems.functionals import DatedAverage, PathDependent, Segment
+from mlmc_cli.problems.shapes.needs import Segment
 
 Update = Callable[[Expr, Segment, int], Expr]  # summary, segment and its number -> new summary
 
@@ -29,10 +29,11 @@ class _Watcher:
 
     def __init__(self, setup: Setup, substeps: int, bridge: bool) -> None:
         functional = setup.problem.functional
-        assert isinstance(functional, PathDependent | DatedAverage)
-        self.functional, self.paths = functional, CoupledPaths(setup, substeps)
+        assert functional.watching
+        self.watching, self.paths = functional.watching, CoupledPaths(setup, substeps)
+        (self.watch,), self._payout = self.watching.watches, functional.payout
         self.bridge = bridge and not self.paths.sde.deterministic
-        self._loadings = self.paths.sde.loadings(functional.underlying) if self.bridge else {}
+        self._loadings = self.paths.sde.loadings(self.watch.underlying) if self.bridge else {}
         twins = len(self.paths.fine)
         self._fine: Sequence[Symbol] = sympy.symbols(f"fine_summary:{twins}", seq=True)
         self._coarse = sympy.symbols(f"coarse_summary:{twins}", seq=True) if substeps > 1 else ()
@@ -40,7 +41,7 @@ class _Watcher:
     def start(self, initial: Callable[[Expr], Expr]) -> Stage:
         paths, summaries = self.paths, [*self._fine, *self._coarse]
         stage = paths.start()
-        first = self.functional.underlying.xreplace(paths.sde.point(paths.origin, ZERO))
+        first = self.watch.underlying.xreplace(paths.sde.point(paths.origin, ZERO))
         stage.update(summaries, [initial(first)] * len(summaries))
         return stage
 
@@ -67,7 +68,7 @@ class _Watcher:
         return {k: stage.let(g.xreplace(course.points[number])) for k, g in self._loadings.items()}
 
     def _segments(self, stage: Stage, course: Course, draws: list[Expr]) -> list[Segment]:
-        values = [stage.let(self.functional.underlying.xreplace(point)) for point in course.points]
+        values = [stage.let(self.watch.underlying.xreplace(point)) for point in course.points]
         noise = self.paths.sde.noise
         return [
             Segment(values[j], values[j + 1], course.h, stage.let(variance), draws[j])
@@ -91,19 +92,18 @@ class _Watcher:
         ]
 
     def end(self) -> tuple[Stage, list[Symbol]]:
-        paths, stage, value = self.paths, Stage("payoff"), self.functional.value
-        finals = paths.now(self.functional.underlying, paths.fine)
-        fine = [value(*pair) for pair in zip(self._fine, finals, strict=True)]
-        finals = paths.now(self.functional.underlying, paths.coarse)
-        coarse = [value(summary, final) for summary in self._coarse for final in finals]
+        paths, stage, summary = self.paths, Stage("payoff"), self.watch.summary
+        ends = zip(self._fine, paths.now(self._payout, paths.fine), strict=True)
+        fine = [end.xreplace({summary: own}) for own, end in ends]
+        finals = paths.now(self._payout, paths.coarse)
+        coarse = [end.xreplace({summary: own}) for own in self._coarse for end in finals]
         return stage, finish(paths, stage, fine, coarse)
 
 
 class _Continuous(_Watcher):
     def __init__(self, setup: Setup, substeps: int, bridge: bool) -> None:
         super().__init__(setup, substeps, bridge)
-        assert isinstance(self.functional, PathDependent)
-        statistic = self.functional.statistic
+        statistic = self.watch.statistic
 
         def update(summary: Expr, segment: Segment, _: int) -> Expr:
             if self.bridge:
@@ -138,8 +138,7 @@ class _Dated(_Watcher):
         self._off_grid = self.step(update, "normal", fill_in=True) if self.bridge else self._on_grid
 
     def legs(self, level: int) -> list[Leg]:
-        assert isinstance(self.functional, DatedAverage)
-        paths, dates = self.paths, self.functional.dates
+        paths, dates = self.paths, self.watching.averaged_dates
         substeps, steps = paths.substeps, paths.setup.steps(level)
         shares: dict[int, list[list[float]]] = defaultdict(lambda: [[] for _ in range(substeps)])
         for date in dates:
@@ -168,7 +167,8 @@ def _date_weights(shares: Array) -> tuple[float, float, float]:
 
 @lru_cache(maxsize=32)
 def _watcher(setup: Setup, substeps: int, bridge: bool) -> _Continuous | _Dated:
-    kind = _Dated if isinstance(setup.problem.functional, DatedAverage) else _Continuous
+    watching = setup.problem.functional.watching
+    kind = _Dated if watching and watching.averaged_dates else _Continuous
     return kind(setup, substeps, bridge)
 
 

@@ -7,8 +7,7 @@ Szpruch for the antithetic scheme; Giles and Bernal for stopped paths.
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from mlmc_cli.engine.symbolic import Absolute, Extremum, Stepwise
-from mlmc_cli.problems.functionals import Distribution, Functional, Terminal
+from mlmc_cli.problems.shapes.base import Functional, Smoothness
 from mlmc_cli.schemes import Accuracy
 
 
@@ -52,14 +51,11 @@ SMOOTHED_JUMP = {Accuracy.HALF: 0.5, Accuracy.FIRST: 1.5, Accuracy.ANTITHETIC: 0
 
 
 def jumps(functional: Functional) -> bool:
-    if isinstance(functional, Terminal):
-        return functional.value.has(Stepwise)
-    return isinstance(functional, Distribution)
+    return functional.smoothness is Smoothness.JUMPS
 
 
-def terminal_rates(functional: Terminal | Distribution, accuracy: Accuracy) -> Rates:
+def terminal_rates(functional: Functional, accuracy: Accuracy) -> Rates:
     if jumps(functional):
         beta = DIGITAL[accuracy].beta_d
         return Rates(1.0, beta, kurtosis=beta)
-    kinked = functional.value.has(Extremum, Absolute)
-    return Rates(1.0, (KINKED if kinked else SMOOTH)[accuracy])
+    return Rates(1.0, (KINKED if functional.smoothness is Smoothness.KINKED else SMOOTH)[accuracy])

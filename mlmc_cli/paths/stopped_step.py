@@ -13,7 +13,6 @@ from mlmc_cli.paths.boundary import inside
 from mlmc_cli.paths.coupling import STEP, CoupledPaths, Course
 from mlmc_cli.paths.drawing import record
 from mlmc_cli.paths.setup import Setup
-from mlmc_cli.problems.functionals import Stopped
 
 _RUNNING = sympy.Symbol("running")
 _HORIZON_IN_STEPS = Argument("last")
@@ -39,8 +38,9 @@ class StoppedStep:
 
     def __init__(self, setup: Setup, substeps: int, shift: bool, recording: bool = False) -> None:
         functional = setup.problem.functional
-        assert isinstance(functional, Stopped)
-        self._functional, self._shift = functional, shift
+        assert functional.stopping
+        self._functional, self._shift = functional.stopping, shift
+        self._boundary = functional.payout
         self._paths = paths = CoupledPaths(setup, substeps)
         self.walkers = [self._walker(*each) for each in enumerate(paths.fine + paths.coarse)]
         self._stage = stage = Stage("stopped_step")
@@ -73,7 +73,7 @@ class StoppedStep:
             if after is course.points[-1]:
                 goes_on *= Less(clock, _HORIZON_IN_STEPS * STEP / h - sympy.S.Half)
             goes_on = stage.let(goes_on)
-            gained += Select(goes_on, ZERO, weight * functional.boundary.xreplace(after))
+            gained += Select(goes_on, ZERO, weight * self._boundary.xreplace(after))
             witness = sympy.Add(goes_on, *self._paths.state_at(after))
             value = while_alive(Guard(gained, witness), value)
             alive = while_alive(goes_on, ZERO)

@@ -12,7 +12,6 @@ from mlmc_cli.paths.coupling import CoupledPaths, correction
 from mlmc_cli.paths.planned import FINE, Planned
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.tree import Fork, Tree
-from mlmc_cli.problems.functionals import Distribution, Terminal
 
 
 class Leaves:
@@ -20,9 +19,8 @@ class Leaves:
 
     def __init__(self, setup: Setup, substeps: int) -> None:
         functional = setup.problem.functional
-        assert isinstance(functional, Terminal | Distribution)
-        self._value = functional.value
-        self.thresholds = functional.thresholds if isinstance(functional, Distribution) else ()
+        self._value = functional.payout
+        self.thresholds = functional.thresholds
         self.paths = CoupledPaths(setup, substeps)
         self.tree = Tree(self.paths)
         self.totals = [sympy.Symbol(f"total{n:04}") for n in range(len(self.thresholds) or 1)]

@@ -8,10 +8,10 @@ import sympy
 
 from mlmc_cli.engine.symbolic import Exp, Expr, Log, gradient, variables
 from mlmc_cli.errors import SpecError, excerpt, under
-from mlmc_cli.problems.functionals import Functional, Stopped
 from mlmc_cli.problems.models import Model
 from mlmc_cli.problems.payoffs import Context, Payoff
 from mlmc_cli.problems.sde import Sde
+from mlmc_cli.problems.shapes.base import Functional
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Problem:
             context = Context(sde, horizon)
             functional = payoff.functional(context)
             # A stopped path is discounted from the time at which it stops, by its potential.
-            exponent = 0 if isinstance(functional, Stopped) else -payoff.discount_rate * horizon
+            exponent = 0 if functional.stopping else -payoff.discount_rate * horizon
             if abs(exponent) > 100:
                 raise SpecError("Rate times horizon is over the limit of 100.", "discount_rate")
         formulas = {f"sde.{key}": formula for key, formula in sde.formulas.items()}

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mlmc_cli.driver.loop import pilot_counts
+from mlmc_cli.driver.pilot import pilot_counts
 from mlmc_cli.studies.check import check
 from mlmc_cli.studies.convergence import convergence, planned_samples
 from mlmc_cli.studies.estimate import complexity, estimate

@@ -6,7 +6,6 @@ import numpy as np
 
 from mlmc_cli.driver.fitting import Fit, fit_power
 from mlmc_cli.engine.moments import Tally
-from mlmc_cli.problems.functionals import Distribution
 from mlmc_cli.rows import Row
 from mlmc_cli.sampling.chunks import Chunk
 from mlmc_cli.studies import diagnostics
@@ -51,7 +50,7 @@ def convergence(source: SpecSource) -> Findings:
     output = int(np.argmax(costs))
     rows = [_level_row(source, tallies, level, output) for level in range(len(tallies))]
     rates, growth, notes = _fitted(source, rows)
-    if isinstance(case.problem.functional, Distribution):
+    if case.problem.functional.thresholds:
         rows = [row | {"at": case.problem.functional.thresholds[output]} for row in rows]
     columns = "level", "h", "samples", "kurtosis"
     tables = {

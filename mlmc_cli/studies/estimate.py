@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from mlmc_cli.driver.loop import Run, drive, pilot, single_level_samples
+from mlmc_cli.driver.baseline import single_level_samples
+from mlmc_cli.driver.loop import Run, drive
+from mlmc_cli.driver.pilot import pilot
 from mlmc_cli.engine.moments import Cost
-from mlmc_cli.problems.functionals import Distribution
 from mlmc_cli.rows import Row
 from mlmc_cli.spec.cases import SpecCase
 from mlmc_cli.studies import diagnostics
@@ -87,7 +88,7 @@ def _value_rows(case: SpecCase, run: Run, eps: float) -> list[Row]:
             **{"interval_low": low[n], "interval_high": high[n]},
             "converged": bool(state.squared_error[n] <= eps**2),
             **{"max_level": state.finest, "work": whole(cost.work)},
-            **({"at": functional.thresholds[n]} if isinstance(functional, Distribution) else {}),
+            **({"at": functional.thresholds[n]} if functional.thresholds else {}),
             **{"steps": whole(cost.steps), "scheme": method.setup.scheme.name},
             "estimator": method.estimator.name,
             **{"alpha": state.mean_decay.fit.power, "beta": state.variance_decay.fit.power},

@@ -3,7 +3,6 @@
 import numpy as np
 
 from mlmc_cli.errors import LimitError, NumericalError
-from mlmc_cli.problems.functionals import Stopped
 from mlmc_cli.sampling.chunks import Chunk
 from mlmc_cli.studies.findings import Findings, SpecSource
 
@@ -15,7 +14,7 @@ def planned_level(source: SpecSource) -> int:
     case = source.case
     level = case.spec.paths.level
     if level is None:
-        level = 1 if isinstance(case.problem.functional, Stopped) else 3
+        level = 1 if case.problem.functional.stopping else 3
     if (effort := source.effort(level)) > _MOST_WORK:
         raise LimitError(
             f"A sample on level {level} has about {effort:.2g} numbers, over the limit of "

@@ -4,7 +4,6 @@ from mlmc_cli.driver.fitting import Fit, fit_power
 from mlmc_cli.errors import SpecError
 from mlmc_cli.paths.lookahead import lookahead_steps
 from mlmc_cli.paths.rates import DIGITAL, jumps
-from mlmc_cli.problems.functionals import Terminal
 from mlmc_cli.rows import Row
 from mlmc_cli.sampling.chunks import TAU_SWEEP, Chunk
 from mlmc_cli.studies.convergence import default_samples
@@ -15,7 +14,7 @@ _DEFAULT_STEPS = 128
 
 def planned_sweep(source: SpecSource) -> list[Chunk]:
     case, setup = source.case, source.case.method.setup
-    if not isinstance(case.problem.functional, Terminal):
+    if case.problem.functional.thresholds or not case.problem.functional.final_state_only:
         raise SpecError(
             "A tau sweep needs a payoff on the final state: digital, vanilla or european. "
             "Use `mlmc convergence` for this one."

@@ -7,15 +7,11 @@ from pydantic import BeforeValidator
 from mlmc_cli.engine.symbolic import ZERO, Expr, parameter
 from mlmc_cli.errors import SpecError
 from mlmc_cli.problems.fields import NUMERIC_OR_LIST, Number, read_number
-from mlmc_cli.problems.functionals import (
-    DatedAverage,
-    Functional,
-    PathDependent,
-    Segment,
-    Statistic,
-)
 from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option
 from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.shapes.base import Functional
+from mlmc_cli.problems.shapes.needs import Segment, Statistic
+from mlmc_cli.problems.shapes.watched import PathDependent
 
 MOST_DATES = 10_000
 
@@ -72,10 +68,11 @@ class Asian(Option):
             "jump": self.rare_gain(context, self.strike),
         }
         horizon, dates = context.horizon, self.dates
+        shared["statistic"] = Average(parameter("horizon", horizon))
         if dates is None:
-            return PathDependent(statistic=Average(parameter("horizon", horizon)), **shared)
+            return PathDependent(**shared)
         if isinstance(dates, int):
             dates = [horizon * number / dates for number in range(1, dates + 1)]
         if min(dates) < 0 or max(dates) > horizon * (1 + 1e-12):
             raise SpecError(f"Every date must lie from 0 to the horizon, {horizon:g}.", "dates")
-        return DatedAverage(dates=tuple(sorted(dates)), **shared)
+        return PathDependent(averaged_dates=tuple(sorted(dates)), **shared)

@@ -5,9 +5,10 @@ from pydantic import BeforeValidator
 
 from mlmc_cli.engine.symbolic import ONE, ZERO, Exp, Expr, Less, Maximum, parameter
 from mlmc_cli.problems.fields import Number, clean_word
-from mlmc_cli.problems.functionals import PathDependent, Segment, Statistic
 from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option
 from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.shapes.needs import Segment, Statistic
+from mlmc_cli.problems.shapes.watched import PathDependent
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from mlmc_cli.engine.symbolic import ZERO, Expr, Maximum
 from mlmc_cli.errors import SpecError
 from mlmc_cli.expressions.scope import Scope
 from mlmc_cli.problems.fields import LOOSE_SPELLING, Formula, Number
-from mlmc_cli.problems.functionals import Functional
 from mlmc_cli.problems.registry import Entry, Registry
 from mlmc_cli.problems.sde import Sde
+from mlmc_cli.problems.shapes.base import Functional
 
 NOT_NEGATIVE = (0.0, math.inf)
 

@@ -4,9 +4,10 @@ import sympy
 
 from mlmc_cli.engine.symbolic import Expr, Log, Maximum, Minimum, parameter
 from mlmc_cli.problems.fields import Number
-from mlmc_cli.problems.functionals import PathDependent, Segment, Statistic
 from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option
 from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.shapes.needs import Segment, Statistic
+from mlmc_cli.problems.shapes.watched import PathDependent
 
 
 @dataclass(frozen=True)

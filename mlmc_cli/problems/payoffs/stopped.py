@@ -7,9 +7,10 @@ from mlmc_cli.engine.symbolic import TIME, ZERO, Expr, parameter
 from mlmc_cli.errors import SpecError
 from mlmc_cli.expressions.sets import margin
 from mlmc_cli.problems.fields import Formula
-from mlmc_cli.problems.functionals import Stopped
 from mlmc_cli.problems.payoffs.base import Context, Payoff
 from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.shapes.needs import Stopping
+from mlmc_cli.problems.shapes.stopped import Stopped
 
 
 class _InDomain(Payoff):
@@ -19,7 +20,8 @@ class _InDomain(Payoff):
     def stopped(self, context: Context, source: Expr, boundary: Expr, potential: Expr) -> Stopped:
         domain = context.condition(self.domain, "domain")
         potential += parameter("discount_rate", self.discount_rate)
-        functional = Stopped(domain=domain, source=source, boundary=boundary, potential=potential)
+        rule = Stopping(domain=domain, source=source, potential=potential)
+        functional = Stopped(rule=rule, boundary=boundary)
         depth = context.sde.at_start(margin(domain))
         if depth > 0:
             return functional

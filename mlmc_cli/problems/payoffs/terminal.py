@@ -7,9 +7,9 @@ from pydantic import Field
 from mlmc_cli.engine.symbolic import Extremum, Stepwise, parameter, variables
 from mlmc_cli.expressions.sets import is_affine, margin
 from mlmc_cli.problems.fields import Formula, Number, OneOrMore
-from mlmc_cli.problems.functionals import Distribution, HalfSpace, Terminal
 from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option, Payoff
 from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.shapes.terminal import Distribution, HalfSpace, Terminal
 
 
 @register

@@ -1,0 +1,55 @@
+"""The allowance for what the samples may have missed.
+
+A variance V with kurtosis κ acts as if one sample in κ were an event of squared size κV. A few more
+such events are imagined, in as many samples as the level before would predict for them. That
+changes little once events are many, and stands in for them while they are few.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mlmc_cli.choice.case import AnyCase
+from mlmc_cli.driver.decay import Decay
+from mlmc_cli.engine.functions import Array
+from mlmc_cli.engine.moments import Moments, Tally
+
+_IMAGINED_EVENTS = 4.0  # samples that should hold this many hold none in under 2% of runs
+_ENOUGH_EVENTS = 8.0  # fewer may all have been small, so they do not show an event's size
+
+
+def effective_events(moments: Sequence[Moments]) -> Array:
+    """How many events each level's variance rests on."""
+    # A few samples understate their kurtosis, and it seldom falls from one level to the next.
+    kurtoses = np.nan_to_num([each.kurtosis for each in moments], nan=1.0)
+    kurtoses[1:] = np.maximum.accumulate(kurtoses[1:])
+    counts = np.array([[each.count] for each in moments], dtype=np.float64)
+    return np.where(np.array([each.variance for each in moments]) > 0, counts / kurtoses, 0)
+
+
+def allowed_variances(
+    case: AnyCase, tallies: Sequence[Tally], events: Array, decay: Decay
+) -> Array:
+    jump = (case.problem.functional.jump * case.problem.discount) ** 2
+    variances: list[Array] = []
+    size = np.zeros_like(events[0])
+    for level, tally in enumerate(tallies):
+        moments = tally.moments["correction"]
+        if not tally.cost.work or (level and case.method.exact):
+            variances.append(0 * size)
+            continue
+        size = _event_size(moments, events[level], np.where(size > 0, size, jump))
+        predicted = variances[-1] * decay.ratios[level] if level > 1 else np.inf
+        variances.append(_with_imagined_events(moments, size, predicted))
+    return np.array(variances)
+
+
+def _event_size(moments: Moments, events: Array, before: Array) -> Array:
+    own = moments.variance * np.nan_to_num(moments.kurtosis)
+    return np.where(events < _ENOUGH_EVENTS, np.maximum(own, before), own)
+
+
+def _with_imagined_events(moments: Moments, size: Array, predicted: Array | float) -> Array:
+    seen, count, imagined = moments.variance, moments.count, _IMAGINED_EVENTS * size
+    with np.errstate(all="ignore"):
+        return np.fmax(seen, (count * seen + imagined) / (count + imagined / predicted))
