@@ -7,6 +7,8 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+from hypothesis import HealthCheck, settings
+
 import mlmc_cli
 
 ROOT = Path(__file__).parents[1]
@@ -21,6 +23,15 @@ sde:
 payoff: {type: digital, set: x <= 1}
 """
 BRANCHING = DIGITAL + "scheme: euler\nestimator: branching\n"
+
+
+SEEDED = settings(
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=300,
+    suppress_health_check=list(HealthCheck),
+)
 
 
 class Finished(NamedTuple):

@@ -63,7 +63,7 @@ def source_digest(entry: Entry) -> str:
     """Of the files that define an entry from outside the package."""
     digest = hashlib.sha256()
     for kind in type(entry).__mro__:
-        if not issubclass(kind, Entry) or kind.__module__.startswith("mlmc_cli."):
+        if not issubclass(kind, Entry) or kind.built_in():
             continue
         try:
             digest.update(Path(inspect.getfile(kind)).read_bytes())

@@ -17,6 +17,10 @@ class Entry(Section):
     def summary(cls) -> str:
         return " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
 
+    @classmethod
+    def built_in(cls) -> bool:
+        return cls.__module__.startswith("mlmc_cli.")
+
     def as_section(self) -> dict[str, Any]:
         return {
             self.registry.selector: self.name,
@@ -47,10 +51,21 @@ class Registry(Generic[E]):
         return self.lookup(entries.pop(self.selector)).model_validate(entries)
 
 
+# A built-in that is not listed here came later than plugins did, and gives way to one of its name.
+_RESERVED = {
+    "model": "brownian cir clark_cameron custom gbm heston ornstein_uhlenbeck",
+    "payoff": "asian barrier cdf digital european exit_time feynman_kac lookback vanilla",
+    "scheme": "antithetic_milstein euler milstein",
+    "estimator": "branching bridge conditional plain splitting",
+}
+
+
 def register(entry: type[E]) -> type[E]:
     """A class decorator that makes a model, scheme, payoff or estimator known by its `name`."""
-    name, entries = clean_word(entry.name), entry.registry.entries
-    if name in entries and entries[name].__module__ != entry.__module__:
-        raise SpecError(f"The {entry.registry.kind} '{name}' exists already. Choose another name.")
+    name, kind, entries = clean_word(entry.name), entry.registry.kind, entry.registry.entries
+    holder = entries.get(name, entry)
+    gives_way = holder.built_in() and name not in _RESERVED[kind].split()
+    if holder.__module__ != entry.__module__ and not gives_way:
+        raise SpecError(f"The {kind} '{name}' exists already. Choose another name.")
     entries[name] = entry
     return entry

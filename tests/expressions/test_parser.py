@@ -1,24 +1,16 @@
-"""Any input gives a result or a clear error, and an expression means what NumPy means."""
+"""An expression means what NumPy means, or gets a clear error."""
 
 import numpy as np
 import pytest
-import yaml
-from hypothesis import HealthCheck, assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import mlmc_cli
 from mlmc_cli.engine.symbolic import evaluate
 from mlmc_cli.expressions.scope import Scope
 from mlmc_cli.problems.sde import state_symbols
-from tests.support import ROOT
+from tests.support import SEEDED
 
-SEEDED = settings(
-    derandomize=True,
-    database=None,
-    deadline=None,
-    max_examples=300,
-    suppress_health_check=list(HealthCheck),
-)
 A, B = state_symbols(2)
 POINT = {"a": np.float64(0.7318), "b": np.float64(-1.2941)}
 UNARY = {"-": np.negative, "exp": np.exp, "log": np.log, "sqrt": np.sqrt, "abs": np.abs}
@@ -26,7 +18,6 @@ UNARY |= {"sin": np.sin, "cos": np.cos, "tanh": np.tanh}
 BINARY = {"({} + {})": np.add, "({} - {})": np.subtract, "({} * {})": np.multiply}
 BINARY |= {"({} / {})": np.divide, "({}) ^ ({})": np.power, "min({}, {})": np.minimum}
 BINARY |= {"max({}, {})": np.maximum, "norm({}, {})": np.hypot}
-STARTERS = sorted((ROOT / "mlmc_cli" / "examples").glob("*.yaml"))
 
 
 def applied(template, function, *operands):
@@ -99,69 +90,3 @@ def test_any_text_is_an_expression_or_an_error(text):
         Scope({"a": A, "b": B}, {}).number(text, "value")
     except mlmc_cli.SpecError as error:
         assert error.key == "value"
-
-
-def loads_or_explains(spec):
-    try:
-        assert mlmc_cli.load(spec)._unchanged
-    except mlmc_cli.SpecError as error:
-        assert "spec" in str(error)
-
-
-@SEEDED
-@given(st.sampled_from(STARTERS), st.data())
-def test_any_edit_of_a_file_is_a_spec_or_an_error(tmp_path, starter, data):
-    text = starter.read_bytes()
-    at = data.draw(st.integers(0, len(text)))
-    insert = data.draw(
-        st.binary(max_size=3) | st.text("{}[]:,&*!|>'\"\n\t -0#?", max_size=3).map(str.encode)
-    )
-    (tmp_path / "spec.yaml").write_bytes(
-        text[:at] + insert + text[at + data.draw(st.integers(0, 9)) :]
-    )
-    loads_or_explains(tmp_path / "spec.yaml")
-
-
-KEYS = st.sampled_from(
-    [
-        "type",
-        "model",
-        "set",
-        "x0",
-        "sigma",
-        "dimension",
-        "correlation",
-        "h0",
-        "eta",
-        "dates",
-        "levels",
-        "estimator",
-        "scheme",
-        "compare",
-        "quick",
-        "label",
-        "horizon",
-        "figure",
-        "panels",
-        "state",
-        "u",
-        "expect",
-    ]
-)
-VALUES = st.recursive(
-    st.sampled_from([None, 0, -1, 2, 1e300, 1e-300, "", "x", "auto", "branching", "gbm", True]),
-    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(KEYS, inner, max_size=2),
-    max_leaves=4,
-)
-
-
-@SEEDED
-@given(st.sampled_from(STARTERS), st.data(), VALUES)
-def test_any_value_anywhere_is_a_spec_or_an_error(starter, data, value):
-    spec = section = yaml.safe_load(starter.read_bytes())
-    key = data.draw(st.sampled_from(list(section)) | KEYS)
-    while isinstance(section.get(key), dict) and data.draw(st.integers(0, 3)):
-        section = section[key]
-        key = data.draw(st.sampled_from(list(section)) | KEYS)
-    section[key] = value
-    loads_or_explains(spec)

@@ -1,0 +1,28 @@
+import re
+import tomllib
+
+from mlmc_cli.sampling.chunks import NUMERICAL
+from tests.support import ROOT
+
+SOURCE = sorted((ROOT / "mlmc_cli").rglob("*.py"))
+
+
+def test_the_key_of_stored_samples_covers_every_package_below_sampling():
+    (contract,) = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"][
+        "contracts"
+    ]
+    layers = contract["layers"]
+    assert list(NUMERICAL) == layers[layers.index("sampling | spec") + 1 : -1]
+    packages = {path.parent.name for path in (ROOT / "mlmc_cli").glob("*/__init__.py")}
+    assert packages <= {name for layer in layers for name in layer.split(" | ")}
+
+
+def test_no_file_grows_long():
+    assert [path.name for path in SOURCE if path.read_bytes().count(b"\n") > 330] == []
+
+
+def test_payoffs_are_asked_what_they_need_and_not_what_they_are():
+    tests = [
+        re.findall(r"isinstance\([\w.]*functional", path.read_text("utf-8")) for path in SOURCE
+    ]
+    assert 1 <= sum(map(len, tests)) <= 6
