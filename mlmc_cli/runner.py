@@ -104,7 +104,7 @@ class Runner:
         return self._sources[case]
 
     def _total(self, name: str) -> float:
-        return sum(getattr(source, name) for source in self._sources.values())
+        return sum(getattr(source.ledger, name) for source in self._sources.values())
 
     def plan(self, name: str, cases: Sequence[SpecCase]) -> None:
         for case in cases:
@@ -116,7 +116,7 @@ class Runner:
         before = {total: self._total(total) for total in ("seconds", "reused", "drawn")}
         self.plan(name, cases)
         tables: Tables = {table: [] for table in TABLES[name]}
-        warnings, converged = [], True
+        warnings, converged, used = [], True, []
         for case in cases:
             if (case, run) not in self._findings:
                 self._progress.begin(_prefix(case) + name.replace("_", " "))
@@ -126,10 +126,11 @@ class Runner:
             for table, rows in tables.items():
                 for row in found.tables[table]:
                     rows.append({"label": case.spec.label} | {k: cell(v) for k, v in row.items()})
-            warnings += [_prefix(case) + text for text in (*case.warnings, *found.warnings)]
+            used.append(found.case or case)
+            warnings += [_prefix(case) + text for text in (*used[-1].warnings, *found.warnings)]
             converged &= found.converged
         seconds, reused, drawn = (self._total(total) - old for total, old in before.items())
-        record = self._record(name, cases) | {
+        record = self._record(name, used) | {
             "seconds": time.perf_counter() - started,
             "sampling_seconds": seconds,
             "share_reused": reused / (reused + drawn) if reused else 0.0,
@@ -163,6 +164,7 @@ class Runner:
         return {
             "study": name,
             "specs": [case.resolved for case in cases],
+            "problems": [case.in_words for case in cases],
             "seed": cases[0].spec.seed,
             "backend": self._machine.backend.name,
             "workers": self._machine.workers.count,

@@ -1,10 +1,16 @@
 """A checked statement, with its problem and the method chosen for it."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 from mlmc_cli.choice.method import Method, choose
+from mlmc_cli.choice.reading import Reading
+from mlmc_cli.choice.slips import slips
 from mlmc_cli.choice.statement import Statement
+from mlmc_cli.errors import excerpt
+from mlmc_cli.expressions.names import naming
 from mlmc_cli.problems.problem import Problem
 
 S = TypeVar("S", bound=Statement)
@@ -19,23 +25,62 @@ class Case(Generic[S_co]):
 
     @staticmethod
     def of(spec: S) -> "Case[S]":
-        problem = Problem.of(spec.sde, spec.payoff, spec.horizon)
-        levels = spec.levels
-        method = choose(problem, spec.scheme, spec.estimator, levels.h0, levels.refinement)
-        return Case(spec, problem, method)
+        with naming(spec.numbers):
+            problem = Problem.of(spec.sde, spec.payoff, spec.horizon)
+        return Case(spec, problem, choose(Reading(problem), spec, shortcuts=False))
+
+    @cached_property
+    def fastest(self) -> "Case[S_co]":
+        """The case for a study that wants the answer, and not the levels."""
+        case = replace(self, method=choose(self.method.reading, self.spec, shortcuts=True))
+        return self if case.description == self.description else case
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        declared = self.problem.sde.roughness
+        return [
+            *slips(self.spec, self.problem),
+            *([declared.warning] if declared and declared.warning else []),
+            *self.method.reading.warnings,
+            *self.problem.functional.warnings,
+        ]
 
     @property
-    def warnings(self) -> list[str]:
-        roughness = self.problem.sde.roughness
-        return [*([roughness.warning] if roughness else []), *self.problem.functional.warnings]
+    def in_words(self) -> str:
+        """The problem in one line."""
+        spec, formulas = self.spec, self.problem.formulas
+        kind = [getattr(spec.payoff, entry, None) for entry in ("kind", "average", "name", "side")]
+        entries = {key: getattr(spec.payoff, key, None) for key in ("strike", "barrier")}
+        entries |= {
+            key.removeprefix("payoff."): own.text
+            for key, own in formulas.items()
+            if key.count(".") == 1 and key.startswith("payoff.") and own.text != "0"
+        }
+        listed = "".join(
+            f", {key} {_short(value)}" for key, value in entries.items() if value is not None
+        )
+        starts = [f"{name} = {value:g}" for name, value in self.problem.sde.start.items()]
+        start = (
+            "a random start"
+            if self.problem.sde.random_start
+            else ", ".join(starts[:4] + ["..."] * (len(starts) > 4))
+        )
+        rate = spec.payoff.discount_rate
+        discount = f"discount rate {rate:g}" if rate else "no discount"
+        payoff = " ".join(each for each in kind if isinstance(each, str))
+        return (
+            f"Model {spec.sde.name} from {start}; horizon {self.problem.horizon:g}; payoff "
+            f"{payoff}{listed}; {discount}."
+        )
 
     @property
     def description(self) -> dict[str, Any]:
         """All that decides the samples besides the seed, as a spec without `auto`."""
         setup = self.method.setup
         return {
+            **({"parameters": self.spec.parameters} if self.spec.parameters else {}),
             "sde": self.spec.sde.as_section(),
-            "horizon": self.spec.horizon,
+            "horizon": self.spec.horizon if self.spec.horizon < math.inf else "inf",
             "payoff": self.spec.payoff.as_section(),
             "scheme": setup.scheme.name,
             "estimator": self.method.estimator.as_section(),
@@ -49,6 +94,10 @@ class Case(Generic[S_co]):
         spec = self.spec.model_dump(mode="json", include=given, exclude_none=True)
         description = self.description
         return spec | description | {"levels": spec["levels"] | description["levels"]}
+
+
+def _short(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else excerpt(value)[1:-1]
 
 
 AnyCase = Case[Statement]

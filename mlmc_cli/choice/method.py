@@ -4,13 +4,16 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from mlmc_cli.choice.first_step import given_steps, needed_step, needed_steps
+from mlmc_cli.choice.reading import Reading
+from mlmc_cli.choice.statement import Statement
 from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators.base import BY_NAME_ONLY, Estimator
-from mlmc_cli.paths.boundary import crossing_time
-from mlmc_cli.paths.rates import Rates
+from mlmc_cli.paths.rates import Rates, jumps
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Known, Simulation
 from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.sde import Roughness
 from mlmc_cli.schemes import Scheme
 
 _MOST_UNROLLED = 16_384  # components times refinement, in one kernel
@@ -20,15 +23,26 @@ _MOST_UNROLLED = 16_384  # components times refinement, in one kernel
 class Method:
     setup: Setup
     estimator: Estimator
+    reading: Reading
 
     @cached_property
     def rates(self) -> Rates:
+        return self.rates_with(self.reading.roughness)
+
+    def rates_with(self, roughness: Roughness | None) -> Rates:
         rates = self.estimator.rates(self.setup)
-        if roughness := self.setup.problem.sde.roughness:
-            # Measured on CIR and Heston: α is near 1, and lower for payoffs that look at zero.
-            alpha, beta = min(rates.alpha, 0.75), min(rates.beta, roughness.most_beta)
-            return replace(rates, alpha=alpha, beta=beta, kurtosis=None)
-        return rates
+        if not roughness:
+            return rates
+        beta = min(rates.beta, roughness.most_beta)
+        if jumps(self.setup.problem.functional):
+            beta = min(beta, roughness.most_beta_for_jumps * (2 if rates.log_work else 1))
+        return replace(
+            rates, alpha=min(rates.alpha, roughness.most_alpha), beta=beta, kurtosis=None
+        )
+
+    def from_level(self, level: int) -> "Method":
+        """The same method, with that level's grid as its coarsest."""
+        return replace(self, setup=replace(self.setup, first_steps=self.setup.steps(level)))
 
     @property
     def exact(self) -> bool:
@@ -44,17 +58,15 @@ class Method:
         return self.estimator.simulation(self.setup, level)
 
 
-def choose(
-    problem: Problem,
-    scheme: Scheme | None,
-    estimator: Estimator | None,
-    h0: float | None,
-    refinement: int | None,
-) -> Method:
-    """The best sound method that agrees with what is given."""
+def choose(reading: Reading, spec: Statement, shortcuts: bool) -> Method:
+    """The best sound method that agrees with the spec.
+
+    Without `shortcuts`, only the theory's rates decide, among the methods of the three papers.
+    """
+    problem, scheme, estimator = reading.problem, spec.scheme, spec.estimator
     if scheme and (objection := scheme.objection(problem.sde)):
         raise SpecError(objection, "scheme")
-    refinement = refinement or (4 if problem.functional.stopping else 2)
+    refinement = spec.levels.refinement or (4 if problem.functional.stopping else 2)
     if refinement * len(problem.sde.state) > _MOST_UNROLLED:
         message = f"Refinement times dimension is over the limit of {_MOST_UNROLLED:,}."
         raise SpecError(message, "levels.refinement")
@@ -72,23 +84,43 @@ def choose(
     pairs = [(s, e) for e in estimators for s in schemes if not e.objection(problem, s)]
     if not pairs:
         raise _refusal(problem, schemes[0], estimators[0], sound_schemes, all_estimators)
-    given_steps = None if h0 is None else _steps_of(h0, problem.horizon)
-    needed = given_steps or _needed_steps(problem)
+    steps, span = _first_grid(reading, spec.levels.h0)
     methods = [
-        Method(Setup(problem, s, given_steps or max(needed, e.fewest_steps), refinement), e)
+        Method(
+            Setup(
+                problem,
+                s,
+                steps if spec.levels.h0 or span else max(steps, e.fewest_steps),
+                refinement,
+                span,
+            ),
+            e,
+            reading,
+        )
         for s, e in pairs
     ]
-    return min(methods, key=_rank)
+    roughness = reading.roughness if shortcuts else problem.sde.roughness
+    return min(methods, key=lambda method: _rank(method, roughness))
 
 
-def _rank(method: Method) -> tuple[float, ...]:
-    rates, scheme = method.rates, method.setup.scheme
+def _first_grid(reading: Reading, h0: float | None) -> tuple[int, float]:
+    """The steps on level 0, and the time that they cover if there is no horizon."""
+    problem = reading.problem
+    if problem.horizon == math.inf:
+        return 1, h0 or needed_step(problem, reading.reaction_rate)
+    return given_steps(h0, problem.horizon) if h0 else needed_steps(
+        problem, reading.reaction_rate
+    ), 0.0
+
+
+def _rank(method: Method, roughness: Roughness | None) -> tuple[float, ...]:
+    rates, scheme = method.rates_with(roughness), method.setup.scheme
     preference = method.estimator.preference
     if method.exact or method.setup.problem.sde.deterministic:
         return preference, scheme.preference
-    # Derivatives of rough coefficients help nothing; a plugin's rates are not ours to trust.
+    # Derivatives of rough noise help nothing; a plugin's rates are not ours to trust.
     unwanted = (
-        bool(method.setup.problem.sde.roughness and scheme.preference),
+        bool(roughness and roughness.most_beta <= 1 and scheme.preference),
         preference == BY_NAME_ONLY,
     )
     power, logs = rates.complexity
@@ -110,25 +142,3 @@ def _refusal(
     fitting = next(each for each in estimators if each.serves(problem))
     reason = fitting.objection(problem, scheme)
     return SpecError(f"{reason} Use the scheme {' or '.join(sound)}.", "scheme")
-
-
-def _steps_of(h0: float, horizon: float) -> int:
-    ratio = min(horizon / h0, 1e60)
-    steps = max(round(ratio), 1)
-    if abs(ratio - steps) > 1e-9 * steps:
-        raise SpecError(
-            f"{h0:g} does not divide the horizon {horizon:g}. The nearest value that does is "
-            f"{horizon / steps:.12g}, which you can write as {horizon:.15g}/{steps}.",
-            "levels.h0",
-        )
-    return steps
-
-
-def _needed_steps(problem: Problem) -> int:
-    """Enough for explicit steps to be stable, and for a path to feel its domain."""
-    reactions = min(problem.horizon * problem.sde.stiffness, 1e60)
-    stable = 2 ** math.ceil(math.log2(max(reactions, 1)) - 1e-9)
-    if not problem.functional.stopping or problem.known_value is not None:
-        return stable
-    crossing = crossing_time(problem.sde, problem.functional.stopping.domain, problem.horizon)
-    return math.ceil(10 * max(problem.horizon / crossing, reactions / 2, 1) - 1e-6)

@@ -1,28 +1,40 @@
 """The part of a spec that decides its samples."""
 
-from typing import Annotated, Any
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Annotated, Any, Self
 
 from pydantic import (
+    AfterValidator,
     Field,
     PlainSerializer,
     PlainValidator,
+    PrivateAttr,
     WithJsonSchema,
     model_validator,
 )
 
-from mlmc_cli.errors import SpecError
+from mlmc_cli.errors import SpecError, under
 from mlmc_cli.estimators import Estimator
+from mlmc_cli.expressions.names import check_name, naming, worked_out
+from mlmc_cli.expressions.parser import names_in
 from mlmc_cli.problems.fields import (
+    Formula,
     Positive,
     Section,
+    Unbounded,
     Whole,
     clean_word,
+    read_text,
     within,
 )
 from mlmc_cli.problems.models import Model
 from mlmc_cli.problems.payoffs import Payoff
 from mlmc_cli.problems.registry import Entry
 from mlmc_cli.schemes import Scheme
+
+PROBLEM_KEYS = ("parameters", "sde", "horizon", "payoff")
 
 Level = Annotated[Whole, within(0, 100)]
 
@@ -62,13 +74,23 @@ class Levels(Section):
         return self
 
 
+def _checked_horizon(horizon: float) -> float:
+    if horizon <= 0:
+        raise SpecError(f"It must be above 0, not {horizon:g}.")
+    if not 1e-30 <= horizon <= 1e30 and horizon != math.inf:
+        raise SpecError(f"{horizon:g} is over the limit: a horizon lies from 1e-30 to 1e30.")
+    return horizon
+
+
 class Statement(Section):
     """A problem, and what is asked of its method."""
 
+    parameters: dict[str, Formula] = {}
+    """Named numbers, for every expression and numeric entry. They may use each other."""
     sde: Annotated[Model, *_entry(Model)]
     """The equation."""
-    horizon: Annotated[Positive, within(1e-30, 1e30)] = 1.0
-    """The final time T."""
+    horizon: Annotated[Unbounded, AfterValidator(_checked_horizon)] = 1.0
+    """The final time T. A payoff with a domain may have `inf`."""
     payoff: Annotated[Payoff, *_entry(Payoff)]
     """What is averaged."""
     scheme: Annotated[Scheme | None, *_entry(Scheme, may_be_auto=True)] = None
@@ -80,3 +102,55 @@ class Statement(Section):
     """Decides every random number."""
     max_work: Positive = 1e13
     """The most random numbers that a study may draw for one label."""
+
+    _numbers: dict[str, float] = PrivateAttr(default_factory=dict)
+    _written: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_named_numbers(cls, entries: Any, read: Callable[[Any], Self]) -> Self:
+        if not isinstance(entries, dict):
+            return read(entries)
+        numbers = _named_numbers(entries)
+        with naming(numbers):
+            statement = read(entries)
+        statement._numbers = numbers
+        statement._written = {key: entries[key] for key in PROBLEM_KEYS if key in entries}
+        return statement
+
+    @property
+    def numbers(self) -> Mapping[str, float]:
+        """Every name that stands for a number."""
+        return self._numbers
+
+    @property
+    def written(self) -> Mapping[str, Any]:
+        """The problem's entries as they were typed."""
+        return self._written
+
+
+def parameter_texts(entries: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
+    """Each parameter's key and text, from the top level and from a custom model."""
+    sde = entries.get("sde")
+    custom = isinstance(sde, dict) and clean_word(sde.get("model")) == "custom"
+    sections = {"parameters": entries.get("parameters")}
+    sections |= {"sde.parameters": entries["sde"].get("parameters")} if custom else {}
+    found: dict[str, tuple[str, str]] = {}
+    for section, texts in sections.items():
+        for name, text in texts.items() if isinstance(texts, dict) else ():
+            key = f"{section}.{name}"
+            check_name(name, key)
+            if name in found:
+                raise SpecError(f"It is named in {key} too. Keep one of them.", found[name][0])
+            with under(key):
+                found[name] = key, read_text(text)
+    return found
+
+
+def _named_numbers(entries: Mapping[str, Any]) -> dict[str, float]:
+    texts, horizon = parameter_texts(entries), str(entries.get("horizon", 1))
+    with suppress(SpecError):  # the field says what is wrong with a horizon, or it is infinite
+        return worked_out({"horizon": ("horizon", horizon)} | texts)
+    if any("horizon" in names_in(text) for _, text in texts.values()):
+        texts = {"horizon": ("horizon", horizon)} | texts
+    return worked_out(texts)

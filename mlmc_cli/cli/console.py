@@ -102,8 +102,11 @@ class Screen(Progress):
         if outcome.study == COMBINED:
             return
         self._out.print(outcome.title or str(spec), style="bold", soft_wrap=True)
-        for resolved in outcome.specs:
+        problems = outcome.record["problems"]
+        for number, resolved in enumerate(outcome.specs):
             label = resolved["label"]
+            if not number or problems[number] != problems[number - 1]:
+                self._out.print(problems[number], soft_wrap=True)
             self._out.print(
                 f"{label}: " * (label != "default") + method_of(resolved), soft_wrap=True
             )

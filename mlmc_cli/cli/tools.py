@@ -68,6 +68,11 @@ def validate(
         typer.echo(f"{spec} is valid.")
         for case in cases:
             typer.echo(f"  {case.spec.label}: {method_of(case.description)}")
+            if case.fastest is not case:
+                typer.echo(
+                    f"    for estimate, sweep and greeks: {method_of(case.fastest.description)}"
+                )
+            typer.echo(f"    {case.in_words}")
             for warning in case.warnings:
                 typer.echo(f"Warning: {warning}", err=True)
 

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from mlmc_cli.choice.statement import Statement
 from mlmc_cli.driver.allocation import AIM, BIAS_SHARE_AT_CAP, variance_budget
 from mlmc_cli.driver.loop import Run
 from mlmc_cli.driver.pilot import PILOT
 
 
-def single_level_samples(run: Run, eps: float) -> tuple[int, float]:
+def single_level_samples(run: Run[Statement], eps: float) -> tuple[int, float]:
     """The level and the samples with which ordinary Monte Carlo is cheapest at the same error."""
     state, aim = run.assessment, AIM * eps**2
     reliable = [tally for tally in run.tallies if tally.count >= PILOT and tally.cost.work]

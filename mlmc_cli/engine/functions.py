@@ -5,13 +5,17 @@ every function passes NaN on, so that a failed path cannot pass for an ordinary 
 """
 
 import numpy as np
-from numpy import absolute, cos, exp, log, maximum, minimum, power, sin, sqrt, tanh
+from numpy import absolute, cos, exp, floor, log, maximum, minimum, power, sin, sqrt, tanh
+from numpy import arctan as atan
 from numpy.typing import NDArray
 
 __all__ = [
     "absolute",
+    "atan",
+    "clipped",
     "cos",
     "exp",
+    "floor",
     "guard",
     "less",
     "less_equal",
@@ -50,6 +54,10 @@ def select(condition: Array, if_positive: Array, otherwise: Array) -> Array:
 
 def sign(value: Array) -> Array:
     return np.where(value < 0, -1.0, 1.0)
+
+
+def clipped(value: Array) -> Array:
+    return np.maximum(value, 0.0)
 
 
 def guard(value: Array, witness: Array) -> Array:

@@ -109,12 +109,15 @@ class NumpyRoute:
                         paths, rows = paths[kept], [row[kept] for row in rows]
         return target
 
-    def trace(self, stream: Any) -> Iterator[tuple[int, int, list[float]]]:
-        """One sample: after every repeat, the leg's number, the repeat's, and the outputs."""
-        rows = self._load(None, 0, 1)
+    def trace(self, stream: Any, count: int = 1) -> Iterator[tuple[int, int, Array]]:
+        """After every repeat: the leg's number, the repeat's, and the outputs."""
+        rows = self._load(None, 0, count)
         with np.errstate(all="ignore"):
-            for number, repeat in self._walk(0, rows, _drawing_from(stream), 1):
-                yield number, repeat, [float(np.ravel(rows[row])[0]) for row in self._outputs]
+            for number, repeat in self._walk(0, rows, _drawing_from(stream), count):
+                outputs = np.empty((len(self._outputs), count))
+                for output, row in zip(outputs, self._outputs, strict=True):
+                    output[:] = rows[row]
+                yield number, repeat, outputs
 
     def _load(self, source: Array | None, first: int, width: int) -> Rows:
         rows: Rows = [np.float64(0.0)] * len(self._rows)

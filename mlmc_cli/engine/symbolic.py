@@ -74,6 +74,13 @@ class Absolute(sympy.Function):
         return Sign(self.args[0])
 
 
+class Clipped(sympy.Function):
+    """The argument of a root, or 0 where that is negative."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return Less(ZERO, self.args[0])
+
+
 class Exp(sympy.Function):
     def fdiff(self, argindex: int = 1) -> Expr:
         return self
@@ -99,6 +106,11 @@ class Tanh(sympy.Function):
         return 1 - self**2
 
 
+class Atan(sympy.Function):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return 1 / (1 + self.args[0] ** 2)
+
+
 class Stepwise(sympy.Function):
     """A function that jumps, and is constant in between."""
 
@@ -111,6 +123,10 @@ class Sign(Stepwise):
 
     def _eval_power(self, exponent: Expr) -> Expr | None:
         return ONE if exponent.is_even else None
+
+
+class Floor(Stepwise):
+    """The largest whole number that is not above the argument."""
 
 
 class Condition(Stepwise):
@@ -140,6 +156,9 @@ class Select(sympy.Function):
 class Guard(sympy.Function):
     """Guard(a, b) is a, or NaN where b is not finite."""
 
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return ONE if argindex == 1 else ZERO
+
 
 class OrZero(sympy.Function):
     """The argument, or 0 where it is not finite."""
@@ -147,6 +166,9 @@ class OrZero(sympy.Function):
 
 class NormalCdf(sympy.Function):
     """The standard normal distribution function."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return Exp(-(self.args[0] ** 2) / 2) * parameter("density", (2 * np.pi) ** -0.5)
 
 
 _FUNCTION_NAMES = {
@@ -156,6 +178,7 @@ _FUNCTION_NAMES = {
     And: "minimum",
     Absolute: "absolute",
     Sign: "sign",
+    Clipped: "clipped",
     Less: "less",
     LessEqual: "less_equal",
     Select: "select",
@@ -163,7 +186,7 @@ _FUNCTION_NAMES = {
     OrZero: "or_zero",
     NormalCdf: "normal_cdf",
     sympy.Pow: "power",
-    **{function: function.__name__.lower() for function in (Exp, Log, Sin, Cos, Tanh)},
+    **{function: function.__name__.lower() for function in (Exp, Log, Sin, Cos, Tanh, Atan, Floor)},
     **{getattr(sympy, name): name for name in ("exp", "log", "sin", "cos", "tanh")},  # in plugins
 }
 FOLDED = ("maximum", "minimum")  # these take two operands at a time
@@ -184,11 +207,20 @@ def variables(expression: Expr) -> set[Symbol]:
     return {symbol for symbol in expression.free_symbols if not isinstance(symbol, Argument)}
 
 
+def jumps_in_time(*expressions: Expr) -> list[Expr]:
+    """The parts that jump at fixed times."""
+    steps = {node for each in expressions for node in each.atoms(Stepwise)}
+    return sorted((node for node in steps if variables(node) == {TIME}), key=str)
+
+
 def gradient(expression: Expr) -> dict[Symbol, Expr]:
     """The non-zero derivatives by every variable but time, found in one pass."""
     if expression.is_Atom:
         varies = expression.is_Symbol and not isinstance(expression, Argument)
         return {expression: ONE} if varies and expression != TIME else {}
+    if isinstance(expression, Select):  # the branch that is not taken may be undefined
+        condition, (taken, other) = expression.args[0], map(gradient, expression.args[1:])
+        return {s: Select(condition, taken.get(s, 0), other.get(s, 0)) for s in taken | other}
     terms: dict[Symbol, list[Expr]] = {}
     for position, operand in enumerate(expression.args):
         if inner := gradient(operand):

@@ -40,6 +40,7 @@ def _stages(setup: Setup, substeps: int) -> tuple[Tree, Stage, Stage, list[Symbo
 
     def chance(point: Point, h: Expr, known: list[Expr]) -> Expr:
         """Of ending inside, after an Euler step whose noise is known but for one fine step."""
+        point = paths.before_step(point, h)
         loadings = {k: stage.let(g.xreplace(point)) for k, g in sde.loadings(margin).items()}
         end = Euler().step(sde, point, h, [sympy.sqrt(STEP) * unit for unit in known])
         mean = stage.let(margin.xreplace(sde.point(end, TIME)))
@@ -72,6 +73,8 @@ class Conditional(Estimator):
             return super().objection(problem, scheme)
         if scheme.antithetic:
             return "The conditional estimator leaves the last increment undrawn, so it has no twin."
+        if problem.sde.walls:
+            return "The closed form of the last step knows of no reflecting wall."
         if not problem.sde.deterministic and not problem.sde.loadings(edge.margin):
             return "No noise acts directly across the set's boundary, so a step cannot smooth it."
         return None

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
-from mlmc_cli.engine.symbolic import parameter
+from mlmc_cli.engine.symbolic import TIME, Stepwise, parameter, variables
 from mlmc_cli.errors import SpecError, under
 from mlmc_cli.estimators.base import Estimator
 from mlmc_cli.expressions.parser import parse_number
@@ -46,6 +46,11 @@ def antithetic_objection(scheme: Scheme) -> str | None:
     return None
 
 
+def _jumps_along_the_edge(problem: Problem) -> bool:
+    jumps = problem.functional.payout.atoms(Stepwise)
+    return len(problem.sde.state) > 1 and any(variables(jump) - {TIME} for jump in jumps)
+
+
 def exit_alpha(setup: Setup, shift: bool) -> float:
     """The shift gives order 1, but only once a step is short against the start's distance."""
     problem = setup.problem
@@ -62,7 +67,7 @@ class Splitting(Estimator):
 
     name = "splitting"
     handles = (Stopped,)
-    scope = "exit_time and feynman_kac"
+    scope = "exit_time, exit_cdf and feynman_kac"
     preference = 5
     boundary_shift: bool = True
     """Move the boundary inwards by a step's mean overshoot."""
@@ -79,6 +84,8 @@ class Splitting(Estimator):
     def rates(self, setup: Setup) -> Rates:
         growth = math.log(self._count(setup, 6) / self._count(setup, 2), setup.refinement) / 4
         gain = min(max(round(growth, 1), 0.0), 0.5)
+        if _jumps_along_the_edge(setup.problem):
+            gain = 0.0  # paths that leave together are then paid differently, and no copy helps
         alpha = exit_alpha(setup, self.boundary_shift)
         return Rates(alpha, 0.5 + gain, max(1.0, 0.5 + round(growth, 1)), kurtosis=0.5 - gain)
 

@@ -4,16 +4,29 @@ Constants are folded as floats. Where one meets the state it becomes a run-time 
 new number compiles nothing and SymPy never does arithmetic on a user's digits.
 """
 
+import inspect
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 import sympy
 
 from mlmc_cli.engine import symbolic
-from mlmc_cli.engine.symbolic import And, Condition, Expr, Less, LessEqual, Or
+from mlmc_cli.engine.symbolic import (
+    And,
+    Clipped,
+    Condition,
+    Expr,
+    Guard,
+    Less,
+    LessEqual,
+    Or,
+    Select,
+)
 from mlmc_cli.errors import SpecError
+from mlmc_cli.expressions.functions import ELEMENTWISE
 
 Scalar: TypeAlias = bool | float | Expr
 Value: TypeAlias = Scalar | list[Scalar]
@@ -21,17 +34,10 @@ Value: TypeAlias = Scalar | list[Scalar]
 MOST_OPERATIONS = 20_000
 MOST_NODES = 200_000
 
-_ELEMENTWISE: dict[str, tuple[Callable[[float], float], Any]] = {
-    "exp": (math.exp, symbolic.Exp),
-    "log": (math.log, symbolic.Log),
-    "sqrt": (math.sqrt, sympy.sqrt),
-    "abs": (abs, symbolic.Absolute),
-    "sin": (math.sin, symbolic.Sin),
-    "cos": (math.cos, symbolic.Cos),
-    "tanh": (math.tanh, symbolic.Tanh),
-}
 _EXTREMES = {"min": (min, symbolic.Minimum), "max": (max, symbolic.Maximum)}
-FUNCTIONS = (*_ELEMENTWISE, *_EXTREMES, "mean", "sum", "norm")
+FUNCTIONS = (*ELEMENTWISE, *_EXTREMES, "mean", "sum", "norm", "pow", "if")
+
+Special: TypeAlias = Callable[..., Expr]  # a function that only some entries may call
 
 
 def is_constant(value: Value) -> bool:
@@ -42,11 +48,31 @@ def is_condition(value: Value) -> bool:
     return isinstance(value, bool | Condition)
 
 
-class Algebra:
-    """The operations of one expression. `prefix` keeps its parameters apart from others'."""
+def _never_negative(node: Expr) -> bool:
+    if node.is_Atom:
+        return not symbolic.variables(node) and symbolic.evaluate(node) >= 0
+    if node.is_Pow:
+        return bool(node.exp.is_even) or _never_negative(node.base)
+    if node.is_Add or node.is_Mul:
+        return all(map(_never_negative, node.args))
+    if isinstance(node, symbolic.Maximum):
+        return any(map(_never_negative, node.args))
+    return isinstance(node, Clipped | Condition | symbolic.Absolute | symbolic.Exp)
 
-    def __init__(self, prefix: str) -> None:
-        self._prefix = prefix
+
+class Algebra:
+    """The operations of one expression. `prefix` keeps its parameters apart from others'.
+
+    With `clip_roots`, the root of a negative state is 0.
+    """
+
+    def __init__(
+        self, prefix: str, clip_roots: bool = False, special: Mapping[str, Special] | None = None
+    ) -> None:
+        self._prefix, self._clip_roots, self.special = prefix, clip_roots, special or {}
+        self.lone_reductions: list[str] = []  # such as max, of a single moving number
+        self.doubtful_comma = False
+        self.idle = False  # while reading a branch that is never taken, and may be undefined
         self._parameters = 0
         self._operations = 0
         self._sizes: dict[Expr, int] = {}
@@ -59,6 +85,8 @@ class Algebra:
 
     def each(self, operation: Callable[..., Scalar], *operands: Value) -> Value:
         """Apply an operation to numbers, or to vectors element by element."""
+        if self.idle:
+            return True
         width = max((len(each) for each in operands if isinstance(each, list)), default=0)
         self._operations += max(width, 1) * max(len(operands) - 1, 1)
         if self._operations > MOST_OPERATIONS:
@@ -116,11 +144,23 @@ class Algebra:
             return math.pow(base, exponent)
         if is_constant(base):
             return sympy.Pow(symbolic.Parameter(f"{self._prefix}#base", float(base)), exponent)
+        if is_constant(exponent) and exponent % 1:
+            base = self._radicand(base)
         # Small powers become products. The test on the base stops towers of them from growing.
         small = is_constant(exponent) and abs(exponent) <= 16 and exponent % 0.5 == 0
         if small and all(max(abs(r.p), r.q) <= 64 for r in base.atoms(sympy.Rational)):
             return base ** sympy.Rational(round(2 * exponent), 2)
         return sympy.Pow(base, self.symbolic(exponent))
+
+    def _radicand(self, base: Expr) -> Expr:
+        return Clipped(base) if self._clip_roots and not _never_negative(base) else base
+
+    def choice(self, condition: Scalar, taken: Scalar, other: Scalar) -> Scalar:
+        if not is_condition(condition):
+            raise SpecError("'if' needs a comparison first, as in if(x > 0, a, b)")
+        if is_constant(condition):
+            return taken if condition else other
+        return Guard(Select(condition, self.symbolic(taken), self.symbolic(other)), condition)
 
     def compare(self, sign: str, left: Scalar, right: Scalar) -> Scalar:
         if sign.startswith(">"):
@@ -151,11 +191,19 @@ class Algebra:
         return (LessEqual if isinstance(condition, Less) else Less)(*reversed(condition.args))
 
     def call(self, name: str, arguments: Sequence[Value]) -> Value:
-        if name in _ELEMENTWISE:
-            if len(arguments) != 1:
-                raise SpecError(f"{name} takes one argument, not {len(arguments)}")
-            fold, node = _ELEMENTWISE[name]
-            return self.each(lambda v: fold(float(v)) if is_constant(v) else node(v), *arguments)
+        if name in self.special:
+            return self.each(partial(self._special, name), *arguments)
+        wanted = {"pow": 2, "if": 3}.get(name, int(name in ELEMENTWISE))
+        if wanted and len(arguments) != wanted:
+            count = ("one argument", "two arguments", "three arguments")[wanted - 1]
+            raise SpecError(f"{name} takes {count}, not {len(arguments)}")
+        if wanted > 1:
+            return self.each(self.power if name == "pow" else self.choice, *arguments)
+        if wanted:
+            return self.each(partial(self._elementwise, name), *arguments)
+        lone = len(arguments) == 1 and isinstance(arguments[0], sympy.Expr)
+        if lone and name in ("min", "max", "mean"):
+            self.lone_reductions.append(name)
         if name in _EXTREMES and len(arguments) > 1:
             return self.each(lambda *row: self._extreme(name, row), *arguments)
         items = [
@@ -171,6 +219,18 @@ class Algebra:
         if name == "sum" or len(items) == 1:
             return total
         return self.each(self.divide, total, float(len(items)))
+
+    def _special(self, name: str, *arguments: Scalar) -> Scalar:
+        function = self.special[name]
+        wanted = list(inspect.signature(function).parameters)
+        if len(arguments) != len(wanted):
+            raise SpecError(f"write it as {name}({', '.join(wanted)})")
+        return function(*map(self.symbolic, arguments))
+
+    def _elementwise(self, name: str, value: Scalar) -> Scalar:
+        if is_constant(value):
+            return float(ELEMENTWISE[name].fold(float(value)))
+        return ELEMENTWISE[name].symbolic(self._radicand(value) if name == "sqrt" else value)
 
     def _extreme(self, name: str, items: Sequence[Scalar]) -> Scalar:
         fold, node = _EXTREMES[name]

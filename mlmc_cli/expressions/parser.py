@@ -5,13 +5,17 @@ import re
 import sys
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import pairwise
 
 from mlmc_cli.errors import SpecError, excerpt, suggestion
 from mlmc_cli.expressions.algebra import FUNCTIONS, Algebra, Value
 
 MOST_CHARACTERS = 10_000
 MOST_DEPTH = 100
-RESERVED = frozenset({"t", "pi", "and", "or", "not", *FUNCTIONS})
+# Any other name may be a user's own, which then wins over a function or a constant.
+_RESERVED_FUNCTIONS = "exp log sqrt abs sin cos tanh min max mean sum norm"
+RESERVED = frozenset({"t", "pi", "and", "or", "not", *_RESERVED_FUNCTIONS.split()})
+CONSTANTS = {"pi": math.pi, "e": math.e}
 NAME = re.compile(r"[^\W\d]\w*")
 
 _PASTED = str.maketrans(
@@ -33,6 +37,11 @@ _HINTS = {
     "&": "Write 'and' between conditions",
 }
 
+_ELSEWHERE = {
+    **dict.fromkeys(("integral", "highest", "lowest"), "It works in a payoff of type path"),
+    **dict.fromkeys(("normal", "uniform"), "It works in the state of a custom model"),
+}
+
 # SymPy walks an expression recursively, with a dozen frames for each level that we allow.
 sys.setrecursionlimit(max(sys.getrecursionlimit(), 50 * MOST_DEPTH))
 
@@ -46,6 +55,12 @@ def parse(text: str, names: Mapping[str, Value], algebra: Algebra) -> Value:
         reason = str(error)
         ending = "" if reason.endswith((".", "?")) else "."
         raise SpecError(f"Cannot read {excerpt(text)}: {reason}{ending}") from None
+
+
+def names_in(text: str) -> list[str]:
+    """The names that a text uses as numbers, and not as functions."""
+    tokens = [*_TOKEN.findall(text[:MOST_CHARACTERS].translate(_PASTED)), ""]
+    return [a for a, b in pairwise(tokens) if NAME.fullmatch(a) and b != "("]
 
 
 def parse_number(text: str, names: Mapping[str, float] | None = None) -> float:
@@ -63,7 +78,7 @@ class _Parser:
 
     def __init__(self, text: str, names: Mapping[str, Value], algebra: Algebra) -> None:
         self._tokens = ["", *reversed(_TOKEN.findall(text.translate(_PASTED)))]
-        self._names: dict[str, Value] = {"pi": math.pi, **names}
+        self._names: dict[str, Value] = {**CONSTANTS, **names}
         self._algebra = algebra
         self._depth = 0
 
@@ -159,19 +174,30 @@ class _Parser:
         name = self._tokens.pop()
         if self._take("("):
             return self._call(name)
-        if name in FUNCTIONS:
-            raise SpecError(f"{name} is a function. Write {name}(...)")
         if name in self._names:
             return self._names[name]
-        if len(self._names) == 1:
+        if name in FUNCTIONS:
+            raise SpecError(f"{name} is a function. Write {name}(...)")
+        if self._names.keys() <= {*CONSTANTS, "horizon"}:
             raise SpecError("it is not a number. Write one such as 0.2, 1e-3 or 4/3")
         raise SpecError(f"unknown name {excerpt(name)}. {suggestion(name, self._names)}")
 
     def _call(self, name: str) -> Value:
-        if name not in FUNCTIONS:
-            raise SpecError(f"unknown function {excerpt(name)}. {suggestion(name, FUNCTIONS)}")
-        arguments = [self._nested(self._either)]
-        while self._take(","):
+        algebra = self._algebra
+        if name not in (known := (*FUNCTIONS, *algebra.special)):
+            remedy = _ELSEWHERE.get(name) or suggestion(name, known)
+            raise SpecError(f"unknown function {excerpt(name)}. {remedy}")
+        arguments: list[Value] = []
+        bare_numbers, idle = 0, algebra.idle
+        while not arguments or self._take(","):
+            first, left = self._tokens[-1], len(self._tokens)
+            decided = name == "if" and bool(arguments) and isinstance(arguments[0], bool)
+            algebra.idle = idle or (decided and arguments[0] == (len(arguments) == 2))
             arguments.append(self._nested(self._either))
+            bare_numbers += first[:1].isdigit() and len(self._tokens) == left - 1
+            algebra.doubtful_comma |= len(arguments) > 1 and bool(re.fullmatch(r"0\d\d", first))
+        algebra.idle = idle
         self._expect(")")
-        return self._algebra.call(name, arguments)
+        # The larger of two numbers is seldom asked for beside a third, but 1,500 reads that way.
+        algebra.doubtful_comma |= name in ("min", "max") and 2 <= bare_numbers < len(arguments)
+        return algebra.call(name, arguments)

@@ -1,44 +1,80 @@
 """Where a stopped path is taken to leave its domain, and about when."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import sympy
 
-from mlmc_cli.engine.symbolic import ZERO, Expr, Less, OrZero, evaluate, parameter
+from mlmc_cli.engine.functions import Array
+from mlmc_cli.engine.symbolic import (
+    TIME,
+    ZERO,
+    Expr,
+    Less,
+    OrZero,
+    evaluate,
+    jumps_in_time,
+    parameter,
+)
 from mlmc_cli.expressions.sets import margin
-from mlmc_cli.problems.sde import Sde
+from mlmc_cli.paths.coupling import PHASE
+from mlmc_cli.problems.sde import Point, Sde
 
 # −ζ(1/2)/√(2π): the mean overshoot of a Gaussian random walk over a distant level.
 # Gobet and Menozzi, Stochastic Processes and their Applications 120 (2010).
 OVERSHOOT = 0.5825971579390106
+_MOST_RAYS = 32
+
+
+def shifted(sde: Sde, face: Expr, h: Expr) -> Expr:
+    """A face's margin, less the overshoot of a step that long."""
+    spread = sympy.sqrt(sde.noise.variance(sde.loadings(face)))
+    return face - parameter("overshoot", OVERSHOOT) * sympy.sqrt(h) * spread
 
 
 def inside(sde: Sde, domain: Expr, shift_for: Expr | None) -> Expr:
     """The domain, or the domain with each face moved in by the overshoot of a step that long."""
     if shift_for is None:
         return domain
-
-    def shifted(face: Expr) -> Expr:
-        spread = sympy.sqrt(sde.noise.variance(sde.loadings(face)))
-        return face - parameter("overshoot", OVERSHOOT) * sympy.sqrt(shift_for) * spread
-
-    return Less(ZERO, margin(domain, shifted))
+    return Less(ZERO, margin(domain, lambda face: shifted(sde, face, shift_for)))
 
 
-def crossing_time(sde: Sde, domain: Expr, horizon: float) -> float:
-    """About how long the noise takes to cross the domain where it is narrowest; inf if never.
+def as_tested(domain: Expr, point: Point, h: Expr) -> Point:
+    """The point after a step, with the domain's jumps in time at a random time around it."""
+    around = {TIME: point[TIME] + (PHASE - sympy.S.Half) * h}
+    on_grid = {key: value for key, value in point.items() if key.is_Symbol}
+    return on_grid | {jump: jump.xreplace(around) for jump in jumps_in_time(margin(domain))}
 
-    Rays go both ways from the start along each Brownian motion's direction.
-    """
-    directions = np.zeros((len(sde.state), sde.noise.count))
+
+class Passage(NamedTuple):
+    """About how long a path takes to leave its domain in three ways; inf for never."""
+
+    across: float  # by the noise, where the domain is narrowest
+    to_nearest: float  # by the noise, to the nearest edge
+    by_drift: float
+
+
+def passage_times(sde: Sde, domain: Expr, horizon: float) -> Passage:
+    """Rays go from the start along the drift, and both ways along each Brownian motion."""
+    directions = np.zeros((len(sde.state), min(sde.noise.count, _MOST_RAYS)))
     for component, row in enumerate(sde.rows.values()):
-        for k, coefficient in row.items():
-            directions[component, k] = sde.at_start(OrZero(coefficient))
-    reach = math.sqrt(horizon) * 2.0 ** np.arange(-30, 3, 0.25)
-    moves = np.multiply.outer(directions[:, :32], np.stack([reach, -reach]))
-    starts = np.array(list(sde.start.values()))[:, None, None, None]
-    depth = evaluate(margin(domain), sde.point(list(starts + moves), np.float64(0)))
-    outside = np.broadcast_to(~(np.asarray(depth) > 0), moves.shape[1:])
-    widths = np.where(outside, reach, np.inf).min(axis=2).sum(axis=1)
-    return float(widths.min(initial=np.inf) / 2) ** 2
+        for k in row.keys() & range(_MOST_RAYS):
+            directions[component, k] = sde.at_start(OrZero(row[k]))
+    drift = np.array([sde.at_start(OrZero(each)) for each in sde.drifts.values()])
+    scale, top = (1.0, 40) if horizon == math.inf else (math.sqrt(horizon), 3)
+    reach = scale * 2.0 ** np.arange(-30, top, 0.25)
+
+    def first_outside(rays: Array, lengths: Array) -> Array:
+        moves = np.multiply.outer(rays, lengths)
+        starts = np.array(list(sde.start.values()))[:, None, None]
+        depth = evaluate(margin(domain), sde.point(list(starts + moves), np.float64(0)))
+        outside = np.broadcast_to(~(np.asarray(depth) > 0), moves.shape[1:])
+        return np.where(outside, lengths, np.inf).min(axis=1)
+
+    sides = np.array([first_outside(side * directions, reach) for side in (1, -1)])
+    nearest = float(sides.min(initial=np.inf)) ** 2
+    drifting = float(first_outside(drift[:, None], reach**2)[0])
+    # From close to the edge, the paths that get away last until the drift outruns the noise.
+    drifting *= max(drifting / nearest, 1) if drifting < math.inf else 1
+    return Passage(float(sides.sum(axis=0).min(initial=np.inf) / 2) ** 2, nearest, drifting)

@@ -1,5 +1,6 @@
 """A level's fine and coarse paths, driven by the same Brownian increments."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -7,12 +8,25 @@ from typing import NamedTuple
 import sympy
 
 from mlmc_cli.engine.kernel import Leg, Stage
-from mlmc_cli.engine.symbolic import TIME, Argument, Expr, Guard, Symbol
+from mlmc_cli.engine.symbolic import (
+    TIME,
+    Absolute,
+    Argument,
+    Clipped,
+    Expr,
+    Floor,
+    Guard,
+    Symbol,
+    parameter,
+)
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.problems.sde import Point
 
 STEP = Argument("h")  # the fine step
 
+# A coefficient that jumps at a fixed time is read at this random share of each step. On the grid
+# alone, the bias would follow the binary digits of that time, and could stand still for levels.
+PHASE = sympy.Symbol("phase")
 Increments = Sequence[Sequence[Expr]]  # per fine step and Brownian motion, over a unit of time
 
 
@@ -43,9 +57,22 @@ class CoupledPaths:
 
     def start(self) -> Stage:
         stage = Stage("start")
+        values = self.origin
+        if random := self.sde.random_start:
+            draws = {each: stage.normal() for each in random.normals}
+            draws |= {each: stage.uniform() for each in random.uniforms}
+            drawn = {x: stage.let(value.xreplace(draws)) for x, value in random.values.items()}
+            values = [drawn.get(x, fixed) for x, fixed in zip(self.sde.state, values, strict=True)]
         for state in self.fine + self.coarse:
-            stage.update(state, self.origin)
+            stage.update(state, values)
+        if self.setup.problem.time_jumps:
+            stage.update([PHASE], [stage.uniform()])
         return stage
+
+    def before_step(self, point: Point, h: Expr) -> Point:
+        """The point as the coefficients of a step that long see it."""
+        within = {TIME: point[TIME] + PHASE * h}
+        return point | {jump: jump.xreplace(within) for jump in self.setup.problem.time_jumps}
 
     def noise(self, stage: Stage, steps: int) -> Increments:
         if self.sde.deterministic:
@@ -73,9 +100,17 @@ class CoupledPaths:
         points = [self.sde.point(state, time)]
         for number, units in enumerate(increments, 1):
             scaled = [sympy.sqrt(STEP) * unit for unit in units]
-            moved = self.setup.scheme.step(self.sde, points[-1], h, scaled)
+            points[-1] = self.before_step(points[-1], h)
+            free = self.setup.scheme.step(self.sde, points[-1], h, scaled)
+            moved = list(map(self._kept_in_range, self.sde.state, free))
             points.append(self.sde.point([stage.let(x) for x in moved], time + number * h))
         return Course(points, h, increments)
+
+    def _kept_in_range(self, x: Symbol, value: Expr) -> Expr:
+        if x in self.sde.walls:
+            return _mirrored(value, *self.sde.walls[x], str(x))
+        # Past zero, the drift that made a population grow would blow its overshoot up.
+        return Clipped(value) if x in self.sde.absorbed else value
 
     def state_at(self, point: Point) -> list[Expr]:
         return [point[component] for component in self.sde.state]
@@ -110,6 +145,18 @@ class CoupledPaths:
 
     def coarse_steps(self, level: int) -> int:
         return self.setup.steps(level) // self.substeps
+
+
+def _mirrored(value: Expr, low: float, high: float, name: str) -> Expr:
+    """Weak order 1: Bossy, Gobet and Talay, Journal of Applied Probability 41 (2004)."""
+    if low == -math.inf:
+        return -_mirrored(-value, -high, math.inf, name)
+    wall = parameter(f"wall_{name}", low)
+    if high == math.inf:
+        return wall + Absolute(value - wall)
+    period = parameter(f"period_{name}", 2 * (high - low))
+    turns = (value - wall) / period
+    return wall + period * Absolute(turns - Floor(turns + sympy.S.Half))
 
 
 def summed(stage: Stage, increments: Increments) -> list[Expr]:

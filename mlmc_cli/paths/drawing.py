@@ -36,7 +36,9 @@ def draw_tree(
     paths = CoupledPaths(setup, setup.substeps(level))
     tree = _RecordingTree(paths)
     legs = [paths.leg(paths.start(), level), *tree.legs(level, forks)]
-    route = NumpyRoute(Plan(legs, [*tree.passed, *(x for state in paths.coarse for x in state)]))
+    route = NumpyRoute(
+        Plan(legs, [*paths.fine[0], *tree.passed, *(x for state in paths.coarse for x in state)])
+    )
     h, origin = setup.h(level), (0.0, list(paths.sde.start.values()))
 
     names = ["fine", "coarse"][: 1 + len(paths.coarse)]
@@ -44,13 +46,15 @@ def draw_tree(
     branch_of_leg = {0: 0}
     for number, repeat, outputs in route.trace(stream):
         leg, branch = legs[number], branch_of_leg[number - 1 if number and not repeat else number]
+        now, *states = np.reshape(outputs, (-1, len(paths.sde.state))).tolist()
+        if not number:
+            origin[1][:] = now  # the start may be random
         if leg.copies > 1 and not repeat:
             parents, branch = branches[branch], len(branches)
             branches.append([Stretch(p.path, branch, p.branch, p.points[-1:]) for p in parents])
         branch_of_leg[number] = branch
         if leg.steps:
             first = round(leg.time / h) + repeat * leg.steps
-            states = np.reshape(outputs, (-1, len(paths.sde.state))).tolist()
             fine, *coarse = branches[branch]
             fine.points.extend(((first + j + 1) * h, states[j]) for j in range(leg.steps))
             for stretch in coarse:

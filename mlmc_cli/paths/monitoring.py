@@ -41,7 +41,9 @@ class _Watcher:
     def start(self, initial: Callable[[Expr], Expr]) -> Stage:
         paths, summaries = self.paths, [*self._fine, *self._coarse]
         stage = paths.start()
-        first = self.watch.underlying.xreplace(paths.sde.point(paths.origin, ZERO))
+        first = self.watch.underlying.xreplace(
+            paths.sde.point([stage.updates[x] for x in paths.fine[0]], ZERO)
+        )
         stage.update(summaries, [initial(first)] * len(summaries))
         return stage
 

@@ -15,6 +15,7 @@ class Setup:
     scheme: Scheme
     first_steps: int  # on level 0
     refinement: int
+    span: float = 0.0  # the time that `first_steps` cover, if it is not the horizon
 
     def steps(self, level: int) -> int:
         steps = self.first_steps * self.refinement**level
@@ -23,7 +24,7 @@ class Setup:
         return steps
 
     def h(self, level: int) -> float:
-        return self.problem.horizon / self.steps(level)
+        return (self.span or self.problem.horizon) / self.steps(level)
 
     def substeps(self, level: int) -> int:
         """Fine steps in one coarse step. Level 0 has no coarse path."""
@@ -31,4 +32,5 @@ class Setup:
 
     @property
     def accuracy(self) -> Accuracy:
-        return self.scheme.accuracy(self.problem.sde)
+        sde = self.problem.sde
+        return Accuracy.HALF if sde.half_order else self.scheme.accuracy(sde)

@@ -1,5 +1,6 @@
 """The kinds of value in a spec, read the way people type them."""
 
+import math
 import re
 from collections.abc import Callable
 from typing import Annotated, Any, TypeAlias, TypeVar
@@ -10,10 +11,12 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     GetPydanticSchema,
+    PlainSerializer,
     WithJsonSchema,
 )
 
 from mlmc_cli.errors import SpecError, excerpt
+from mlmc_cli.expressions.names import named_numbers
 from mlmc_cli.expressions.parser import parse_number
 
 T = TypeVar("T")
@@ -40,7 +43,20 @@ def read_text(value: Any) -> str:
 
 
 def read_number(value: Any) -> float:
-    return parse_number(read_text(value))
+    return parse_number(read_text(value), named_numbers())
+
+
+def read_unbounded(value: Any) -> float:
+    """A number, or an infinity in any of its usual spellings."""
+    text = read_text(value).strip()
+    word = text.lstrip("+-−.")
+    if word.lower() in ("inf", "infinity", "∞") and word not in named_numbers():
+        return -math.inf if text[0] in "-−" else math.inf
+    return read_number(text)
+
+
+def _for_json(number: float) -> float | str:
+    return number if math.isfinite(number) else str(number)
 
 
 def read_whole(value: Any) -> int:
@@ -49,7 +65,7 @@ def read_whole(value: Any) -> int:
         return int(text)  # a float would round a long seed
     if re.fullmatch(r"[1-9][0-9]{0,2}\.000", text):
         raise SpecError(f"{excerpt(text)} is ambiguous. Write it without a thousands separator.")
-    number = parse_number(text)
+    number = parse_number(text, named_numbers())
     if abs(number - round(number)) > 1e-9:
         raise SpecError(f"Expected a whole number, not {excerpt(text)}.")
     return round(number)
@@ -100,6 +116,7 @@ NUMERIC_OR_LIST = WithJsonSchema({"type": ["number", "string", "array"]})
 LOOSE_SPELLING = BeforeValidator(clean_word)
 
 Number = Annotated[float, BeforeValidator(read_number), NUMERIC]
+Unbounded = Annotated[float, BeforeValidator(read_unbounded), PlainSerializer(_for_json), NUMERIC]
 Positive = Annotated[Number, AfterValidator(_positive)]
 NonNegative = Annotated[Number, within(0)]
 Whole = Annotated[int, BeforeValidator(read_whole), within(0), NUMERIC]

@@ -3,11 +3,23 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy
 
-from mlmc_cli.engine.symbolic import Exp, Expr, Log, gradient, variables
+from mlmc_cli.engine.symbolic import (
+    Clipped,
+    Exp,
+    Expr,
+    Log,
+    evaluate,
+    gradient,
+    jumps_in_time,
+    variables,
+)
 from mlmc_cli.errors import SpecError, excerpt, under
+from mlmc_cli.expressions.names import named_numbers
+from mlmc_cli.expressions.scope import Written
 from mlmc_cli.problems.models import Model
 from mlmc_cli.problems.payoffs import Context, Payoff
 from mlmc_cli.problems.sde import Sde
@@ -20,12 +32,19 @@ class Problem:
     horizon: float
     functional: Functional
     discount: float  # the factor on every sample
-    formulas: Mapping[str, tuple[str, Expr]]  # the spec's own expressions, by key
+    formulas: Mapping[str, Written]  # the spec's own expressions, by key
 
     @staticmethod
     def of(model: Model, payoff: Payoff, horizon: float) -> "Problem":
         with under("sde"):
             sde = model.equation()
+        for name in named_numbers().keys() & {*sde.start, "x"} - {"horizon"}:
+            own = name in getattr(model, "parameters", ())
+            message = f"{excerpt(name)} stands for the state already. Choose another name."
+            raise SpecError(message, f"{'sde.' * own}parameters.{name}")
+        if horizon == math.inf and not payoff.may_be_endless:
+            message = "Only a payoff with a domain can run without end. Give a finite horizon."
+            raise SpecError(message, "horizon")
         with under("payoff"):
             context = Context(sde, horizon)
             functional = payoff.functional(context)
@@ -35,7 +54,7 @@ class Problem:
                 raise SpecError("Rate times horizon is over the limit of 100.", "discount_rate")
         formulas = {f"sde.{key}": formula for key, formula in sde.formulas.items()}
         formulas |= {f"payoff.{key}": formula for key, formula in context.formulas.items()}
-        return Problem(sde, horizon, functional, math.exp(exponent), formulas)
+        return Problem(sde, context.horizon, functional, math.exp(exponent), formulas)
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -47,17 +66,31 @@ class Problem:
         low, high = self.bounds
         return low if low == high else None
 
+    @cached_property
+    def along_the_path(self) -> list[Expr]:
+        """Every expression that a path meets before it ends."""
+        rule, watching = self.functional.stopping, self.functional.watching
+        watched = [watch.underlying for watch in watching.watches] if watching else []
+        stopping = [rule.domain, rule.source, rule.potential] if rule else []
+        return [*self.sde.coefficients, *watched, *stopping]
+
+    @cached_property
+    def time_jumps(self) -> list[Expr]:
+        at_exit = [self.functional.payout] if self.functional.stopping else []
+        return jumps_in_time(*self.along_the_path, *at_exit)
+
     def explain_failure(self) -> str:
         """The likely cause of a sample that is not finite, with its remedy."""
-        undefined = [key for key, (_, value) in self.formulas.items() if _can_be_undefined(value)]
-        growing = [key for key, (_, value) in self.formulas.items() if _can_explode(value)]
+        undefined = [key for key, own in self.formulas.items() if _can_be_undefined(own.expression)]
+        growing = [key for key, own in self.formulas.items() if _can_explode(own.expression)]
 
         def quoted(keys: list[str]) -> str:
-            return " or ".join(f"{key} = {excerpt(self.formulas[key][0])}" for key in keys[:4])
+            return " or ".join(f"{key} = {excerpt(self.formulas[key].text)}" for key in keys[:4])
 
         overflow = (
             f"A path may have overflowed in {quoted(growing) or 'the drift or diffusion of sde'}: "
-            "use a smaller levels.h0, a shorter horizon or smaller coefficients."
+            "if it does so at any levels.h0, the equation explodes. Use a shorter horizon or "
+            "smaller coefficients."
         )
         if not undefined:
             return overflow
@@ -69,6 +102,7 @@ class Problem:
 
 def _can_be_undefined(expression: Expr) -> bool:
     powers = [p for p in expression.atoms(sympy.Pow) if not (p.exp.is_Integer and p.exp > 0)]
+    powers = [p for p in powers if not (isinstance(p.base, Clipped) and evaluate(p.exp) > 0)]
     return any(variables(node.args[0]) for node in (*powers, *expression.atoms(Log)))
 
 

@@ -1,5 +1,6 @@
 """A stochastic differential equation, and what follows from its expressions."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,14 +12,20 @@ import sympy
 from mlmc_cli.engine.symbolic import (
     TIME,
     ZERO,
+    Absolute,
+    Clipped,
     Expr,
+    Extremum,
     OrZero,
     Parameter,
+    Stepwise,
     Symbol,
     evaluate,
     gradient,
+    jumps_in_time,
     variables,
 )
+from mlmc_cli.expressions.scope import Written
 from mlmc_cli.problems.noise import Noise
 
 MOST_DIMENSIONS = 1000
@@ -36,7 +43,15 @@ class Roughness(NamedTuple):
     """For coefficients that are too rough for the usual rates."""
 
     most_beta: float
-    warning: str
+    warning: str = ""
+    most_alpha: float = 0.75  # measured on CIR and Heston, with payoffs that look at zero
+    most_beta_for_jumps: float = math.inf
+
+
+class RandomStart(NamedTuple):
+    values: Mapping[Symbol, Expr]  # of the components that are random, in the draws below
+    normals: Sequence[Symbol]
+    uniforms: Sequence[Symbol]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,7 +66,10 @@ class Sde:
     observed: Mapping[Symbol, Expr] = field(default_factory=dict)  # what a payoff sees instead
     underlying: str | None = None
     roughness: Roughness | None = None
-    formulas: Mapping[str, tuple[str, Expr]] = field(default_factory=dict)
+    roughness_known: bool = False  # if not, it is read from the coefficients
+    formulas: Mapping[str, Written] = field(default_factory=dict)
+    random_start: RandomStart | None = None  # `start` then has a typical value
+    walls: Mapping[Symbol, tuple[float, float]] = field(default_factory=dict)
 
     @cached_property
     def state(self) -> list[Symbol]:
@@ -86,16 +104,77 @@ class Sde:
         return 0 if self.deterministic else self.noise.count
 
     @cached_property
+    def noise_coefficients(self) -> list[Expr]:
+        return [coefficient for row in self.rows.values() for coefficient in row.values()]
+
+    @cached_property
+    def coefficients(self) -> list[Expr]:
+        return [*self.drifts.values(), *self.noise_coefficients]
+
+    @cached_property
+    def jacobian(self) -> dict[Symbol, dict[Symbol, Expr]]:
+        """Of the drift, without its zeros."""
+        return {x: gradient(drift) for x, drift in self.drifts.items()}
+
+    @cached_property
+    def superlinear_pulls(self) -> dict[Symbol, Expr]:
+        """For the components whose pull on themselves grows with them: that pull."""
+        slopes = {x: row[x] for x, row in self.jacobian.items() if x in row}
+        return {x: -_finite(slope) for x, slope in slopes.items() if x in gradient(slope)}
+
+    @cached_property
+    def absorbed(self) -> set[Symbol]:
+        """The components under a root that the equation holds at zero once they reach it."""
+        found = set()
+        for (x, row), start in zip(self.rows.items(), self.start.values(), strict=True):
+            rooted = any(root.has(x) for b in row.values() for root in b.atoms(Clipped))
+            if rooted and start > 0 and self.drifts[x].has(x) and not self.random_start:
+                at_zero = self._scattered | {x: np.float64(0)}
+                if not any(
+                    np.any(evaluate(each, at_zero)) for each in (self.drifts[x], *row.values())
+                ):
+                    found.add(x)
+        return found
+
+    @cached_property
+    def half_order(self) -> bool:
+        """Whether a wall, or noise that jumps in time, undoes what a better scheme gains."""
+        return bool(self.walls or jumps_in_time(*self.noise_coefficients))
+
+    @cached_property
+    def decoupled_and_linear(self) -> bool:
+        """Whether the start shows all there is to know of the steps' stability."""
+        slopes = [*self.jacobian.items()]
+        slopes += [(x, gradient(b)) for x, row in self.rows.items() for b in row.values()]
+        return all(own.keys() <= {x} and not any(map(variables, own.values())) for x, own in slopes)
+
+    @cached_property
+    def lognormal(self) -> dict[Symbol, tuple[Expr, Row]]:
+        """The components whose coefficients are constant multiples of them, with those factors."""
+        found: dict[Symbol, tuple[Expr, Row]] = {}
+        for x, row in self.rows.items():
+            growth, loadings = (
+                per_unit(self.drifts[x], x),
+                {k: per_unit(b, x) for k, b in row.items()},
+            )
+            if (
+                row
+                and x not in self.walls
+                and not any(map(variables, [growth, *loadings.values()]))
+            ):
+                found[x] = growth, loadings
+        return found
+
+    @cached_property
     def constant(self) -> bool:
         """With constant coefficients, a step of any length is exact."""
-        coefficients = [*self.drifts.values(), *(b for r in self.rows.values() for b in r.values())]
-        return not any(map(variables, coefficients))
+        return not self.walls and not any(map(variables, self.coefficients))
 
     def loadings(self, expression: Expr) -> Row:
         """The coefficient of each Brownian motion in d(expression), by Itô's formula."""
         terms: dict[int, list[Expr]] = {}
         for component, slope in gradient(expression).items():
-            for k, coefficient in self.rows[component].items():
+            for k, coefficient in self.rows.get(component, {}).items():
                 terms.setdefault(k, []).append(slope * coefficient)
         sums = {k: sympy.Add(*terms[k]) for k in sorted(terms)}
         return {k: _finite(total) for k, total in sums.items() if total != 0}
@@ -119,24 +198,40 @@ class Sde:
     def _equal(self, left: Expr, right: Expr) -> bool:
         if left == right:
             return True
+        here, there = (evaluate(side, self._scattered) for side in (left, right))
         # One point at which they differ settles it, long before SymPy would.
-        moves = np.random.default_rng(0).uniform(0.1, 0.9, (len(self._origin), 4))
-        near = {s: v + move for (s, v), move in zip(self._origin.items(), moves, strict=True)}
-        if not np.allclose(evaluate(left, near), evaluate(right, near), atol=0, equal_nan=True):
+        if not np.allclose(here, there, rtol=1e-9, atol=0, equal_nan=True):
             return False
         gap = (left - right).replace(OrZero, lambda inner: inner)
+        if not gap.has(Extremum, Absolute) and all(n.args[0] == 0 for n in gap.atoms(Stepwise)):
+            return True  # analytic on either side of zero, so equal everywhere
         exact = {p: sympy.Rational(f"{p.value:.13g}") for p in gap.atoms(Parameter)}
         return sympy.count_ops(gap) < 300 and sympy.simplify(gap.xreplace(exact)) == 0
+
+    @cached_property
+    def _scattered(self) -> dict[Symbol, Any]:
+        """Points around the start, on both sides of zero."""
+        moves = np.random.default_rng(0).uniform(0.1, 0.9, (len(self._origin), 32))
+        moves[:-1, 16:] = 4 * moves[:-1, 16:] - 2.5
+        pairs = zip(self._origin.items(), moves, strict=True)
+        return {symbol: value + (1 + abs(value)) * move for (symbol, value), move in pairs}
 
     @cached_property
     def stiffness(self) -> float:
         """The fastest rate at which a component reacts to itself, at the start."""
         rates = [0.0]
         for component, row in self.rows.items():
-            pull = self.at_start(gradient(self.drifts[component]).get(component, ZERO))
+            pull = self.at_start(self.jacobian[component].get(component, ZERO))
             slopes = [self.at_start(gradient(b).get(component, ZERO)) for b in row.values()]
             rates += [abs(pull), sum(slope * slope for slope in slopes)]
         return max(rate for rate in rates if np.isfinite(rate))
+
+
+def per_unit(coefficient: Expr, component: Symbol) -> Expr:
+    """The coefficient over the component, cancelled term by term."""
+    if coefficient.is_Add:
+        return sympy.Add(*(per_unit(term, component) for term in coefficient.args))
+    return coefficient / component
 
 
 def _finite(derivative: Expr) -> Expr:

@@ -35,13 +35,16 @@ class Chunk(NamedTuple):
         return np.random.SeedSequence(np.frombuffer(digest.digest(), dtype="<u4").tolist())
 
 
-def cut(whole: Chunk, work_per_sample: float, backend: Backend) -> Iterator[Chunk]:
+def cut(
+    whole: Chunk, work_per_sample: float, backend: Backend, uneven: bool = False
+) -> Iterator[Chunk]:
     """Cut at points that are the same for every range, so that a longer run reuses a shorter.
 
     Chunks start small to keep all workers busy, and grow in long runs to keep the store small.
+    Where samples are of `uneven` length, each lane gets several, so that few wait for the longest.
     """
     fitting = 2 ** math.floor(math.log2(backend.chunk_work / max(work_per_sample, 1)))
-    usual, start = int(max(fitting, backend.narrowest)), whole.start
+    usual, start = int(max(fitting, backend.narrowest * (8 if uneven else 1))), whole.start
     while start < whole.end:
         so_far = 1 << max(start.bit_length() - 1, 0)
         if start < usual:

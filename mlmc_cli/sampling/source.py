@@ -1,8 +1,11 @@
 """A case's samples, wherever they come from. This is all that a study sees of the engine."""
 
+import json
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Generic
 
@@ -32,6 +35,15 @@ class Progress:
     def advance(self, work: float, reused: bool) -> None: ...
 
 
+@dataclass
+class Ledger:
+    """Time and work, summed over all the sources that a case has led to."""
+
+    seconds: float = 0.0
+    reused: float = 0.0
+    drawn: float = 0.0
+
+
 class Source(Generic[S_co]):
     def __init__(
         self,
@@ -48,8 +60,34 @@ class Source(Generic[S_co]):
         self._identity = identity_of(case, workers.fingerprint)
         self._store = SampleStore(folder, self._identity, fresh, notify)
         self._efforts: dict[tuple[str, int], float] = {}
-        self.seconds = 0.0
-        self.reused = self.drawn = 0.0
+        self._sibling = partial(
+            Source,
+            backend=backend,
+            workers=workers,
+            progress=progress,
+            notify=notify,
+            folder=folder,
+            fresh=fresh,
+        )
+        self._siblings: dict[str, Source[S_co]] = {}
+        self.ledger, self.asked = Ledger(), 0.0
+
+    def of(self, case: Case[S_co]) -> "Source[S_co]":
+        """The source of another case, on the same machine and with the same ledger."""
+        if case is self.case:
+            return self
+        key = json.dumps(case.description)
+        if key not in self._siblings:
+            self._siblings[key] = self._sibling(case)
+            self._siblings[key].ledger = self.ledger
+        return self._siblings[key]
+
+    @property
+    def fastest(self) -> "Source[S_co]":
+        return self.of(self.case.fastest)
+
+    def from_level(self, level: int) -> "Source[S_co]":
+        return self.of(replace(self.case, method=self.case.method.from_level(level)))
 
     def effort(self, level: int, purpose: str = "") -> float:
         """About the cost of one sample, before any is drawn."""
@@ -88,14 +126,19 @@ class Source(Generic[S_co]):
 
     def draw(self, ranges: Sequence[Chunk]) -> list[Tally]:
         """A tally for each range. The ranges have one purpose, and a level each."""
-        return self._run(ranges, {r.level: self.effort(r.level, r.purpose) for r in ranges})
+        efforts = {r.level: self.effort(r.level, r.purpose) for r in ranges}
+        self.asked += sum((r.end - r.start) * efforts[r.level] for r in ranges)
+        return self._run(ranges, efforts)
 
     def _run(self, ranges: Sequence[Chunk], efforts: dict[int, float]) -> list[Tally]:
-        pieces = [list(cut(whole, efforts[whole.level], self._runner.backend)) for whole in ranges]
+        uneven = bool(self.case.problem.functional.stopping)
+        pieces = [
+            list(cut(whole, efforts[whole.level], self._runner.backend, uneven)) for whole in ranges
+        ]
         chunks = [chunk for each in pieces for chunk in each]
         work = {chunk: (chunk.end - chunk.start) * efforts[chunk.level] for chunk in chunks}
         tallies = {chunk: tally for chunk in chunks if (tally := self._store.get(chunk))}
-        self.reused += sum(work[chunk] for chunk in tallies)
+        self.ledger.reused += sum(work[chunk] for chunk in tallies)
         self.progress.advance(sum(work[chunk] for chunk in tallies), reused=True)
         # The longest first, so that no worker is left alone with one at the end.
         missing = sorted((c for c in chunks if c not in tallies), key=lambda c: -work[c])
@@ -105,9 +148,9 @@ class Source(Generic[S_co]):
             self._check(chunk.level, tally)
             tallies[chunk] = tally
             self._store.put(chunk, tally)
-            self.drawn += work[chunk]
+            self.ledger.drawn += work[chunk]
             self.progress.advance(work[chunk], reused=False)
-        self.seconds += time.perf_counter() - started
+        self.ledger.seconds += time.perf_counter() - started
         pooled = [Tally.pooled([tallies[chunk] for chunk in each]) for each in pieces]
         for whole, tally in zip(ranges, pooled, strict=True):
             self._check(whole.level, tally)

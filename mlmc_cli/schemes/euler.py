@@ -2,7 +2,7 @@ from collections.abc import Sequence
 
 import sympy
 
-from mlmc_cli.engine.symbolic import Expr
+from mlmc_cli.engine.symbolic import ONE, Expr, Maximum
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import Point, Sde
 from mlmc_cli.schemes.base import Accuracy, Scheme
@@ -24,7 +24,11 @@ class Euler(Scheme):
         """The terms that one step adds to a component."""
         component = sde.state[number]
         noise = [b.xreplace(point) * increments[k] for k, b in sde.rows[component].items()]
-        return [sde.drifts[component].xreplace(point) * h, *noise]
+        drift = sde.drifts[component].xreplace(point) * h
+        if component in sde.superlinear_pulls:
+            # Far out, such a pull would throw a path ever further. Other steps are unchanged.
+            drift /= Maximum(ONE, h * sde.superlinear_pulls[component].xreplace(point))
+        return [drift, *noise]
 
     def step(self, sde: Sde, point: Point, h: Expr, increments: Sequence[Expr]) -> list[Expr]:
         return [

@@ -6,6 +6,7 @@ from functools import reduce
 from pydantic import ValidationError
 
 from mlmc_cli.choice.case import Case
+from mlmc_cli.choice.statement import PROBLEM_KEYS
 from mlmc_cli.errors import SpecError, excerpt
 from mlmc_cli.spec.messages import explain, located
 from mlmc_cli.spec.nodes import Node, merged
@@ -15,7 +16,6 @@ SpecCase = Case[Spec]
 
 MOST_LABELS = 100
 _MOST_ERRORS = 20
-_PROBLEM_KEYS = ("sde", "horizon", "payoff")
 # An override of these reaches every label. Of the other keys, a label keeps its own.
 _EFFORT_KEYS = ("seed", "max_work", "estimate", "convergence", "complexity", "tau_sweep", "paths")
 
@@ -90,8 +90,8 @@ def _checked(root: Node) -> tuple[SpecCase | None, Iterable[str]]:
         return None, explain(root, error)
     except ValidationError as error:
         errors = list(explain(root, error))
-        if not any(detail["loc"][0] in _PROBLEM_KEYS for detail in error.errors()):
-            errors += _checked(root.only(_PROBLEM_KEYS))[1]
+        if not any((detail["loc"] or PROBLEM_KEYS)[0] in PROBLEM_KEYS for detail in error.errors()):
+            errors += _checked(root.only(PROBLEM_KEYS))[1]
         return None, errors
 
 

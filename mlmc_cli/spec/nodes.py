@@ -8,7 +8,8 @@ from mlmc_cli.problems.fields import clean_word
 
 MOST_NODES = 100_000
 MOST_NESTING = 32
-_OWN_NAMES = ("parameters", "state", "drift", "diffusion")  # their keys are the user's names
+# The keys in these are the user's own names.
+_OWN_NAMES = ("parameters", "state", "drift", "diffusion", "reflect", "memory", "update", "sweep")
 _SELECTORS = {"sde": "model", "payoff": "type", "estimator": "type"}
 
 

@@ -19,11 +19,11 @@ class Study(NamedTuple):
 
 
 STUDIES = {
-    "estimate": Study(estimate, "estimate", pilot_counts),
+    "estimate": Study(estimate, "estimate", lambda source: pilot_counts(source.fastest)),
     "convergence": Study(convergence, "convergence", planned_samples),
     "kurtosis": Study(convergence, "convergence", planned_samples),
     "complexity": Study(complexity, "complexity", pilot_counts),
     "tau_sweep": Study(tau_sweep, "tau_sweep", planned_sweep),
     "paths": Study(paths, "paths", planned_level),
-    "check": Study(check, "expect", pilot_counts),
+    "check": Study(check, "expect", lambda source: pilot_counts(source.fastest)),
 }

@@ -58,7 +58,12 @@ def convergence(source: SpecSource) -> Findings:
         "rates": [rates],
         "kurtosis": [{column: row[column] for column in columns} | growth for row in rows],
     }
-    return Findings(tables, notes + diagnostics.level_warnings(case, tallies, every_level=True))
+    return Findings(
+        tables,
+        notes
+        + diagnostics.consistency_warning(tallies)
+        + diagnostics.kurtosis_warning(case, tallies),
+    )
 
 
 def _level_row(source: SpecSource, tallies: Sequence[Tally], level: int, output: int) -> Row:

@@ -45,8 +45,7 @@ def consistency(tally: Tally, coarser: Tally) -> Array:
     return gap / (3 * noise + rounding)
 
 
-def level_warnings(case: AnyCase, tallies: Sequence[Tally], every_level: bool) -> list[str]:
-    """The adaptive driver allows for high kurtosis, so it warns only of an extreme one."""
+def consistency_warning(tallies: Sequence[Tally]) -> list[str]:
     warnings = []
     broken = [
         level
@@ -60,22 +59,20 @@ def level_warnings(case: AnyCase, tallies: Sequence[Tally], every_level: bool) -
             "level before. Run again with more samples or another seed. If it still fails, the "
             "estimator's coupling is wrong, and so is the value."
         )
-    return warnings + _kurtosis_warning(case, tallies, every_level)
+    return warnings
 
 
-def _kurtosis_warning(case: AnyCase, tallies: Sequence[Tally], every_level: bool) -> list[str]:
+def kurtosis_warning(case: AnyCase, tallies: Sequence[Tally]) -> list[str]:
     peaks = {}
     for level, tally in enumerate(tallies[1:], 1):
         value = kurtosis(tally)[np.argmax(tally.moments["correction"].variance)]
-        if value > HIGH_KURTOSIS and (every_level or tally.count < 10 * value):
+        if value > HIGH_KURTOSIS:
             peaks[level] = value
     if not peaks:
         return []
     remedy = "Take 100 times the kurtosis in samples to know a variance to 10%."
-    if not every_level:
-        remedy = "The error bar allows for it, and a smaller eps takes more samples there."
     if case.method.estimator.name == "plain" and case.method.rates.kurtosis:
-        remedy += " The estimator auto has a lower kurtosis."
+        remedy += " Remove the estimator from the spec, and one with a lower kurtosis is chosen."
     return [
         f"The kurtosis is high on {listed(list(peaks))}, up to {max(peaks.values()):.3g}: rare "
         f"samples decide the variance. {remedy}"

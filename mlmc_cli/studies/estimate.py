@@ -6,20 +6,23 @@ import numpy as np
 
 from mlmc_cli.driver.baseline import single_level_samples
 from mlmc_cli.driver.loop import Run, drive
-from mlmc_cli.driver.pilot import pilot
+from mlmc_cli.driver.restarts import with_restarts
 from mlmc_cli.engine.moments import Cost
 from mlmc_cli.rows import Row
-from mlmc_cli.spec.cases import SpecCase
+from mlmc_cli.spec.schema import Spec
 from mlmc_cli.studies import diagnostics
-from mlmc_cli.studies.findings import Findings, SpecSource, listed, whole
+from mlmc_cli.studies.findings import Findings, SpecSource, whole
 
+SpecRun = Run[Spec]
+_FEW = 0.05  # of the paths, at a horizon that the spec does not give
 _NORMAL_QUANTILE = 1.959963984540054  # for 95%
 _DEFAULT_SHARE_OF_SPREAD = 5e-3
 
 
 def default_eps(source: SpecSource) -> float:
     """A power of ten that takes from 40,000 to four million samples."""
-    fine = pilot(source, "scale")[-1].moments["fine"]
+    tallies, _ = with_restarts(source, lambda _, tallies: tallies, "scale")
+    fine = tallies[-1].moments["fine"]
     spread = math.sqrt(fine.variance.max())
     if spread <= 1e-12 * np.abs(fine.mean).max():
         spread = float(np.abs(fine.mean).max()) or source.case.problem.functional.jump or 1.0
@@ -28,15 +31,15 @@ def default_eps(source: SpecSource) -> float:
 
 
 def estimate(source: SpecSource) -> Findings:
-    case = source.case
-    eps = case.spec.estimate.eps or default_eps(source)
+    source = source.fastest
+    eps = source.case.spec.estimate.eps or default_eps(source)
     run = drive(source, eps, "estimate")
-    tables = {"estimate": _value_rows(case, run, eps), "estimate_levels": _level_rows(case, run)}
-    return Findings(tables, _warnings(case, run, eps), run.stopped == "converged")
+    tables = {"estimate": _value_rows(run, eps), "estimate_levels": _level_rows(run)}
+    return Findings(tables, _warnings(run, eps), not run.doubt, run.case)
 
 
 def complexity(source: SpecSource) -> Findings:
-    case, section = source.case, source.case.spec.complexity
+    section = source.case.spec.complexity
     tolerances = section.eps
     if tolerances is None:
         tightest = default_eps(source)
@@ -44,7 +47,7 @@ def complexity(source: SpecSource) -> Findings:
     tolerances = list(dict.fromkeys(tolerances))
     # The tightest goes first, so that one past the limit is refused before any time is spent.
     jobs = [(eps, repeat) for eps in sorted(tolerances) for repeat in range(section.repeats)]
-    runs: dict[tuple[float, int], Run] = {}
+    runs: dict[tuple[float, int], SpecRun] = {}
     weight_left, work_per_weight = sum(eps**-2 for eps, _ in jobs), 0.0
     for eps, repeat in jobs:
         weight_left -= eps**-2
@@ -57,23 +60,26 @@ def complexity(source: SpecSource) -> Findings:
             source.require(total, "The complexity study", remedy, run.assessment.finest)
 
     ordered = [(eps, repeat) for eps in tolerances for repeat in range(section.repeats)]
-    rows = [_cost_row(case, runs[job], *job) for job in ordered]
+    rows = [_cost_row(runs[job], *job) for job in ordered]
     levels = [
         {"eps": eps, "repeat": repeat} | row
         for eps, repeat in ordered
-        for row in _level_rows(case, runs[eps, repeat])
+        for row in _level_rows(runs[eps, repeat])
     ]
-    failed = [job for job in jobs if runs[job].stopped != "converged"]
+    failed = [job for job in jobs if runs[job].doubt]
     shown = (failed or jobs)[0]
-    warnings = _warnings(case, runs[shown], shown[0])
-    return Findings({"complexity": rows, "complexity_levels": levels}, warnings, not failed)
+    warnings = _warnings(runs[shown], shown[0])
+    return Findings(
+        {"complexity": rows, "complexity_levels": levels}, warnings, not failed, runs[shown].case
+    )
 
 
-def _total_cost(run: Run) -> Cost:
-    return sum((tally.cost for tally in run.tallies), Cost())
+def _total_cost(run: SpecRun) -> Cost:
+    return sum((tally.cost for tally in run.tallies), Cost(run.abandoned, run.abandoned))
 
 
-def _value_rows(case: SpecCase, run: Run, eps: float) -> list[Row]:
+def _value_rows(run: SpecRun, eps: float) -> list[Row]:
+    case = run.case
     state, method, cost = run.assessment, case.method, _total_cost(run)
     values, errors = state.means.sum(axis=0), np.sqrt(state.sampling_variance)
     reach = _NORMAL_QUANTILE * errors + state.bias
@@ -86,23 +92,32 @@ def _value_rows(case: SpecCase, run: Run, eps: float) -> list[Row]:
             **{"value": values[n], "eps": eps, "rmse": math.sqrt(state.squared_error[n])},
             **{"standard_error": errors[n], "bias": state.bias[n]},
             **{"interval_low": low[n], "interval_high": high[n]},
-            "converged": bool(state.squared_error[n] <= eps**2),
+            "converged": not run.doubt
+            or bool(state.squared_error[n] <= eps**2 < state.squared_error.max()),
             **{"max_level": state.finest, "work": whole(cost.work)},
             **({"at": functional.thresholds[n]} if functional.thresholds else {}),
             **{"steps": whole(cost.steps), "scheme": method.setup.scheme.name},
             "estimator": method.estimator.name,
             **{"alpha": state.mean_decay.fit.power, "beta": state.variance_decay.fit.power},
+            "capped": _capped(run),
         }
         for n in range(len(values))
     ]
 
 
-def _level_rows(case: SpecCase, run: Run) -> list[Row]:
+def _capped(run: SpecRun) -> float | None:
+    if not run.case.problem.functional.stopping:
+        return None
+    parts = [tally.moments["capped"].mean[0] for tally in run.tallies if "capped" in tally.moments]
+    return float(np.clip(sum(parts), 0, 1))
+
+
+def _level_rows(run: SpecRun) -> list[Row]:
     state = run.assessment
     output = int(np.argmax(state.squared_error))
     return [
         {
-            **{"level": level, "h": case.method.setup.h(level), "samples": tally.count},
+            **{"level": level, "h": run.case.method.setup.h(level), "samples": tally.count},
             "mean": state.means[level, output],
             "mean_se": math.sqrt(state.variances[level, output] / tally.count),
             "variance": state.variances[level, output],
@@ -115,11 +130,11 @@ def _level_rows(case: SpecCase, run: Run) -> list[Row]:
     ]
 
 
-def _cost_row(case: SpecCase, run: Run, eps: float, repeat: int) -> Row:
-    found = _value_rows(case, run, eps)[int(np.argmax(run.assessment.squared_error))]
+def _cost_row(run: SpecRun, eps: float, repeat: int) -> Row:
+    found = _value_rows(run, eps)[int(np.argmax(run.assessment.squared_error))]
     level, count = single_level_samples(run, eps)
     cost, single = _total_cost(run), run.tallies[level].cost_per_sample * count
-    power, logs = case.method.rates.complexity
+    power, logs = run.case.method.rates.complexity
     shared = "value", "rmse", "interval_low", "interval_high", "converged", "max_level"
     return {
         **{"eps": eps, "repeat": repeat, **{column: found[column] for column in shared}},
@@ -133,15 +148,9 @@ def _cost_row(case: SpecCase, run: Run, eps: float, repeat: int) -> Row:
     }
 
 
-def _warnings(case: SpecCase, run: Run, eps: float) -> list[str]:
-    state, warnings = run.assessment, []
-    if run.stopped != "converged":
-        bias = state.bias.max()
-        size = f"about {bias:.2g}" if math.isfinite(bias) else "unknown"
-        warnings.append(
-            f"Not converged: at the cap, level {state.finest}, the bias is {size}, against "
-            f"eps = {eps:g}. Raise levels.max, lower levels.h0, or choose a larger eps."
-        )
+def _warnings(run: SpecRun, eps: float) -> list[str]:
+    state, warnings = run.assessment, [f"Not converged: {run.doubt}"] * bool(run.doubt)
+    warnings += _cap_warning(run)
     blank = (state.seen_variances == 0) & (state.variances > 0)
     if (blank | (state.variances == 0)).all(axis=0)[blank.any(axis=0)].any():
         where = " at some thresholds" * (blank.shape[1] > 1)
@@ -149,9 +158,16 @@ def _warnings(case: SpecCase, run: Run, eps: float) -> list[str]:
             f"Every sample had the same payoff{where}: no sample hit the rare outcome, if there "
             "is one. The interval allows for what they could have missed. A smaller eps narrows it."
         )
-    elif unseen := [level for level in range(len(blank)) if blank[level].all()]:
-        warnings.append(
-            f"Every correction was zero on {listed(unseen)}. The rate fits leave that out, and "
-            "the variance there is inferred from the other levels, not taken for zero."
-        )
-    return warnings + diagnostics.level_warnings(case, run.tallies, every_level=False)
+    return warnings + diagnostics.consistency_warning(run.tallies)
+
+
+def _cap_warning(run: SpecRun) -> list[str]:
+    """A payoff that pays something of its own at the horizon is meant to reach it."""
+    spec, share = run.case.spec, _capped(run) or 0.0
+    unasked = "horizon" not in spec.model_fields_set
+    if not spec.payoff.wants_the_exit or share < (_FEW if unasked else 0.5):
+        return []
+    return [
+        f"{share:.0%} of the paths are still in the domain at the horizon, {spec.horizon:g}, and "
+        "are capped there. For the exit itself, write horizon: inf."
+    ]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mlmc_cli.choice.case import Case
 from mlmc_cli.rows import Tables
 from mlmc_cli.sampling.source import Source
 from mlmc_cli.spec.schema import Spec
@@ -19,6 +20,7 @@ class Findings:
     tables: Tables
     warnings: Sequence[str] = field(default_factory=tuple)
     converged: bool = True
+    case: Case[Spec] | None = None  # with the method that was used, if the study changed it
 
 
 def cell(value: Any) -> Any:

@@ -9,7 +9,7 @@ import mlmc_cli
 from benchmarks.problems import ASSET, GBM, KNOWN, call, lognormal_cdf, option, problem
 from mlmc_cli.driver.assessment import assess
 from mlmc_cli.engine.moments import Cost, Moments, Tally
-from mlmc_cli.studies.diagnostics import level_warnings
+from mlmc_cli.studies.diagnostics import consistency_warning
 from tests.support import BRANCHING, DIGITAL, assert_estimates, csv_bytes, estimate, levels
 
 PLAIN = {"scheme": "euler", "estimator": "plain"}
@@ -115,9 +115,8 @@ def test_means_that_change_sign():
 
 
 def test_warnings_for_inconsistency_and_high_kurtosis():
-    (case,) = mlmc_cli.load(KNOWN["call"].spec)._unchanged
-    assert level_warnings(case, tallies_with([1, 0.1, 0.05]), every_level=True) == []
-    (warning,) = level_warnings(case, tallies_with([1, 0.1, 0.05], [1, 1.1, 1.2]), every_level=True)
+    assert consistency_warning(tallies_with([1, 0.1, 0.05])) == []
+    (warning,) = consistency_warning(tallies_with([1, 0.1, 0.05], [1, 1.1, 1.2]))
     assert "consistency check fails on level 2" in warning
     (warning,) = mlmc_cli.load(KNOWN["gbm digital"].spec | PLAIN).kurtosis(6, 1e5).warnings
     assert "kurtosis is high" in warning

@@ -8,6 +8,7 @@ from mlmc_cli.engine import symbolic
 from mlmc_cli.engine.backends import load_backend
 from mlmc_cli.engine.kernel import GivenDraws, Leg, Plan, Stage
 from mlmc_cli.engine.moments import Moments
+from mlmc_cli.engine.numpy_backend import NumpyRoute
 from mlmc_cli.paths.stopped_step import stopped_step
 from mlmc_cli.spec.schema import Spec
 
@@ -46,7 +47,7 @@ def test_backends_agree_given_the_same_increments(spec):
 def test_backends_agree_on_a_stopped_step():
     setup = Case.of(Spec.model_validate(cube(3).spec)).method.setup
     kernel = stopped_step(setup, 4, True, recording=True)
-    compiled, plain = both_backends(kernel.plan(1), kernel.origin() + 0.3)
+    compiled, plain = both_backends(kernel.plan(1, 40), NumpyRoute(kernel.start).run(None, 1) + 0.3)
     np.testing.assert_allclose(compiled, plain, rtol=1e-12, atol=1e-13)
 
 

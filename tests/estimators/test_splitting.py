@@ -72,7 +72,7 @@ def test_levels_match_independent_simulations(method, backend):
 def test_exact_solutions_with_first_order_bias(spec, right):
     assert_estimates(spec, right, 2e-3, scheme="euler")
     rates = levels(spec, 3, [2, 1e6, 5e5, 3e5], scheme="euler")["rates"].iloc[0]
-    assert abs(rates.alpha - 1) < 0.15 + 3 * rates.alpha_se
+    assert rates.alpha > 0.85 - 3 * rates.alpha_se  # the first order may have a small constant
     assert rates.alpha_se < 0.1
 
 

@@ -38,6 +38,7 @@ _ATANH = _economised([2 / (2 * k + 3) for k in range(14)], 0, 0.0295, 7)
 _SINE = _economised([(-1) ** (k + 1) / math.factorial(2 * k + 3) for k in range(9)], 0, 0.617, 6)
 _COSINE = _economised([(-1) ** (k + 1) / math.factorial(2 * k + 2) for k in range(9)], 0, 0.617, 6)
 _EXPM1 = _economised([1 / math.factorial(k + 2) for k in range(16)], -0.347, 0.347, 11)
+_ATAN = _economised([(-1) ** k / (2 * k + 1) for k in range(24)], 0, 0.1716, 12)
 _TAIL_END = 37.0
 _TAIL = _coefficients(
     Chebyshev.interpolate(_scaled_tail, 21, [-1, (_TAIL_END - 4) / (_TAIL_END + 4)])
@@ -139,6 +140,26 @@ def sin(x: float) -> float:
 @njit(**INLINE)
 def cos(x: float) -> float:
     return _turned_sine(x, 1)
+
+
+@njit(**INLINE)
+def atan(x: float) -> float:
+    size = abs(x)
+    near, far = size < math.sqrt(2) - 1, size > math.sqrt(2) + 1
+    above = size if near else (-1.0 if far else size - 1.0)
+    rest = above / (1.0 if near else (size if far else size + 1.0))
+    turned = 0.0 if near else (math.pi / 2 if far else math.pi / 4)
+    return math.copysign(turned + rest * _polynomial(_ATAN, rest * rest), x)
+
+
+@njit(**INLINE)
+def floor(value: float) -> float:
+    return np.floor(value)
+
+
+@njit(**INLINE)
+def clipped(value: float) -> float:
+    return 0.0 if value < 0.0 else value
 
 
 @njit(**INLINE)

@@ -1,17 +1,22 @@
 """A model written out in the spec."""
 
-from typing import Annotated, Any
+import math
+from dataclasses import replace
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator
+import sympy
+from pydantic import AfterValidator, BeforeValidator, WithJsonSchema, model_validator
 
-from mlmc_cli.errors import SpecError, excerpt, suggestion, under
-from mlmc_cli.expressions.parser import NAME, RESERVED, parse_number
+from mlmc_cli.engine.symbolic import TIME, Stepwise, variables
+from mlmc_cli.errors import SpecError, excerpt, suggestion
+from mlmc_cli.expressions.names import check_name, named_numbers
 from mlmc_cli.expressions.scope import Scope
-from mlmc_cli.problems.fields import NUMERIC_OR_LIST, Formula, read_text
+from mlmc_cli.problems.fields import LOOSE_SPELLING, NUMERIC_OR_LIST, Formula, Unbounded, read_text
 from mlmc_cli.problems.models.base import Model
 from mlmc_cli.problems.noise import Correlation, Noise
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import MOST_DIMENSIONS, Row, Sde, state_symbols
+from mlmc_cli.problems.starts import read_starts
 
 
 def _read_row(row: Any) -> str | list[str]:
@@ -25,44 +30,74 @@ _RowText = Annotated[
 ]
 
 
+_OR_ALONE = WithJsonSchema({"type": ["object", "array", "number", "string"]})
+
+
+def _checked_walls(walls: list[float]) -> list[float]:
+    if len(walls) != 2 or not walls[0] < walls[1]:
+        raise SpecError("Give the walls as [low, high], with low below high. Either may be inf.")
+    return walls
+
+
 @register
 class Custom(Model):
     """Any equation, written as expressions of the state, the parameters and t."""
 
     name = "custom"
     parameters: dict[str, Formula] = {}
-    """Named numbers. Each may use those before it."""
+    """Named numbers, like those at the top level."""
     state: dict[str, Formula]
-    """The components' names and starting values."""
-    drift: dict[str, Formula] = {}
-    """An expression for each component; 0 where left out."""
-    diffusion: dict[str, _RowText] = {}
+    """The components' names and starting values. A start may use `normal(mean, sd)` and
+    `uniform(low, high)`."""
+    drift: Annotated[dict[str, Formula], _OR_ALONE] = {}
+    """An expression for each component; 0 where left out. With one component, the expression
+    alone will do."""
+    diffusion: Annotated[dict[str, _RowText], _OR_ALONE] = {}
     """For each component, a row with a column per Brownian motion, or one expression for a
     Brownian motion of its own; 0 where left out."""
     correlation: Correlation = 0.0
     """Between the Brownian motions, shared columns first: one number, or a matrix."""
+    calculus: Annotated[Literal["ito", "stratonovich"], LOOSE_SPELLING] = "ito"
+    """How the noise terms are read."""
+    reflect: dict[str, Annotated[list[Unbounded], AfterValidator(_checked_walls)]] = {}
+    """Reflecting walls for a component, as [low, high]. Either may be `inf` or `-inf`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_short_form(cls, entries: dict[str, Any]) -> dict[str, Any]:
+        state, entries = entries.get("state"), dict(entries)
+        for key in "drift", "diffusion":
+            if isinstance(state, dict) and not isinstance(entries.get(key, {}), dict | None):
+                if len(state) != 1:
+                    example = ", ".join(f"{name}: ..." for name in list(state)[:3])
+                    raise SpecError(f"Give one for each component, as in {{{example}}}.", key)
+                entries[key] = dict.fromkeys(state, entries[key])
+        return entries
 
     def equation(self) -> Sde:
         self._check_names()
-        parameters: dict[str, float] = {}
-        for name, text in self.parameters.items():
-            with under(f"parameters.{name}"):
-                parameters[name] = parse_number(text, parameters)
-        start = {}
-        for name, text in self.state.items():
-            with under(f"state.{name}"):
-                start[name] = parse_number(text, parameters)
-        scope = Scope(dict(zip(start, state_symbols(len(start)), strict=True)), parameters)
-        drift = [scope.number(self.drift.get(name, "0"), f"drift.{name}") for name in start]
+        symbols = dict(zip(self.state, state_symbols(len(self.state)), strict=True))
+        start, random_start = read_starts(self.state, named_numbers(), self.reflect)
+        scope = Scope(symbols, named_numbers())
+        drift = [
+            scope.number(self.drift.get(name, "0"), f"drift.{name}", clip_roots=True)
+            for name in start
+        ]
         diffusion, motions = self._diffusion(scope)
-        return Sde(
+        sde = Sde(
             start=start,
             drift=drift,
             diffusion=diffusion,
             noise=Noise(motions, self.correlation),
-            parameters=parameters,
             formulas=scope.formulas,
+            random_start=random_start,
+            walls={
+                symbols[name]: (low, high)
+                for name, (low, high) in self.reflect.items()
+                if math.isfinite(low) or math.isfinite(high)
+            },
         )
+        return _in_ito_form(sde) if self.calculus == "stratonovich" else sde
 
     def _diffusion(self, scope: Scope) -> tuple[list[Row], int]:
         lengths = {len(row) for row in self.diffusion.values() if isinstance(row, list)}
@@ -77,9 +112,14 @@ class Custom(Model):
         for name in self.state:
             row, key = self.diffusion.get(name, []), f"diffusion.{name}"
             if isinstance(row, list):
-                rows.append({k: scope.number(text, f"{key}.{k}") for k, text in enumerate(row)})
+                rows.append(
+                    {
+                        k: scope.number(text, f"{key}.{k}", clip_roots=True)
+                        for k, text in enumerate(row)
+                    }
+                )
             else:
-                coefficient = scope.number(row, key)
+                coefficient = scope.number(row, key, clip_roots=True)
                 rows.append({motions: coefficient})
                 motions += matrix or coefficient != 0  # a matrix has a row for it even so
         if motions > MOST_DIMENSIONS:
@@ -89,19 +129,25 @@ class Custom(Model):
     def _check_names(self) -> None:
         if not 1 <= len(self.state) <= MOST_DIMENSIONS:
             raise SpecError(f"Name from 1 to {MOST_DIMENSIONS:,} components, the limit.", "state")
-        for section, names in ("parameters", self.parameters), ("state", self.state):
-            for name in names:
-                if not NAME.fullmatch(name):
-                    reason = "is no name. Use letters, digits and _, with a letter first"
-                elif name in RESERVED:
-                    reason = "has a meaning in expressions already. Choose another name"
-                elif section == "parameters" and name in (*self.state, "x"):
-                    reason = "stands for the state already. Choose another name"
-                else:
-                    continue
-                raise SpecError(f"{excerpt(name)} {reason}.", f"{section}.{name}")
-        for section, keys in ("drift", self.drift), ("diffusion", self.diffusion):
-            for name in keys:
+        for name in self.state:
+            check_name(name, f"state.{name}")
+        for section in "drift", "diffusion", "reflect":
+            for name in getattr(self, section):
                 if name not in self.state:
                     message = f"{excerpt(name)} is not in state. {suggestion(name, self.state)}"
                     raise SpecError(message, f"{section}.{name}")
+
+
+def _in_ito_form(sde: Sde) -> Sde:
+    for coefficient in sde.noise_coefficients:
+        if any(variables(step) - {TIME} for step in coefficient.atoms(Stepwise)):
+            raise SpecError(
+                "A diffusion that jumps with the state has no Itô form with an ordinary drift. "
+                "Smooth the jump, as with tanh, or write the equation for calculus: ito.",
+                "calculus",
+            )
+    drift = [
+        sympy.Add(own, *(term * sde.noise.correlation(*pair) / 2 for pair, term in terms.items()))
+        for own, terms in zip(sde.drift, sde.second_order, strict=True)
+    ]
+    return replace(sde, drift=drift)

@@ -43,4 +43,5 @@ class Heston(Model):
             observed={v: positive},
             underlying="s",
             roughness=feller_roughness(self.kappa, self.theta, self.xi),
+            roughness_known=True,
         )

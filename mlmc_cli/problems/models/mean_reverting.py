@@ -78,4 +78,5 @@ class CoxIngersollRoss(Model):
             noise=Noise(1),
             observed={x: positive},
             roughness=feller_roughness(self.kappa, self.theta, self.sigma),
+            roughness_known=True,
         )

@@ -4,6 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 from mlmc_cli.engine.symbolic import ZERO, Expr, Maximum
 from mlmc_cli.errors import SpecError
+from mlmc_cli.expressions.names import named_numbers
 from mlmc_cli.expressions.scope import Scope
 from mlmc_cli.problems.fields import LOOSE_SPELLING, Formula, Number
 from mlmc_cli.problems.registry import Entry, Registry
@@ -18,7 +19,9 @@ class Context(Scope):
 
     def __init__(self, sde: Sde, horizon: float) -> None:
         seen = [sde.observed.get(component, component) for component in sde.state]
-        super().__init__(dict(zip(sde.start, seen, strict=True)), sde.parameters)
+        super().__init__(
+            dict(zip(sde.start, seen, strict=True)), {**named_numbers(), **sde.parameters}
+        )
         self.sde, self.horizon = sde, horizon
 
 
@@ -26,8 +29,15 @@ class Payoff(Entry):
     """The `payoff` section of a spec."""
 
     registry: ClassVar[Registry["Payoff"]] = Registry("payoff")
+    may_be_endless: ClassVar[bool] = False  # whether `horizon: inf` makes sense
     discount_rate: Number = 0.0
     """Continuously compounded, from the time of payment."""
+
+    @property
+    def wants_the_exit(self) -> bool:
+        """Whether paths that reach the horizon are likely to be cut short against the user's
+        wish."""
+        return False
 
     @abstractmethod
     def functional(self, context: Context) -> Functional: ...

@@ -1,8 +1,11 @@
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
+
+import sympy
 
 from mlmc_cli.engine.symbolic import Absolute, Expr, Extremum, Stepwise
 from mlmc_cli.problems.shapes.needs import Stopping, Watching
@@ -53,6 +56,16 @@ class Functional(ABC):
     @property
     def edge(self) -> Edge | None:
         return None
+
+    def after_one_step(self, start: Mapping[Expr, Expr], horizon: float) -> Expr:
+        """The payout as a function of the final state, for a path that goes straight to it."""
+        summaries = {}
+        for summary, underlying, statistic in self.watching.watches if self.watching else ():
+            first = underlying.xreplace(start)
+            summaries[summary] = statistic.on_grid(
+                statistic.initial(first), first, underlying, sympy.S(horizon)
+            )
+        return self.payout.xreplace(summaries)
 
     @property
     def final_state_only(self) -> bool:

@@ -51,8 +51,13 @@ class Watching:
 
 @dataclass(frozen=True, kw_only=True)
 class Stopping:
-    """A path runs while in `domain`, and earns ∫ E·source dt with E = exp(−∫ potential)."""
+    """A path runs while in `domain`, and earns ∫ E·source dt with E = exp(−∫ potential).
+
+    At its exit it gets E times the payout, and at the horizon E·terminal. A shape's thresholds are
+    times: for each, only an exit up to then is paid.
+    """
 
     domain: Expr
     source: Expr
     potential: Expr
+    terminal: Expr

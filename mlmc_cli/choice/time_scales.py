@@ -1,0 +1,104 @@
+"""The step that resolves what varies in time, read from the expressions."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from mlmc_cli.engine.functions import Array
+from mlmc_cli.engine.symbolic import TIME, Expr, Less, LessEqual, evaluate
+from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.sde import Sde
+
+_POINTS, _MOST_POINTS = 1 << 12, 1 << 20
+_CLOSEST = 40  # halvings of the grid's spacing, towards a time at which something happens
+_MOST_EVENTS = 64
+_SINGULAR_END = 1 / 256  # left out where a coefficient is infinite at an end, as a bridge's is
+_SHARE = 0.7  # of a feature's width, which gives nine steps to the period of a sine
+_ENDLESS_WINDOWS = 10.0 ** np.arange(1, 5)  # in steps of level 0
+
+
+class TimeScale(NamedTuple):
+    step: float
+    cause: str  # the spec's key
+
+
+def shortest_time_scale(problem: Problem, h0: float) -> TimeScale | None:
+    functional = problem.functional
+    met = [*problem.along_the_path, *([functional.payout] if functional.stopping else [])]
+    windows = [problem.horizon] if problem.horizon < math.inf else h0 * _ENDLESS_WINDOWS
+    scales = [
+        TimeScale(step, _key_of(problem, expression))
+        for expression in dict.fromkeys(met)
+        if expression.has(TIME) and expression != TIME
+        for window in windows
+        if (step := _resolving_step(problem.sde, expression, window)) < math.inf
+    ]
+    if functional.stopping and any(functional.thresholds):
+        scales.append(TimeScale(min(filter(None, functional.thresholds)) / 2, "payoff.at"))
+    return min(scales, default=None)
+
+
+def _key_of(problem: Problem, expression: Expr) -> str:
+    keys = (
+        key
+        for key, own in problem.formulas.items()
+        if own.expression.has(TIME) and expression.has(own.expression)
+    )
+    return next(keys, "the problem")
+
+
+def _resolving_step(sde: Sde, expression: Expr, window: float) -> float:
+    parts = [n for n in sympy.preorder_traversal(expression) if n.args and n.has(TIME)]
+    parts = list(dict.fromkeys(parts))
+    start = list(np.array(list(sde.start.values())))
+
+    def along(part: Expr, times: Array) -> Array:
+        return np.broadcast_to(evaluate(part, sde.point(start, times)), times.shape)
+
+    ends = np.array([0.0, window])
+    singular = np.any([~np.isfinite(along(part, ends)) for part in parts], axis=0)
+    low, high = ends + window * np.array([1, -1]) * np.where(singular, _SINGULAR_END, 1e-12)
+    points = _POINTS
+    while True:
+        # Uneven, so that no forcing has the grid's own period.
+        shares = (np.arange(points) + np.random.default_rng(0).random(points)) / points
+        times = np.concatenate([[low], low + (high - low) * shares, [high]])
+        gaps = [p.args[0] - p.args[1] if isinstance(p, Less | LessEqual) else p for p in parts]
+        events = np.concatenate([_zeros(partial(along, gap), times) for gap in gaps])
+        offsets = np.outer(
+            [-1, 1], window / points * 2.0 ** -np.arange(-2, _CLOSEST / 2, 0.25)
+        ).ravel()
+        times = np.unique(np.clip(np.append(times, np.add.outer(events, offsets)), low, high))
+        step = min(_width(along(part, times), times) for part in parts) * _SHARE
+        if step > 4 * window / points or len(events) < _MOST_EVENTS or points >= _MOST_POINTS:
+            return step
+        points *= 16
+
+
+def _zeros(function: Callable[[Array], Array], times: Array) -> Array:
+    """A narrow pulse lies around a zero of one of its parts."""
+    positive = function(times) > 0
+    (before,) = np.nonzero(positive[1:] != positive[:-1])
+    before = before[:_MOST_EVENTS]
+    low, high = times[before], times[before + 1]
+    for _ in range(_CLOSEST if len(before) else 0):
+        middle = (low + high) / 2
+        same = (function(middle) > 0) == positive[before]
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return low
+
+
+def _width(values: Array, times: Array) -> float:
+    """The area between a function and its median, over its total variation."""
+    finite = np.isfinite(values)
+    values, times = values[finite], times[finite]
+    if len(values) < 2 or np.ptp(values) <= 1e-12 * np.abs(values).max():
+        return math.inf
+    values = values / np.abs(values).max()
+    weights, order = np.gradient(times), np.argsort(values)
+    median = values[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]]
+    return float(np.abs(values - median) @ weights / np.abs(np.diff(values)).sum())

@@ -1,0 +1,72 @@
+"""Starting again from a finer grid, where the coarsest overflows or costs more than it saves."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from mlmc_cli.choice.case import AnyCase, S
+from mlmc_cli.driver.assessment import Assessment
+from mlmc_cli.driver.pilot import PILOT, pilot
+from mlmc_cli.engine.moments import Tally
+from mlmc_cli.errors import NumericalError
+from mlmc_cli.sampling.source import Source
+
+_WORTH_IT = 1.5  # times less work, against a restart on the word of a few samples
+_STRAY = 30.0  # times the finer paths' spread, which only a path thrown far out gives
+_MOST_STEPS = 1 << 14  # on level 0: paths that still overflow show an explosion
+_MOST_LATE_OVERFLOWS = 3  # each of these costs most of a run
+
+T = TypeVar("T")
+
+
+class CoarseLevelsWasted(Exception):
+    def __init__(self, levels: int) -> None:
+        self.levels = levels
+
+
+def may_refine(case: AnyCase) -> bool:
+    reading = case.method.reading
+    return case.spec.levels.h0 is None and (not reading.plainly_stable or bool(reading.time_scale))
+
+
+def wasted_levels(tallies: Sequence[Tally], state: Assessment, eps: float) -> int:
+    """How many of the coarsest levels to drop, so that the rest of the run is cheapest."""
+    spreads = np.sqrt(state.seen_variances.max(axis=1))
+    roots = spreads * np.sqrt(state.efforts)
+    best, least = 0, (roots.sum() ** 2 / eps**2 - state.spent) / _WORTH_IT
+    for level, tally in enumerate(tallies[1:], 1):
+        cost, fine = tally.cost_per_sample, tally.moments["fine"]
+        effort = max(cost.path_work, cost.path_steps)
+        variance = (fine.variance + 2 * fine.variance_se).max()
+        # A rare outcome that level 0 has seen belongs to the finer paths too, unless it is absurd.
+        implied = spreads[0] - spreads[1 : level + 1].sum()
+        if 0 < implied < _STRAY * math.sqrt(variance):
+            variance = max(variance, implied**2)
+        work = (math.sqrt(variance * effort) + roots[level + 1 :].sum()) ** 2 / eps**2
+        if variance > 0 and (work := work + 3 * PILOT * effort) < least:
+            best, least = level, work
+    return best
+
+
+def with_restarts(
+    source: Source[S], attempt: Callable[[Source[S], list[Tally]], T], purpose: str
+) -> tuple[T, float]:
+    """The first attempt that gets through, and the work of those before it."""
+    first, abandoned, late = source.case.method.setup.first_steps, 0.0, 0
+    while True:
+        setup, before, tallies = source.case.method.setup, source.asked, []
+        try:
+            tallies = pilot(source, purpose)
+            return attempt(source, tallies), abandoned
+        except CoarseLevelsWasted as wasted:
+            levels = wasted.levels
+        except NumericalError:
+            late += bool(tallies)
+            hopeless = setup.first_steps >= max(0 if setup.span else _MOST_STEPS, 64 * first)
+            if not may_refine(source.case) or hopeless or late > _MOST_LATE_OVERFLOWS:
+                raise
+            levels = 1 if tallies or setup.refinement > 2 else 2
+        abandoned += source.asked - before
+        source = source.from_level(levels)
