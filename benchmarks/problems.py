@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.integrate import quad
 from scipy.stats import ncx2, norm
 
 Spec = dict[str, Any]
@@ -22,6 +23,35 @@ def call(
     spread = sigma * math.sqrt(time)
     upper = (math.log(spot / strike) + rate * time) / spread + spread / 2
     return spot * norm.cdf(upper) - strike * math.exp(-rate * time) * norm.cdf(upper - spread)
+
+
+def heston_call(
+    spot: float,
+    strike: float,
+    time: float,
+    rate: float,
+    v0: float,
+    kappa: float,
+    theta: float,
+    xi: float,
+    rho: float,
+) -> float:
+    """Lewis's integral of the characteristic function."""
+
+    def integrand(u: float) -> float:
+        pull = kappa - rho * xi * (0.5 + 1j * u)
+        root = np.sqrt(pull**2 + xi**2 * (u * u + 0.25))
+        ratio, fading = (pull - root) / (pull + root), np.exp(-root * time)
+        level = (pull - root) * time - 2 * np.log((1 - ratio * fading) / (1 - ratio))
+        exponent = (
+            kappa * theta * level + v0 * (pull - root) * (1 - fading) / (1 - ratio * fading)
+        ) / xi**2
+        return np.exp(exponent + 1j * u * (math.log(spot / strike) + rate * time)).real / (
+            u * u + 0.25
+        )
+
+    integral = quad(integrand, 0, np.inf, limit=1000, epsabs=1e-12)[0]
+    return spot - math.sqrt(spot * strike * math.exp(-rate * time)) / math.pi * integral
 
 
 def lognormal_cdf(ratio: Any, mu: float = 0.05, sigma: float = 0.2) -> Any:
