@@ -38,7 +38,7 @@ def gbm(start: Any, mu: Any, sigma: Any, **more: Any) -> Spec:
     return {"model": "gbm", "x0": start, "mu": mu, "sigma": sigma, **more}
 
 
-def pays(kind: str, **entries: Any) -> Spec:
+def pays(kind: str, /, **entries: Any) -> Spec:
     return {"type": kind, **entries}
 
 

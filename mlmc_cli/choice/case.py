@@ -37,7 +37,7 @@ class Case(Generic[S_co]):
 
     @cached_property
     def warnings(self) -> list[str]:
-        declared = self.problem.sde.roughness
+        declared = self.method.roughness
         return [
             *slips(self.spec, self.problem),
             *([declared.warning] if declared and declared.warning else []),
@@ -84,7 +84,8 @@ class Case(Generic[S_co]):
             "payoff": self.spec.payoff.as_section(),
             "scheme": setup.scheme.name,
             "estimator": self.method.estimator.as_section(),
-            "levels": {"h0": setup.h(0), "refinement": setup.refinement},
+            "sampling": "sobol" if self.method.sobol else "random",
+            "levels": {"h0": setup.h0, "refinement": setup.refinement},
         }
 
     @property

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from mlmc_cli.choice.first_step import given_steps, needed_step, needed_steps
 from mlmc_cli.choice.reading import Reading
+from mlmc_cli.choice.shortcuts import shortcut_scheme
 from mlmc_cli.choice.statement import Statement
 from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators.base import BY_NAME_ONLY, Estimator
@@ -24,10 +25,15 @@ class Method:
     setup: Setup
     estimator: Estimator
     reading: Reading
+    sobol: bool = False
 
     @cached_property
     def rates(self) -> Rates:
-        return self.rates_with(self.reading.roughness)
+        return self.rates_with(self.roughness)
+
+    @property
+    def roughness(self) -> Roughness | None:
+        return None if self.setup.scheme.own_law else self.reading.roughness
 
     def rates_with(self, roughness: Roughness | None) -> Rates:
         rates = self.estimator.rates(self.setup)
@@ -42,14 +48,21 @@ class Method:
 
     def from_level(self, level: int) -> "Method":
         """The same method, with that level's grid as its coarsest."""
-        return replace(self, setup=replace(self.setup, first_steps=self.setup.steps(level)))
+        return replace(
+            self,
+            setup=replace(
+                self.setup,
+                first_steps=self.setup.first_steps
+                * math.ceil(self.setup.h0 / self.setup.h(level) - 1e-9),
+            ),
+        )
 
-    @property
+    @cached_property
     def exact(self) -> bool:
-        """Whether level 0 has no bias."""
-        problem = self.setup.problem
-        terminal = problem.functional.final_state_only
-        return problem.known_value is not None or (terminal and problem.sde.constant)
+        """Whether level `setup.base` has no bias."""
+        setup = self.setup
+        unbiased = setup.scheme.is_exact(setup.problem.sde) and self.estimator.keeps_exact(setup)
+        return unbiased or setup.problem.known_value is not None
 
     def simulation(self, level: int) -> Simulation:
         value = self.setup.problem.known_value
@@ -66,12 +79,16 @@ def choose(reading: Reading, spec: Statement, shortcuts: bool) -> Method:
     problem, scheme, estimator = reading.problem, spec.scheme, spec.estimator
     if scheme and (objection := scheme.objection(problem.sde)):
         raise SpecError(objection, "scheme")
+    if shortcuts and not scheme and not estimator:
+        scheme = shortcut_scheme(problem)
     refinement = spec.levels.refinement or (4 if problem.functional.stopping else 2)
     if refinement * len(problem.sde.state) > _MOST_UNROLLED:
         message = f"Refinement times dimension is over the limit of {_MOST_UNROLLED:,}."
         raise SpecError(message, "levels.refinement")
     all_schemes = [kind() for kind in Scheme.registry.entries.values()]
-    sound_schemes = [each for each in all_schemes if not each.objection(problem.sde)]
+    sound_schemes = [
+        each for each in all_schemes if not each.shortcut and not each.objection(problem.sde)
+    ]
     all_estimators = [
         kind()
         for kind in Estimator.registry.entries.values()
@@ -84,47 +101,72 @@ def choose(reading: Reading, spec: Statement, shortcuts: bool) -> Method:
     pairs = [(s, e) for e in estimators for s in schemes if not e.objection(problem, s)]
     if not pairs:
         raise _refusal(problem, schemes[0], estimators[0], sound_schemes, all_estimators)
-    steps, span = _first_grid(reading, spec.levels.h0)
     methods = [
-        Method(
-            Setup(
-                problem,
-                s,
-                steps if spec.levels.h0 or span else max(steps, e.fewest_steps),
-                refinement,
-                span,
-            ),
-            e,
-            reading,
+        _on_first_grid(
+            Method(Setup(problem, s, 1, refinement, follows_dates=True), e, reading), spec.levels.h0
         )
         for s, e in pairs
     ]
     roughness = reading.roughness if shortcuts else problem.sde.roughness
-    return min(methods, key=lambda method: _rank(method, roughness))
+    best = min(
+        methods,
+        key=lambda method: _rank(method, None if method.setup.scheme.own_law else roughness),
+    )
+
+    return replace(best, sobol=_takes_sobol(best, spec.sampling, shortcuts))
 
 
-def _first_grid(reading: Reading, h0: float | None) -> tuple[int, float]:
-    """The steps on level 0, and the time that they cover if there is no horizon."""
-    problem = reading.problem
+def _takes_sobol(method: Method, sampling: str, shortcuts: bool) -> bool:
+    problem = method.setup.problem
+    if problem.known_value is not None or (
+        problem.sde.deterministic and not problem.sde.random_start
+    ):
+        return False
+    if problem.functional.stopping and sampling == "sobol":
+        raise SpecError(
+            "Sobol points need paths of one length, and these stop at a domain's edge. Use "
+            "sampling: random.",
+            "sampling",
+        )
+    suited = not problem.functional.stopping and method.estimator.built_in()
+    return sampling == "sobol" or (sampling == "auto" and shortcuts and suited)
+
+
+def _on_first_grid(method: Method, h0: float | None) -> Method:
+    setup, reading, problem = method.setup, method.reading, method.setup.problem
     if problem.horizon == math.inf:
-        return 1, h0 or needed_step(problem, reading.reaction_rate)
-    return given_steps(h0, problem.horizon) if h0 else needed_steps(
-        problem, reading.reaction_rate
-    ), 0.0
+        return replace(
+            method, setup=replace(setup, span=h0 or needed_step(problem, reading.reaction_rate))
+        )
+    watching = setup.functional.watching
+    if h0:
+        steps = given_steps(h0, problem.horizon)
+    elif method.exact and setup.scheme.shortcut:
+        steps = 1
+    else:
+        rate = reading.reaction_rate
+        if not problem.functional.stopping and (
+            setup.scheme.own_law or not (watching and watching.watches)
+        ):
+            rate = setup.scheme.reaction_rate(problem.sde, rate)
+        steps = max(needed_steps(problem, rate), method.estimator.fewest_steps)
+    if watching:
+        steps *= 2 ** math.ceil(math.log2(max(problem.horizon / steps / watching.longest_step, 1)))
+    return replace(method, setup=replace(setup, first_steps=steps))
 
 
 def _rank(method: Method, roughness: Roughness | None) -> tuple[float, ...]:
     rates, scheme = method.rates_with(roughness), method.setup.scheme
     preference = method.estimator.preference
     if method.exact or method.setup.problem.sde.deterministic:
-        return preference, scheme.preference
+        return -method.exact, preference, scheme.preference
     # Derivatives of rough noise help nothing; a plugin's rates are not ours to trust.
     unwanted = (
         bool(roughness and roughness.most_beta <= 1 and scheme.preference),
         preference == BY_NAME_ONLY,
     )
     power, logs = rates.complexity
-    return *unwanted, power, logs > 0, -rates.alpha, preference, scheme.preference
+    return 0, *unwanted, power, logs > 0, -rates.alpha, preference, scheme.preference
 
 
 def _refusal(

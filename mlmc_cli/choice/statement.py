@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -20,6 +20,7 @@ from mlmc_cli.estimators import Estimator
 from mlmc_cli.expressions.names import check_name, naming, worked_out
 from mlmc_cli.expressions.parser import names_in
 from mlmc_cli.problems.fields import (
+    LOOSE_SPELLING,
     Formula,
     Positive,
     Section,
@@ -97,6 +98,9 @@ class Statement(Section):
     """The time stepping. `auto` takes the best sound one."""
     estimator: Annotated[Estimator | None, *_entry(Estimator, may_be_auto=True)] = None
     """A name, or a mapping with `type`. `auto` takes the best sound one."""
+    sampling: Annotated[Literal["auto", "random", "sobol"], LOOSE_SPELLING] = "auto"
+    """Where the random numbers come from. `auto` takes Sobol points in `estimate`, `sweep` and
+    `greeks` where they help, and pseudo-random numbers in the studies of levels."""
     levels: Levels = Field(default_factory=Levels)
     seed: Whole = 0
     """Decides every random number."""

@@ -4,7 +4,7 @@ Arrays have a row per level and a column per output.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mlmc_cli.choice.case import AnyCase
 from mlmc_cli.driver.bias import remaining_bias
 from mlmc_cli.driver.decay import Decay, observed_decay
 from mlmc_cli.driver.rare_events import allowed_variances, effective_events
+from mlmc_cli.driver.scramblings import with_sobol_gain
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.moments import Tally
 
@@ -46,18 +47,23 @@ class Assessment:
 
 def assess(case: AnyCase, tallies: Sequence[Tally]) -> Assessment:
     method, theory = case.method, case.method.rates
-    refinement = method.setup.refinement
+    refinement, base = method.setup.refinement, method.setup.base
     moments = [tally.moments["correction"] for tally in tallies]
     counts = np.array([tally.count for tally in tallies], dtype=np.float64)
     means, seen = np.array([m.mean for m in moments]), np.array([m.variance for m in moments])
 
     events = effective_events(moments)
     variance_errors = seen / np.sqrt(np.maximum(events, 1))
-    variance_decay = observed_decay(refinement, theory.beta, seen, variance_errors)
+    variance_decay = observed_decay(refinement, theory.beta, seen, variance_errors, base)
     variances = allowed_variances(case, tallies, events, variance_decay)
+    if method.sobol:
+        variances = with_sobol_gain(tallies, seen, variances)
     errors = np.sqrt(variances / counts[:, None])
-    mean_decay = observed_decay(refinement, theory.alpha, means, errors)
-    bias = 0 * means[0] if method.exact else remaining_bias(means, errors, seen, mean_decay, theory)
+    mean_decay = observed_decay(refinement, theory.alpha, means, errors, base)
+    bias = np.zeros(means.shape[1])
+    if not method.exact or len(tallies) <= base:
+        regular = replace(mean_decay, ratios=mean_decay.ratios[base:])
+        bias = remaining_bias(means[base:], errors[base:], seen[base:], regular, theory)
     return Assessment(
         counts=counts,
         efforts=np.array([tally.cost_per_sample.effort for tally in tallies]),

@@ -32,8 +32,14 @@ class Decay:
         return float(np.cumprod(self.ratios[level + 1 :]).sum())
 
 
-def observed_decay(refinement: int, theory: float, values: Array, errors: Array) -> Decay:
-    """`values` and their `errors` have a row per level, and a column per output."""
+def observed_decay(
+    refinement: int, theory: float, values: Array, errors: Array, base: int = 0
+) -> Decay:
+    """`values` and their `errors` have a row per level, and a column per output.
+
+    The levels up to `base` follow no law.
+    """
+    values, errors = values[base:], errors[base:]
     size, noise = np.linalg.norm(values, axis=1), np.linalg.norm(errors, axis=1)
     clear = [level for level in range(1, len(size)) if size[level] > _CLEAR * noise[level]]
     expected, usual_fading = theory * math.log(refinement), refinement**-_FADING_RATE
@@ -55,4 +61,4 @@ def observed_decay(refinement: int, theory: float, values: Array, errors: Array)
     later = np.minimum(gaps[-1] * fading**ahead, _LASTING_GAP + usual_fading**ahead / 2)
     last = clear[-_LEVELS_IN_FITS:]
     fit = fit_power([float(refinement) ** -level for level in last], size[last], noise[last])
-    return Decay(np.exp(-expected * (1 - np.concatenate([gaps, later]))), fit)
+    return Decay(np.exp(-expected * (1 - np.concatenate([np.zeros(base), gaps, later]))), fit)

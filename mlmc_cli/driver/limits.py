@@ -1,5 +1,7 @@
 """Refusing a tolerance that would cost more than the spec allows."""
 
+import math
+
 import numpy as np
 
 from mlmc_cli.driver.allocation import allocate
@@ -23,6 +25,8 @@ def refuse_if_too_costly(source: AnySource, state: Assessment, eps: float) -> No
         if state.spent < min(_CHEAP * most, _MOST_TO_MAKE_SURE)
         else 1.0 + (most < 1e3 * state.spent)
     )
+    if source.case.method.sobol and state.spent < min(_CHEAP * most, 10 * _MOST_TO_MAKE_SURE):
+        slack = max(math.sqrt(least.work / state.spent), slack)  # the error may fall like 1/N
     if least.work > slack * most:
         require(source, least.work, eps, len(least.counts) - 1)
 

@@ -16,13 +16,18 @@ _MOST_UNASKED = 1e10  # work for the pilot, unless max_work is raised
 
 
 def _level_with_step(setup: Setup, step: float) -> int:
-    return max(math.ceil(math.log(setup.h(0) / step, setup.refinement) - 1e-9), 0)
+    finer = math.ceil(math.log(setup.h(setup.base) / step, setup.refinement) - 1e-9)
+    return setup.base + max(finer, 0)
 
 
 def resolving_level(case: AnyCase) -> int:
     """The first level whose coarse path, too, follows all that varies in time."""
     scale = case.method.reading.time_scale
-    return _level_with_step(case.method.setup, scale.step) + 1 if scale else 0
+    return (
+        _level_with_step(case.method.setup, scale.step) + 1
+        if scale and not case.method.exact
+        else 0
+    )
 
 
 def _counts(source: AnySource, finest: int, resolving: int) -> list[int]:
@@ -41,11 +46,14 @@ def _work(source: AnySource, counts: list[int]) -> float:
 
 def pilot_counts(source: AnySource) -> list[int]:
     case, levels = source.case, source.case.spec.levels
-    finest = 0 if case.method.exact else 2
+    base = case.method.setup.base
+    finest = base if case.method.exact else base + 2
     if case.problem.sde.deterministic and not case.method.exact:
         while case.method.setup.steps(finest) < _DETERMINISTIC_STEPS:
             finest += 1
-    finest = min(finest if levels.min is None else max(levels.min, min(finest, 1)), levels.max)
+    finest = min(
+        finest if levels.min is None else max(levels.min, min(finest, base + 1)), levels.max
+    )
     resolving, most = resolving_level(case), case.spec.max_work
     counts = _counts(source, max(finest, resolving), resolving) if resolving <= levels.max else []
     if not counts or (

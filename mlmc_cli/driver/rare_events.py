@@ -31,15 +31,20 @@ def allowed_variances(
     case: AnyCase, tallies: Sequence[Tally], events: Array, decay: Decay
 ) -> Array:
     jump = (case.problem.functional.jump * case.problem.discount) ** 2
+    base = case.method.setup.base
     variances: list[Array] = []
     size = np.zeros_like(events[0])
     for level, tally in enumerate(tallies):
         moments = tally.moments["correction"]
-        if not tally.cost.work or (level and case.method.exact):
+        if not tally.cost.work or (level > base and case.method.exact):
             variances.append(0 * size)
             continue
         size = _event_size(moments, events[level], np.where(size > 0, size, jump))
-        predicted = variances[-1] * decay.ratios[level] if level > 1 else np.inf
+        predicted = (
+            variances[-1] * decay.ratios[level]
+            if level > 1 and level not in (base, base + 1)
+            else np.inf
+        )
         variances.append(_with_imagined_events(moments, size, predicted))
     return np.array(variances)
 

@@ -28,7 +28,8 @@ class CoarseLevelsWasted(Exception):
 
 def may_refine(case: AnyCase) -> bool:
     reading = case.method.reading
-    return case.spec.levels.h0 is None and (not reading.plainly_stable or bool(reading.time_scale))
+    free = case.spec.levels.h0 is None and not case.method.exact
+    return free and (not reading.plainly_stable or bool(reading.time_scale))
 
 
 def wasted_levels(tallies: Sequence[Tally], state: Assessment, eps: float) -> int:

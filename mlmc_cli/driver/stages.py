@@ -6,6 +6,7 @@ import numpy as np
 
 from mlmc_cli.driver.allocation import AIM, BIAS_SHARE, allocate, optimal_counts, variance_budget
 from mlmc_cli.driver.assessment import Assessment
+from mlmc_cli.driver.doubling import by_doubling
 from mlmc_cli.driver.pilot import FEWEST
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.sampling.source import AnySource
@@ -41,5 +42,9 @@ def wanted_counts(
         counts = optimal_counts(state.variances / aim, state.efforts, state.counts)
     else:
         first = math.ceil(counts[state.finest + 1] * _FIRST_SHARE)
+        if source.case.method.sobol:
+            first = 2 ** math.ceil(math.log2(min(first, state.counts[-1])))
         return np.append(state.counts, max(first, FEWEST))
+    if source.case.method.sobol:
+        return by_doubling(state, counts)
     return np.minimum(counts, state.counts * _MOST_GROWTH)

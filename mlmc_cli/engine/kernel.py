@@ -6,13 +6,23 @@ of the path. A backend turns a list of legs into a `Route`, which runs many path
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import sympy
 
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.symbolic import Argument, Expr, Symbol
+
+
+class Channel(NamedTuple):
+    """Draws that play one part along a path, such as the increments of one Brownian motion."""
+
+    role: str
+    number: int
+
+
+MOTION = "motion"
 
 
 class Stage:
@@ -22,18 +32,23 @@ class Stage:
         self.name = name
         self.normals: list[Symbol] = []
         self.uniforms: list[Symbol] = []
+        self.channels: dict[Symbol, Channel] = {}
         self.definitions: dict[Symbol, Expr] = {}
         self.updates: dict[Symbol, Expr] = {}
 
-    def normal(self) -> Symbol:
+    def normal(self, role: str = "", number: int = 0) -> Symbol:
         """A new standard normal number for each path and each repeat."""
         self.normals.append(sympy.Symbol(f"_normal{len(self.normals)}"))
-        return self.normals[-1]
+        return self._in_channel(self.normals[-1], role, number)
 
-    def uniform(self) -> Symbol:
+    def uniform(self, role: str = "", number: int = 0) -> Symbol:
         """A new uniform number in (0, 1]."""
         self.uniforms.append(sympy.Symbol(f"_uniform{len(self.uniforms)}"))
-        return self.uniforms[-1]
+        return self._in_channel(self.uniforms[-1], role, number)
+
+    def _in_channel(self, draw: Symbol, role: str, number: int) -> Symbol:
+        self.channels[draw] = Channel(role or f"{self.name}{draw}", number)
+        return draw
 
     def let(self, expression: Expr) -> Expr:
         """Name a value, so that the expressions built on it stay small."""
@@ -124,9 +139,15 @@ class Backend(Protocol):
     narrowest: int  # fewer paths than this take about as long as this many
     chunk_work: int  # about a twentieth of a second's worth of random numbers
 
-    def route(self, plan: Plan) -> Route: ...
+    scramblings: int  # independent groups into which samples fall in turn; 0 if all are independent
 
-    def stream(self, seed: np.random.SeedSequence) -> Any: ...
+    def route(self, plan: Plan, guide: Any = None) -> Route: ...
+
+    def stream(self, seed: np.random.SeedSequence, precise: bool = True) -> Any:
+        """Unless `precise`, normals may have the precision of 32 bits."""
+
+    def point_filler(self) -> Callable[..., None]:
+        """As `scrambling.fill_points`."""
 
     def summer(self) -> Callable[[Array], Array]:
         """Gives, for each row, a centre near its mean and the sums of powers 1 to 4 about that."""

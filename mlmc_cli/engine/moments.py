@@ -39,6 +39,10 @@ class Moments:
         powers = [hits * (1 - share) ** k + (count - hits) * (-share) ** k for k in range(1, 5)]
         return Moments(count, np.column_stack([share, *powers]))
 
+    @staticmethod
+    def of_constants(count: int, values: Array) -> "Moments":
+        return Moments(count, np.outer(values, [1, 0, 0, 0, 0]))
+
     def scaled(self, factor: float | Array) -> "Moments":
         """The moments of the outputs times one factor, or times a factor each."""
         with np.errstate(all="ignore"):
@@ -116,6 +120,14 @@ class Tally:
     @property
     def cost_per_sample(self) -> Cost:
         return self.cost / self.count
+
+    @property
+    def variance_between_scramblings(self) -> Array | None:
+        """That of independent samples whose mean would vary as much as the corrections' does."""
+        if "scramblings" not in self.moments:
+            return None
+        means = self.moments["scramblings"].mean.reshape(len(self.moments["correction"].mean), -1)
+        return means.var(axis=1, ddof=1) * self.count / means.shape[1]
 
     @property
     def finite(self) -> bool:

@@ -1,6 +1,8 @@
 """Kernels as NumPy functions, on blocks of a few thousand paths."""
 
+import math
 import platform
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any
@@ -9,12 +11,14 @@ import numpy as np
 
 from mlmc_cli.engine import functions
 from mlmc_cli.engine.functions import Array
+from mlmc_cli.engine.guide import Guide, Guided, Lane, stretch_of
 from mlmc_cli.engine.kernel import GivenDraws, Leg, Plan
 from mlmc_cli.engine.lowering import Lowered, lower
+from mlmc_cli.engine.scrambling import fill_points
 from mlmc_cli.engine.symbolic import Symbol
 
 Rows = list[Any]  # an array for each variable, or one number while all paths agree
-Draw = Callable[[int, int, int], list[Array]]
+Draw = Callable[["_ReadyLeg", int], list[Array]]
 
 _WIDEST = 8192  # wider blocks fall out of the cache
 
@@ -39,18 +43,40 @@ def _define(source: str) -> Callable[..., None]:
 def _drawing_from(stream: np.random.Generator | GivenDraws) -> Draw:
     if isinstance(stream, GivenDraws):
         given = iter(stream.rows)
-        return lambda normals, uniforms, _: [next(given) for _ in range(normals + uniforms)]
+        return lambda leg, _: [next(given) for _ in range(leg.normals + leg.uniforms)]
 
-    def draw(normals: int, uniforms: int, width: int) -> list[Array]:
+    def draw(leg: _ReadyLeg, width: int) -> list[Array]:
+        normals, uniforms = leg.normals, leg.uniforms
         rows = list(stream.standard_normal((normals, width))) if normals else []
         return rows + list(1.0 - stream.random((uniforms, width))) if uniforms else rows
 
     return draw
 
 
+def _steered(draw: Draw, sums: Array) -> Draw:
+    done: Counter[Lane] = Counter()
+    rest: dict[Lane, Array] = {}
+
+    def steered(leg: _ReadyLeg, width: int) -> list[Array]:
+        rows = draw(leg, width)
+        for index, lane in enumerate(leg.lanes):
+            if lane:
+                number, first, end = stretch_of(done[lane], lane.draws, lane.stretches)
+                total, left = (
+                    sums[lane.row + number, :width] if done[lane] == first else rest[lane],
+                    end - done[lane],
+                )
+                rows[index] = total / left + math.sqrt(1 - 1 / left) * rows[index]
+                rest[lane], done[lane] = total - rows[index], done[lane] + 1
+        return rows
+
+    return steered
+
+
 class _ReadyLeg:
     def __init__(self, leg: Leg, function: Callable[..., None]) -> None:
         self.leg, self.function = leg, function
+        self.lanes: list[Lane | None] = []
         self.constants = list(np.array(lower(leg.stage).constant_values(leg.arguments)))
         self.normals, self.uniforms = len(leg.stage.normals), len(leg.stage.uniforms)
 
@@ -58,12 +84,12 @@ class _ReadyLeg:
         """Run the leg, and yield the number of each repeat once it is done."""
         for repeat in range(self.leg.repeats):
             time = np.float64(self.leg.time + repeat * self.leg.duration)
-            self.function(rows, draw(self.normals, self.uniforms, width), self.constants, time)
+            self.function(rows, draw(self, width), self.constants, time)
             yield repeat
 
 
 class NumpyRoute:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, guide: Guide | None = None) -> None:
         self._rows = {variable: row for row, variable in enumerate(plan.variables())}
         self._inputs = [self._rows[variable] for variable in plan.inputs]
         self._outputs = [self._rows[variable] for variable in plan.outputs]
@@ -72,18 +98,22 @@ class NumpyRoute:
         stages = {leg.stage: lower(leg.stage) for leg in plan.legs}
         defined = {s: _define(print_stage(stages[s], self._rows, s.draws)) for s in stages}
         self._legs = [_ReadyLeg(leg, defined[leg.stage]) for leg in plan.legs]
+        for ready in self._legs[: len(guide.trunk)] if guide else ():
+            ready.lanes = guide.lanes_of(ready.leg.stage) if guide else []
         arrays = len(self._rows) + max(len(stage.assignments) for stage in stages.values())
         self._width = int(np.clip((1 << 22) // arrays, 256, _WIDEST))
 
     def run(self, stream: Any, count: int, source: Array | None = None) -> Array:
         if self._running is not None:
             return self._run_while(self._running, stream, count, source)
-        draw = _drawing_from(stream)
+        guided = stream if isinstance(stream, Guided) else None
+        free = _drawing_from(guided.stream if guided else stream)
         target = np.empty((len(self._outputs), count))
         with np.errstate(all="ignore"):
             for first in range(0, count, self._width):
                 width = min(self._width, count - first)
                 rows = self._load(source, first, width)
+                draw = _steered(free, guided.sums[:, first:]) if guided else free
                 for _ in self._walk(0, rows, draw, width):
                     pass
                 for output, row in zip(target, self._outputs, strict=True):
@@ -147,10 +177,15 @@ class NumpyBackend:
     narrowest = 2048
     chunk_work = 1 << 22
 
-    def route(self, plan: Plan) -> NumpyRoute:
-        return NumpyRoute(plan)
+    scramblings = 0
 
-    def stream(self, seed: np.random.SeedSequence) -> np.random.Generator:
+    def route(self, plan: Plan, guide: Guide | None = None) -> NumpyRoute:
+        return NumpyRoute(plan, guide)
+
+    def point_filler(self) -> Callable[..., None]:
+        return fill_points
+
+    def stream(self, seed: np.random.SeedSequence, precise: bool = True) -> np.random.Generator:
         return np.random.Generator(np.random.SFC64(seed))
 
     def summer(self) -> Callable[[Array], Array]:

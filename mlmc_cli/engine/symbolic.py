@@ -4,9 +4,9 @@ The functions here stand in for SymPy's own exp, Max, Piecewise and so on, which
 arguments at a cost that a basket of a hundred assets cannot pay.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import sympy
@@ -164,6 +164,17 @@ class OrZero(sympy.Function):
     """The argument, or 0 where it is not finite."""
 
 
+class Computed(sympy.Function):
+    """A constant that Python works out from other constants, such as a matrix exponential's
+    entry."""
+
+    compute: ClassVar[Callable[..., float]]
+
+
+def computed(name: str, compute: Callable[..., float]) -> type[Computed]:
+    return type(name, (Computed,), {"compute": staticmethod(compute)})
+
+
 class NormalCdf(sympy.Function):
     """The standard normal distribution function."""
 
@@ -256,6 +267,8 @@ def evaluate(expression: Expr, values: Mapping[Symbol, Any] | None = None) -> An
         if node.is_Atom:
             return np.float64(node.value if isinstance(node, Parameter) else node)
         operands = [visit(operand) for operand in node.args]
+        if isinstance(node, Computed):
+            return np.float64(type(node).compute(*operands))
         if node.is_Add or node.is_Mul:
             return reduce(np.add if node.is_Add else np.multiply, operands)
         name = function_name(node)

@@ -28,9 +28,16 @@ class Estimator(Entry):
 
     def objection(self, problem: Problem, scheme: Scheme) -> str | None:
         """Why the estimator is not sound here."""
-        if self.serves(problem):
-            return None
-        return f"The {self.name} estimator is only for {self.scope}."
+        if not self.serves(problem):
+            return f"The {self.name} estimator is only for {self.scope}."
+        if scheme.own_law:
+            return f"The {self.name} estimator needs a Brownian path, which {scheme.name} lacks."
+        return None
+
+    def keeps_exact(self, setup: Setup) -> bool:
+        """Whether exact steps leave no bias."""
+        watching = setup.functional.watching
+        return not watching.watches if watching else setup.functional.final_state_only
 
     @abstractmethod
     def rates(self, setup: Setup) -> Rates: ...

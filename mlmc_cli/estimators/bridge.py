@@ -2,13 +2,13 @@
 Milstein discretisation", Discrete and Continuous Dynamical Systems B 24 (2019)."""
 
 from mlmc_cli.estimators.base import Estimator
+from mlmc_cli.paths.laws import bridges_exactly
 from mlmc_cli.paths.monitoring import monitored_simulation
-from mlmc_cli.paths.rates import KINKED, SMOOTHED_JUMP, Rates
+from mlmc_cli.paths.rates import Rates, watched_rates
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.shapes.watched import PathDependent
-from mlmc_cli.schemes import Accuracy
+from mlmc_cli.problems.shapes.watched import OfPath
 
 
 @register
@@ -16,18 +16,16 @@ class Bridge(Estimator):
     """Brownian interpolation inside each step: its integral, extremum or crossing probability."""
 
     name = "bridge"
-    handles = (PathDependent,)
-    scope = "asian, lookback and barrier"
+    handles = (OfPath,)
+    scope = "asian, lookback, barrier and path"
     preference = 5
     fewest_steps = 1
 
+    def keeps_exact(self, setup: Setup) -> bool:
+        return setup.scheme.shortcut and bridges_exactly(setup.functional, setup.problem.sde)
+
     def rates(self, setup: Setup) -> Rates:
-        functional, accuracy = setup.problem.functional, setup.accuracy
-        assert functional.watching
-        kind = functional.watching.watches[0].statistic.kind
-        if kind == "extremum":
-            return Rates(1.0, 2.0 if accuracy is Accuracy.FIRST else 1.0)
-        return Rates(1.0, (KINKED if kind == "average" else SMOOTHED_JUMP)[accuracy])
+        return watched_rates(setup, bridge=True)
 
     def simulation(self, setup: Setup, level: int) -> Simulation:
         return monitored_simulation(setup, level, bridge=True)

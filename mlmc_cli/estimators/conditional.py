@@ -48,7 +48,7 @@ def _stages(setup: Setup, substeps: int) -> tuple[Tree, Stage, Stage, list[Symbo
         smooth = Select(spread, NormalCdf(mean / spread), Less(ZERO, mean))
         return digital.amount * Guard(smooth, mean + spread)
 
-    none, increments = [ZERO] * sde.noise.count, paths.noise(stage, substeps - 1)
+    none, increments = [ZERO] * paths.motions, paths.noise(stage, substeps - 1)
     almost = paths.walk(stage, paths.fine[0], TIME, STEP, increments).points[-1]
     coarse = [
         chance(sde.point(state, TIME), substeps * STEP, summed(stage, increments))
@@ -69,7 +69,7 @@ class Conditional(Estimator):
     fewest_steps = 1
 
     def objection(self, problem: Problem, scheme: Scheme) -> str | None:
-        if not (edge := problem.functional.edge):
+        if not (edge := problem.functional.edge) or scheme.own_law:
             return super().objection(problem, scheme)
         if scheme.antithetic:
             return "The conditional estimator leaves the last increment undrawn, so it has no twin."
@@ -78,6 +78,9 @@ class Conditional(Estimator):
         if not problem.sde.deterministic and not problem.sde.loadings(edge.margin):
             return "No noise acts directly across the set's boundary, so a step cannot smooth it."
         return None
+
+    def keeps_exact(self, setup: Setup) -> bool:
+        return setup.problem.sde.constant
 
     def rates(self, setup: Setup) -> Rates:
         return Rates(1.0, SMOOTHED_JUMP[setup.accuracy], kurtosis=0.5)

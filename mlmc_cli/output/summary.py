@@ -39,7 +39,11 @@ def span(levels: str) -> str:
 def method_of(spec: Mapping[str, Any]) -> str:
     levels = spec["levels"]
     grid = f"h0 {levels['h0']:g}, refinement {levels['refinement']}"
-    return f"scheme {spec['scheme']}, estimator {spec['estimator']['type']}, {grid}"
+    estimator = spec["estimator"]["type"] + " (smooth)" * bool(spec["estimator"].get("smooth"))
+    return (
+        f"scheme {spec['scheme']}, estimator {estimator}, sampling "
+        f"{spec.get('sampling', 'random')}, {grid}"
+    )
 
 
 def complexity_of(row: Row) -> str:

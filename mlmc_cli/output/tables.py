@@ -9,7 +9,17 @@ from typing import Any
 from mlmc_cli.errors import MlmcError
 from mlmc_cli.rows import Row
 
-_TEXT_COLUMNS = ("label", "check", "path", "scheme", "estimator")
+_TEXT_COLUMNS = (
+    "label",
+    "check",
+    "path",
+    "scheme",
+    "estimator",
+    "sampling",
+    "by",
+    "differentiation",
+    "failure",
+)
 _FORMULA = re.compile(r"'*\s*[-=+@]")  # a spreadsheet would run it, unless it starts with a quote
 
 

@@ -19,11 +19,9 @@ from mlmc_cli.engine.symbolic import (
 )
 from mlmc_cli.expressions.sets import margin
 from mlmc_cli.paths.coupling import PHASE
+from mlmc_cli.problems.noise import OVERSHOOT
 from mlmc_cli.problems.sde import Point, Sde
 
-# −ζ(1/2)/√(2π): the mean overshoot of a Gaussian random walk over a distant level.
-# Gobet and Menozzi, Stochastic Processes and their Applications 120 (2010).
-OVERSHOOT = 0.5825971579390106
 _MOST_RAYS = 32
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import sympy
 
-from mlmc_cli.engine.kernel import Leg, Stage
+from mlmc_cli.engine.kernel import MOTION, Leg, Stage
 from mlmc_cli.engine.symbolic import (
     TIME,
     Absolute,
@@ -74,10 +74,22 @@ class CoupledPaths:
         within = {TIME: point[TIME] + PHASE * h}
         return point | {jump: jump.xreplace(within) for jump in self.setup.problem.time_jumps}
 
-    def noise(self, stage: Stage, steps: int) -> Increments:
+    @property
+    def motions(self) -> int:
+        """The length of one step's increments."""
+        return self.sde.normals_per_step + self.setup.scheme.further_normals(self.sde)
+
+    def noise(self, stage: Stage, steps: int, role: str = MOTION) -> Increments:
         if self.sde.deterministic:
             return [[]] * steps
-        return [self.sde.noise.draw(stage) for _ in range(steps)]
+        further = range(self.motions - self.sde.noise.count)
+        return [
+            [
+                *self.sde.noise.draw(stage, role),
+                *(stage.normal(f"within {role} {k}") for k in further),
+            ]
+            for _ in range(steps)
+        ]
 
     def advance(
         self, stage: Stage, increments: Increments | None = None, time: Expr = TIME
@@ -115,9 +127,21 @@ class CoupledPaths:
     def state_at(self, point: Point) -> list[Expr]:
         return [point[component] for component in self.sde.state]
 
-    def now(self, expression: Expr, states: list[list[Symbol]]) -> list[Expr]:
-        """An expression's value on each of some paths, where they are."""
-        return [expression.xreplace(self.sde.point(state, TIME)) for state in states]
+    def states_after(self, stage: Stage) -> list[list[Expr]]:
+        """Of the fine paths and then the coarse one, as a payoff may see them."""
+        return [[stage.updates.get(x, x) for x in state] for state in self.fine + self.coarse]
+
+    @property
+    def horizon(self) -> Expr:
+        return parameter("horizon", self.setup.problem.horizon)
+
+    def payouts(self, stage: Stage) -> list[Expr]:
+        """Of each path, for a payoff on the final state."""
+        payout = self.setup.problem.functional.payout
+        return [
+            payout.xreplace(self.sde.point(state, self.horizon))
+            for state in self.states_after(stage)
+        ]
 
     def guarded(self, stage: Stage, values: Sequence[Expr]) -> list[Expr]:
         """NaN if any path has overflowed, which a comparison alone would hide."""

@@ -1,6 +1,7 @@
 """One sample's paths, point by point."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,6 +34,7 @@ class _RecordingTree(Tree):
 def draw_tree(
     setup: Setup, level: int, forks: Sequence[Fork], stream: np.random.Generator
 ) -> list[Stretch]:
+    setup = replace(setup, follows_dates=False)
     paths = CoupledPaths(setup, setup.substeps(level))
     tree = _RecordingTree(paths)
     legs = [paths.leg(paths.start(), level), *tree.legs(level, forks)]

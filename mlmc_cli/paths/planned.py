@@ -1,6 +1,6 @@
 """Simulations in which every sample takes the same steps."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,8 +43,15 @@ class Planned(Simulation):
         return Cost(work, steps, path_work, self.setup.steps(self.level))
 
     def sampler(self, backend: Backend) -> Sampler:
-        route, cost = backend.route(self.plan), self.cost
-        discount, thresholds = self.setup.problem.discount, np.array(self.thresholds)
+        return self.sampler_of(
+            backend.route(self.plan).run, backend, self.cost, self.setup.problem.discount
+        )
+
+    def sampler_of(
+        self, run: Callable[[Any, int], Array], backend: Backend, cost: Cost, discount: float
+    ) -> Sampler:
+        """`run` gives the plan's outputs."""
+        thresholds, groups = np.array(self.thresholds), backend.scramblings
         power_sums = backend.summer()
         count_below = backend.counter(thresholds) if len(thresholds) else None
 
@@ -57,18 +64,31 @@ class Planned(Simulation):
             hits = count_below(values[0]) * (np.nan if np.isnan(values.max()) else 1)
             return Moments.of_indicators(values.shape[1], hits)
 
+        def by_group(outputs: Array) -> Array:
+            """The sum of the corrections in each scrambling."""
+            if self.corrections or count_below is None:
+                rows = outputs[: self.corrections or 1]
+                return rows.reshape(len(rows), -1, groups).sum(axis=1)
+            return np.column_stack(
+                [count_below(outputs[-1, g::groups].copy()) for g in range(groups)]
+            )
+
         apart = 0 < self.corrections < len(self.plan.outputs)
 
         def sample(stream: Any, count: int) -> Tally:
-            corrections, fine = [], []
+            corrections, fine, grouped = [], [], []
             for size in blocks(count, backend, len(self.plan.outputs)):
-                outputs = route.run(stream, size)
+                outputs = run(stream, size)
+                grouped += [by_group(outputs)] if groups else []
                 fine.append(summarise(outputs[-1:]))
                 corrections.append(summed(outputs[: self.corrections]) if apart else fine[-1])
             moments = {
                 "correction": Moments.pooled(corrections).scaled(self.weight * discount),
                 "fine": Moments.pooled(fine).scaled(discount),
             }
+            if groups:
+                means = np.sum(grouped, axis=0).ravel() * (self.weight * discount * groups / count)
+                moments["scramblings"] = Moments.of_constants(count, means)
             return Tally(moments, cost * count)
 
         return sample

@@ -4,9 +4,11 @@ Giles and Haji-Ali, Table 1 and Theorem 2.4; Giles, Debrabant and Rößler, Tabl
 Szpruch for the antithetic scheme; Giles and Bernal for stopped paths.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.paths.watcher import Rule, rules_of
 from mlmc_cli.problems.shapes.base import Functional, Smoothness
 from mlmc_cli.schemes import Accuracy
 
@@ -59,3 +61,36 @@ def terminal_rates(functional: Functional, accuracy: Accuracy) -> Rates:
         beta = DIGITAL[accuracy].beta_d
         return Rates(1.0, beta, kurtosis=beta)
     return Rates(1.0, (KINKED if functional.smoothness is Smoothness.KINKED else SMOOTH)[accuracy])
+
+
+def watched_rates(setup: Setup, bridge: bool) -> Rates:
+    """The worst of the payoff's own rates and those of its statistics."""
+    functional, accuracy = setup.functional, setup.accuracy
+    assert functional.watching
+    if functional.watching.averaged_dates and not bridge:
+        return Rates(1.0, 1.0)  # a straight line misses the noise around a date
+    each = [_statistic_rates(rule, setup) for rule in rules_of(functional, bridge)]
+    each = each or [
+        Rates(1.0, (SMOOTH if functional.smoothness is Smoothness.SMOOTH else KINKED)[accuracy])
+    ]
+    alpha, worst = min(rates.alpha for rates in each), min(each, key=lambda rates: rates.beta)
+    if not jumps(functional):
+        return replace(worst, alpha=alpha)
+    beta = min(worst.beta / 2, DIGITAL[accuracy].beta_d)
+    return Rates(alpha, beta, kurtosis=beta)
+
+
+def _statistic_rates(rule: Rule, setup: Setup) -> Rates:
+    kind, accuracy = rule.watch.statistic.kind, setup.accuracy
+    jumping = Smoothness.of(rule.watch.underlying) is Smoothness.JUMPS
+    if kind == "average":
+        return Rates(1.0, min(KINKED[accuracy], 1.5 if jumping else 2.0))
+    # A bridge knows of no wall and no jump.
+    alpha = 1.0 if rule.bridged and not jumping and not setup.problem.sde.walls else 0.5
+    if kind == "extremum":
+        return Rates(
+            alpha, 0.5 if jumping else 2.0 if rule.filled_in and accuracy is Accuracy.FIRST else 1.0
+        )
+    return (
+        Rates(alpha, SMOOTHED_JUMP[accuracy]) if rule.bridged else Rates(alpha, 0.5, kurtosis=0.5)
+    )

@@ -1,30 +1,126 @@
 """What an estimator is given."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
 
 from mlmc_cli.errors import LimitError
+from mlmc_cli.paths.laws import bridges_exactly, in_logarithms
 from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.shapes.base import Functional
 from mlmc_cli.schemes import Accuracy, Scheme
+
+_DATES_PER_STEP = 8  # at least, on the last level that does not step to every date
+
+
+class Span(NamedTuple):
+    """A stretch of time that level `Setup.base` covers in equal steps."""
+
+    start: float
+    end: float
+    steps: int
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """A problem with its scheme and its ladder of time grids."""
+    """A problem with its scheme and its ladder of time grids.
+
+    Where the payoff has dates, the grids from level `base` on pass through them all. The levels
+    before that, if any, have even grids and the payoff's stand-in.
+    """
 
     problem: Problem
     scheme: Scheme
     first_steps: int  # on level 0
     refinement: int
     span: float = 0.0  # the time that `first_steps` cover, if it is not the horizon
+    follows_dates: bool = False
+
+    def _for_scheme(self, functional: Functional) -> Functional:
+        if not self.scheme.shortcut:
+            return functional
+        functional = functional.by_dates or functional
+        return functional if self.scheme.own_law else in_logarithms(functional, self.problem.sde)
+
+    @cached_property
+    def functional(self) -> Functional:
+        """The payoff in the form that suits the scheme."""
+        return self._for_scheme(self.problem.functional)
+
+    @cached_property
+    def dates(self) -> tuple[float, ...]:
+        watching = self.functional.watching
+        return watching.dates if watching and self.follows_dates else ()
+
+    @cached_property
+    def stand_in(self) -> Functional | None:
+        simpler, sde = self.functional.stand_in, self.problem.sde
+        if not simpler or not simpler.watching or self.scheme.own_law or sde.deterministic:
+            return None
+        cheap = _DATES_PER_STEP * self.first_steps <= len(self.dates)
+        return (
+            self._for_scheme(simpler)
+            if cheap and self.h0 <= simpler.watching.longest_step
+            else None
+        )
+
+    @cached_property
+    def base(self) -> int:
+        if not self.stand_in:
+            return 0
+        if self.scheme.is_exact(self.problem.sde) and bridges_exactly(
+            self.stand_in, self.problem.sde
+        ):
+            return 1
+        return 1 + int(
+            math.log(len(self.dates) / _DATES_PER_STEP / self.first_steps, self.refinement)
+        )
+
+    @cached_property
+    def spans(self) -> list[Span]:
+        horizon = self.problem.horizon
+        if not self.dates:
+            return [Span(0.0, self.span or horizon, self.first_steps)]
+        knots = np.unique([0.0, *self.dates, horizon])
+        if self.base:
+            even = np.linspace(0, horizon, self.steps(self.base - 1) + 1)
+            apart = (
+                np.abs(even - knots[np.searchsorted(knots, even - 1e-9 * horizon)]) > 1e-9 * horizon
+            )
+            knots = np.union1d(knots, even[apart])
+        return [
+            Span(a, b, max(math.ceil((b - a) / self.h0 - 1e-6), 1))
+            for a, b in pairwise(knots.tolist())
+        ]
+
+    @cached_property
+    def _on_base(self) -> tuple[int, float]:
+        return sum(s.steps for s in self.spans), max(
+            (s.end - s.start) / s.steps for s in self.spans
+        )
+
+    @property
+    def h0(self) -> float:
+        """As a spec gives it."""
+        return (self.span or self.problem.horizon) / self.first_steps
 
     def steps(self, level: int) -> int:
-        steps = self.first_steps * self.refinement**level
+        if level < self.base:
+            return self.first_steps * self.refinement**level
+        steps = self._on_base[0] * self.refinement ** (level - self.base)
         if steps > 1e60:
             raise LimitError(f"Level {level} needs over 1e60 steps for a path. Use fewer levels.")
         return steps
 
     def h(self, level: int) -> float:
-        return (self.span or self.problem.horizon) / self.steps(level)
+        """The level's longest step."""
+        if level < self.base or not self.dates:
+            return (self.span or self.problem.horizon) / self.steps(level)
+        return self._on_base[1] / self.refinement ** (level - self.base)
 
     def substeps(self, level: int) -> int:
         """Fine steps in one coarse step. Level 0 has no coarse path."""

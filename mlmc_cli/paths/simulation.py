@@ -48,7 +48,12 @@ class Known(Simulation):
 
     def sampler(self, backend: Backend) -> Sampler:
         def sample(_: Any, count: int) -> Tally:
-            rows = {name: np.array([[value, 0, 0, 0, 0]]) for name, value in vars(self).items()}
-            return Tally({name: Moments(count, sums) for name, sums in rows.items()}, Cost())
+            return Tally(
+                {
+                    name: Moments.of_constants(count, np.array([value]))
+                    for name, value in vars(self).items()
+                },
+                Cost(),
+            )
 
         return sample

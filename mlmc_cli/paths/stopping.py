@@ -16,6 +16,7 @@ from mlmc_cli.engine.kernel import Backend
 from mlmc_cli.engine.moments import Cost, Moments, Tally
 from mlmc_cli.engine.numpy_backend import NumpyRoute
 from mlmc_cli.errors import LimitError
+from mlmc_cli.paths.coupling import CoupledPaths
 from mlmc_cli.paths.planned import blocks
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Sampler, Simulation, Stretch
@@ -112,7 +113,7 @@ class _StoppedSampler:
     def __init__(self, simulation: StoppedSimulation, backend: Backend) -> None:
         setup, level, shift = simulation.setup, simulation.level, simulation.shift
         self._backend, self._splits, self._sums = backend, simulation.splits, backend.summer()
-        self._substeps, self._motions = setup.substeps(level), setup.problem.sde.normals_per_step
+        self._substeps, self._motions = setup.substeps(level), CoupledPaths(setup, 1).motions
         self._lone = [_Lone(setup, n, shift, backend) for n in (level, level - 1) if n >= 0]
         kernel = stopped_step(setup, self._substeps, shift)
         self._rows, self._start_draws = len(kernel.walkers[0].rows), kernel.start.cost()[0]

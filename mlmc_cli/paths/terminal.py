@@ -8,10 +8,11 @@ import sympy
 
 from mlmc_cli.engine.kernel import Plan, Stage
 from mlmc_cli.engine.symbolic import ONE, ZERO, Expr, Guard, Parameter, Select
-from mlmc_cli.paths.coupling import CoupledPaths, correction
+from mlmc_cli.paths.coupling import correction
 from mlmc_cli.paths.planned import FINE, Planned
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.tree import Fork, Tree
+from mlmc_cli.paths.variance import coupled
 
 
 class Leaves:
@@ -19,16 +20,16 @@ class Leaves:
 
     def __init__(self, setup: Setup, substeps: int) -> None:
         functional = setup.problem.functional
-        self._value = functional.payout
         self.thresholds = functional.thresholds
-        self.paths = CoupledPaths(setup, substeps)
+        self.paths = coupled(setup, substeps)
         self.tree = Tree(self.paths)
         self.totals = [sympy.Symbol(f"total{n:04}") for n in range(len(self.thresholds) or 1)]
 
     def corrections(self, stage: Stage) -> list[Expr]:
         """Fine minus coarse at a leaf. The stage also keeps the fine path's own value."""
         paths = self.paths
-        fine, coarse = (paths.now(self._value, states) for states in (paths.fine, paths.coarse))
+        payouts = paths.payouts(stage)
+        fine, coarse = payouts[: len(paths.fine)], payouts[len(paths.fine) :]
         stage.update([FINE], paths.guarded(stage, fine[:1]))
         if not self.thresholds:
             return paths.guarded(stage, [correction(fine, coarse)])

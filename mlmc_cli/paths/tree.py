@@ -29,7 +29,7 @@ class Tree:
 
     def __init__(self, paths: CoupledPaths) -> None:
         self.paths = paths
-        self._motions = paths.sde.normals_per_step
+        self._motions = paths.motions
 
     def move(self, stage: Stage, increments: Increments | None) -> Stage:
         self.paths.advance(stage, increments)

@@ -9,10 +9,14 @@ import sympy
 from pydantic import BeforeValidator
 
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.kernel import Stage
+from mlmc_cli.engine.kernel import MOTION, Stage
 from mlmc_cli.engine.symbolic import ONE, ZERO, Expr, Maximum, parameter
 from mlmc_cli.errors import SpecError
 from mlmc_cli.problems.fields import NUMERIC_OR_LIST, read_number
+
+# −ζ(1/2)/√(2π): the mean overshoot of a Gaussian random walk over a distant level.
+# Gobet and Menozzi, Stochastic Processes and their Applications 120 (2010).
+OVERSHOOT = 0.5825971579390106
 
 
 def _read_correlation(value: Any) -> float | list[list[float]]:
@@ -35,23 +39,23 @@ class Noise:
 
     def __init__(self, count: int, correlation: float | list[list[float]] = 0.0) -> None:
         self.count = count
-        self._matrix = _checked_matrix(count, correlation)
-        pairs = self._matrix[np.triu_indices(count, 1)]
+        self.matrix = _checked_matrix(count, correlation)
+        pairs = self.matrix[np.triu_indices(count, 1)]
         # Equal correlations need one shared sum, in place of a product with a matrix.
         self._pairwise = float(pairs[0]) if len(pairs) else 0.0
         self._factor: list[list[Expr]] = []
         if np.any(pairs != self._pairwise):
             self._factor = [
                 [parameter(f"factor{j:04}_{k:04}", entry) for k, entry in enumerate(row)]
-                for j, row in enumerate(_factorised(self._matrix))
+                for j, row in enumerate(factorised(self.matrix))
             ]
 
     def correlation(self, j: int, k: int) -> Expr:
-        return ONE if j == k else parameter(f"rho{min(j, k)}_{max(j, k)}", self._matrix[j, k])
+        return ONE if j == k else parameter(f"rho{min(j, k)}_{max(j, k)}", self.matrix[j, k])
 
-    def draw(self, stage: Stage) -> list[Expr]:
+    def draw(self, stage: Stage, role: str = MOTION) -> list[Expr]:
         """Increments over a unit of time."""
-        normals = [stage.normal() for _ in range(self.count)]
+        normals = [stage.normal(role, k) for k in range(self.count)]
         if self._factor:
             return [stage.let(dot(row, normals)) for row in self._factor]
         if not self._pairwise:
@@ -105,7 +109,7 @@ def _checked_matrix(count: int, correlation: float | list[list[float]]) -> Array
     return matrix
 
 
-def _factorised(matrix: Array) -> Array:
+def factorised(matrix: Array) -> Array:
     try:
         return np.linalg.cholesky(matrix).astype(np.float64)
     except np.linalg.LinAlgError:

@@ -48,6 +48,18 @@ class Roughness(NamedTuple):
     most_beta_for_jumps: float = math.inf
 
 
+class SquareRoot(NamedTuple):
+    """dv = kappa (theta − v) dt + xi √v dW, perhaps as the variance of a price."""
+
+    variance: Symbol
+    kappa: float
+    theta: float
+    xi: float
+    price: Symbol | None = None
+    mu: float = 0.0
+    rho: float = 0.0
+
+
 class RandomStart(NamedTuple):
     values: Mapping[Symbol, Expr]  # of the components that are random, in the draws below
     normals: Sequence[Symbol]
@@ -67,6 +79,7 @@ class Sde:
     underlying: str | None = None
     roughness: Roughness | None = None
     roughness_known: bool = False  # if not, it is read from the coefficients
+    square_root: SquareRoot | None = None
     formulas: Mapping[str, Written] = field(default_factory=dict)
     random_start: RandomStart | None = None  # `start` then has a typical value
     walls: Mapping[Symbol, tuple[float, float]] = field(default_factory=dict)

@@ -5,13 +5,14 @@ import math
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from mlmc_cli.choice.method import Method
 from mlmc_cli.engine.kernel import Backend
 from mlmc_cli.engine.moments import Cost, Moments, Tally
+from mlmc_cli.engine.sobol import SobolBackend, SobolStream
 from mlmc_cli.paths.lookahead import lookahead_simulation
 from mlmc_cli.paths.simulation import Sampler, Simulation
 
@@ -20,6 +21,9 @@ TAU_SWEEP = "tau sweep "  # followed by the number of endings
 NUMERICAL = ("choice", "estimators", "paths", "schemes", "problems", "expressions", "engine")
 _FIRST_CHUNK = 4096
 _MOST_GROWTH = 32
+# Normals of 32 bits bias a mean by about 1e-7 standard deviations, and miss events rarer than
+# 1e-10. This many samples cannot see either, so only a run that needs more pays for 64 bits.
+_PRECISE_FROM = 1 << 30
 
 
 class Chunk(NamedTuple):
@@ -61,7 +65,8 @@ class ChunkRunner:
     """Runs a method's chunks in this process."""
 
     def __init__(self, method: Method, backend: Backend, seed: int) -> None:
-        self.method, self.backend, self.seed = method, backend, seed
+        self.method, self.seed = method, seed
+        self.backend = cast(Backend, SobolBackend(backend)) if method.sobol else backend
         self._simulations: dict[tuple[str, int], Simulation] = {}
         self._samplers: dict[tuple[str, int], Sampler] = {}
 
@@ -88,7 +93,10 @@ class ChunkRunner:
         return self._samplers[key]
 
     def run(self, chunk: Chunk) -> Tally:
-        stream = self.backend.stream(chunk.seed(self.seed))
+        stream = self.backend.stream(chunk.seed(self.seed), precise=chunk.start >= _PRECISE_FROM)
+        if self.method.sobol:
+            scrambling = chunk._replace(start=-1).seed(self.seed).entropy
+            stream = SobolStream(stream, tuple(cast(list[int], scrambling)), chunk.start)
         return self.prepare(chunk.purpose, chunk.level)(stream, chunk.end - chunk.start)
 
 

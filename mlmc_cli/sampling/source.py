@@ -13,6 +13,7 @@ from mlmc_cli.choice.case import Case, S_co
 from mlmc_cli.choice.statement import Statement
 from mlmc_cli.engine.kernel import Backend, Notify
 from mlmc_cli.engine.moments import Tally
+from mlmc_cli.engine.scrambling import SCRAMBLINGS
 from mlmc_cli.errors import LimitError, NumericalError
 from mlmc_cli.sampling.chunks import Chunk, ChunkRunner, cut
 from mlmc_cli.sampling.identity import identity_of
@@ -127,6 +128,8 @@ class Source(Generic[S_co]):
     def draw(self, ranges: Sequence[Chunk]) -> list[Tally]:
         """A tally for each range. The ranges have one purpose, and a level each."""
         efforts = {r.level: self.effort(r.level, r.purpose) for r in ranges}
+        if self.case.method.sobol:
+            ranges = [r._replace(end=r.end + -r.end % SCRAMBLINGS) for r in ranges]
         self.asked += sum((r.end - r.start) * efforts[r.level] for r in ranges)
         return self._run(ranges, efforts)
 

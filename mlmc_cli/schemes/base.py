@@ -20,6 +20,21 @@ class Scheme(Entry):
     registry: ClassVar[Registry["Scheme"]] = Registry("scheme")
     antithetic: ClassVar[bool] = False  # each fine path has a twin with its increments reversed
     preference: ClassVar[int]  # `auto` takes the lowest among equally good choices
+    shortcut: ClassVar[bool] = False  # `auto` takes it only where the answer alone is wanted
+    own_law: ClassVar[bool] = False  # it draws the state, and not Brownian increments
+
+    def is_exact(self, sde: Sde) -> bool:
+        """Whether a step of any length has the true law."""
+        return sde.constant
+
+    def further_normals(self, sde: Sde) -> int:
+        """That a step needs. They follow the Brownian motions' increments, and add up as those
+        do."""
+        return 0
+
+    def reaction_rate(self, sde: Sde, of_equation: float) -> float:
+        """One over the longest stable step."""
+        return of_equation
 
     def objection(self, sde: Sde) -> str | None:
         """Why the scheme is not sound for the equation, with an alternative."""

@@ -7,6 +7,7 @@ import numpy as np
 from mlmc_cli.driver.baseline import single_level_samples
 from mlmc_cli.driver.loop import Run, drive
 from mlmc_cli.driver.restarts import with_restarts
+from mlmc_cli.driver.scramblings import STUDENT_QUANTILE
 from mlmc_cli.engine.moments import Cost
 from mlmc_cli.rows import Row
 from mlmc_cli.spec.schema import Spec
@@ -82,7 +83,7 @@ def _value_rows(run: SpecRun, eps: float) -> list[Row]:
     case = run.case
     state, method, cost = run.assessment, case.method, _total_cost(run)
     values, errors = state.means.sum(axis=0), np.sqrt(state.sampling_variance)
-    reach = _NORMAL_QUANTILE * errors + state.bias
+    reach = (STUDENT_QUANTILE if method.sobol else _NORMAL_QUANTILE) * errors + state.bias
     # Corrections can carry a sum past what is possible. The nearest possible value is better.
     values = np.clip(values, *case.problem.bounds)
     low, high = (np.clip(values + side * reach, *case.problem.bounds) for side in (-1, 1))
@@ -100,6 +101,7 @@ def _value_rows(run: SpecRun, eps: float) -> list[Row]:
             "estimator": method.estimator.name,
             **{"alpha": state.mean_decay.fit.power, "beta": state.variance_decay.fit.power},
             "capped": _capped(run),
+            "sampling": case.description["sampling"],
         }
         for n in range(len(values))
     ]

@@ -8,12 +8,13 @@ import numpy as np
 from numba import float64, int64, uint64, void
 from numpy.typing import NDArray
 
-from mlmc_cli.engine.compiled import LANES, runtime
+from mlmc_cli.engine.compiled import LANES, points, runtime
 from mlmc_cli.engine.compiled.cache import KernelCache, build_fingerprint
 from mlmc_cli.engine.compiled.printer import print_stage
 from mlmc_cli.engine.compiled.random import aligned_zeros, seeded_state
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.kernel import GivenDraws, Notify, Plan
+from mlmc_cli.engine.guide import Guide, Guided
+from mlmc_cli.engine.kernel import GivenDraws, Notify, Plan, Stage
 from mlmc_cli.engine.lowering import lower
 
 if numba.config.DISABLE_JIT:
@@ -22,13 +23,13 @@ if numba.config.DISABLE_JIT:
 _VECTOR, _MATRIX, _INDICES = float64[::1], float64[:, ::1], int64[::1]
 _WALK_SIGNATURE = void(
     *(numba.from_dtype(runtime.LEG)[::1], _VECTOR, _INDICES, _VECTOR, uint64[::1], _VECTOR),
-    *(_MATRIX, _INDICES, _MATRIX, int64, _INDICES),
+    *(_MATRIX, _MATRIX, _INDICES, _MATRIX, int64, _INDICES),
 )
 _NO_SOURCE, _NO_DRAWS, _NO_STATE = np.empty((0, 1)), np.empty(0), np.empty(0, dtype=np.uint64)
 
 
 class NumbaRoute:
-    def __init__(self, plan: Plan, cache: KernelCache) -> None:
+    def __init__(self, plan: Plan, cache: KernelCache, guide: Guide | None = None) -> None:
         self._rows = {variable: row for row, variable in enumerate(plan.variables())}
         self._outputs = np.array([self._rows[v] for v in plan.outputs], dtype=np.int64)
         carried = len(self._rows) - len(plan.totals)
@@ -42,12 +43,14 @@ class NumbaRoute:
             tables += printed.table
             self._tile_rows = max(self._tile_rows, printed.rows)
 
+        lanes_at = self._add_lanes(guide, tables) if guide else {}
         constants, records = [0.0], []
-        for leg in plan.legs:
+        for number, leg in enumerate(plan.legs):
             address, table = compiled[leg.stage]
             counts = leg.repeats, leg.copies, len(leg.stage.normals), len(leg.stage.uniforms)
             offsets = first_draw, len(constants), table, self._tile_rows
-            records.append((address, *counts, *offsets, leg.time, leg.duration))
+            lanes = lanes_at[leg.stage] if guide and number < len(guide.trunk) else 0
+            records.append((address, *counts, *offsets, lanes, leg.time, leg.duration))
             constants += lower(leg.stage).constant_values(leg.arguments)
             self._tile_rows += carried * (leg.copies > 1)
         self._legs = np.array(records, dtype=runtime.LEG)
@@ -56,7 +59,18 @@ class NumbaRoute:
         self._walk = cache.function(loop, _WALK_SIGNATURE, _nrt=False)
         self._row = carried if plan.running is None else self._rows[plan.running]
 
+    def _add_lanes(self, guide: Guide, tables: list[int]) -> dict[Stage, int]:
+        rows = {lane: self._tile_rows + 2 * n for n, lane in enumerate(guide.lanes.values())}
+        self._tile_rows += 2 * len(rows)
+        places = {}
+        for stage in dict.fromkeys(leg.stage for leg in guide.trunk):
+            places[stage] = len(tables)
+            for lane in guide.lanes_of(stage):
+                tables += [*lane, rows[lane]] if lane else [0] * 4
+        return places
+
     def run(self, stream: Any, count: int, source: Array | None = None) -> Array:
+        stream, sums = stream if isinstance(stream, Guided) else (stream, _NO_SOURCE)
         state, given = stream, _NO_DRAWS
         if isinstance(stream, GivenDraws):
             state, given = _NO_STATE, np.pad(stream.rows, [(0, 0), (0, LANES - count)]).ravel()
@@ -65,7 +79,16 @@ class NumbaRoute:
         target = np.empty((len(self._outputs), count))
         scratch = np.empty(2 * LANES + 1 + len(self._legs), dtype=np.int64)
         self._walk(
-            *self._shared, tile, state, given, source, self._outputs, target, self._row, scratch
+            *self._shared,
+            tile,
+            state,
+            given,
+            sums,
+            source,
+            self._outputs,
+            target,
+            self._row,
+            scratch,
         )
         return target
 
@@ -75,16 +98,21 @@ class NumbaBackend:
     block = 1 << 17
     narrowest = LANES
     chunk_work = 1 << 25
+    scramblings = 0
 
     def __init__(self, notify: Notify) -> None:
         self._cache = KernelCache(notify)
         self.fingerprint = f"numba {build_fingerprint()} numpy {np.__version__}"
 
-    def route(self, plan: Plan) -> NumbaRoute:
-        return NumbaRoute(plan, self._cache)
+    def route(self, plan: Plan, guide: Guide | None = None) -> NumbaRoute:
+        return NumbaRoute(plan, self._cache, guide)
 
-    def stream(self, seed: np.random.SeedSequence) -> NDArray[np.uint64]:
-        return seeded_state(seed)
+    def stream(self, seed: np.random.SeedSequence, precise: bool = True) -> NDArray[np.uint64]:
+        return seeded_state(seed, precise)
+
+    def point_filler(self) -> Callable[..., None]:
+        signature = void(uint64[:, ::1], uint64[:, :, ::1], int64, int64, _MATRIX)
+        return self._cache.function(points.fill_points, signature, _nrt=False)
 
     def summer(self) -> Callable[[Array], Array]:
         # Reordering the sums lets them vectorise. The order is still the same on every run.

@@ -30,7 +30,12 @@ _COMPILED: dict[str, Any] = {}
 def build_fingerprint() -> str:
     """All that decides the machine code. Numba's own cache does not look at imported files."""
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.glob("*.py")):
+    folder = Path(__file__).parent
+    for path in [
+        *sorted(folder.glob("*.py")),
+        folder.with_name("scrambling.py"),
+        folder.with_name("guide.py"),
+    ]:
         digest.update(path.read_bytes())
     processor = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
     features = numba.config.CPU_FEATURES or llvmlite.binding.get_host_cpu_features().flatten()

@@ -29,6 +29,30 @@ def to_bits(_typing: Any, _value: Any) -> Any:
 
 
 @intrinsic
+def single_from_bits(_typing: Any, _bits: Any) -> Any:
+    return types.float32(types.uint32), _bitcast
+
+
+@intrinsic
+def single_to_bits(_typing: Any, _value: Any) -> Any:
+    return types.uint32(types.float32), _bitcast
+
+
+@intrinsic
+def reversed_bits(_typing: Any, _word: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.bitreverse(arguments[0])
+
+    return types.uint64(types.uint64), emit
+
+
+@intrinsic
+def as_singles(_typing: Any, _address: Any) -> Any:
+    """The same memory, as 32-bit floats."""
+    return types.CPointer(types.float32)(_address), _bitcast
+
+
+@intrinsic
 def fused(_typing: Any, _a: Any, _b: Any, _c: Any) -> Any:
     """a·b + c with a single rounding."""
 

@@ -12,12 +12,30 @@ from numba import njit
 from numpy.typing import NDArray
 
 from mlmc_cli.engine.compiled import INLINE, LANES
-from mlmc_cli.engine.compiled.functions import log_of_ordinary, sine_and_cosine
-from mlmc_cli.engine.compiled.intrinsics import from_bits, to_bits
+from mlmc_cli.engine.compiled.functions import (
+    ATANH_SERIES,
+    COSINE_SERIES,
+    SINE_SERIES,
+    economised,
+    log_of_ordinary,
+    sine_and_cosine,
+)
+from mlmc_cli.engine.compiled.intrinsics import (
+    as_singles,
+    from_bits,
+    single_from_bits,
+    single_to_bits,
+    to_bits,
+)
 
 STREAMS = LANES // 2
 _BITS = np.uint64
 _ALIGNMENT = 64
+_F = np.float32
+_ROOT_HALF_BITS = _F(math.sqrt(0.5)).view(np.uint32)
+_SINE = tuple(map(_F, economised(SINE_SERIES, 0, 0.617, 3)))
+_COSINE = tuple(map(_F, economised(COSINE_SERIES, 0, 0.617, 4)))
+_ATANH = tuple(_F(-2 * each) for each in economised(ATANH_SERIES, 0, 0.0295, 3))
 
 
 def aligned_zeros(size: int, dtype: type) -> NDArray[Any]:
@@ -27,11 +45,12 @@ def aligned_zeros(size: int, dtype: type) -> NDArray[Any]:
     return spare[first : first + size]
 
 
-def seeded_state(seed: np.random.SeedSequence) -> NDArray[np.uint64]:
-    """Four rows of STREAMS words. The seed sequence's words are already well mixed."""
-    state = aligned_zeros(4 * STREAMS, np.uint64)
+def seeded_state(seed: np.random.SeedSequence, precise: bool = True) -> NDArray[np.uint64]:
+    """Four rows of STREAMS words, and a flag. The seed sequence's words are already well mixed."""
+    state = aligned_zeros(4 * STREAMS + 1, np.uint64)
     state[: 3 * STREAMS] = seed.generate_state(3 * STREAMS, np.uint64)
     state[3 * STREAMS :] = 1
+    state[-1] = precise
     return state
 
 
@@ -57,7 +76,7 @@ def _uniform(word: Any) -> float:
 
 
 @njit(**INLINE)
-def fill_normals(state: Any, row: Any) -> None:
+def _fill_precise_normals(state: Any, row: Any) -> None:
     for stream in range(STREAMS):
         for_radius, for_angle = two_words(state, stream)
         radius = math.sqrt(-2.0 * log_of_ordinary(_uniform(for_radius)))
@@ -67,6 +86,59 @@ def fill_normals(state: Any, row: Any) -> None:
         upright = (for_angle & _BITS(2)) != 0
         row[stream] = radius * (sine if upright else cosine)
         row[stream + STREAMS] = radius * (cosine if upright else sine)
+
+
+@njit(**INLINE)
+def _fill_quick_normals(state: Any, row: Any) -> None:
+    """In 32 bits, from one word for a pair. They reach 6.7, and their variance is 1 to 1e-7."""
+    # The loop in the middle touches no 64-bit number, and so has twice the lanes. Its numbers lie
+    # in the row's second half, which the last loop overwrites only after it has read them.
+    halves = as_singles(row)
+    for stream in range(STREAMS):
+        at_b, at_c, at_counter = stream + STREAMS, stream + 2 * STREAMS, stream + 3 * STREAMS
+        word, state[stream], state[at_b], state[at_c], state[at_counter] = _advance(
+            state[stream], state[at_b], state[at_c], state[at_counter]
+        )
+        halves[LANES + stream] = single_from_bits(np.uint32(word >> _BITS(32)))
+        halves[LANES + STREAMS + stream] = single_from_bits(np.uint32(word))
+    for at in range(LANES, LANES + STREAMS):
+        for_angle = single_to_bits(halves[at + STREAMS])
+        radius = math.sqrt(
+            _minus_two_log((_F(single_to_bits(halves[at])) + _F(0.5)) * _F(2.0**-32))
+        )
+        angle = (_F(np.int32(for_angle >> np.uint32(9))) + _F(0.5 - 2.0**22)) * _F(math.pi / 2**24)
+        square = angle * angle
+        sine = angle + angle * square * (_SINE[2] + square * (_SINE[1] + square * _SINE[0]))
+        cosine = _F(1) + square * (
+            _COSINE[3] + square * (_COSINE[2] + square * (_COSINE[1] + square * _COSINE[0]))
+        )
+        cosine = single_from_bits(
+            np.uint32(single_to_bits(cosine) ^ np.uint32(for_angle << np.uint32(31)))
+        )
+        upright = np.uint32(for_angle & np.uint32(2)) != np.uint32(0)
+        halves[at] = radius * (sine if upright else cosine)
+        halves[at + STREAMS] = radius * (cosine if upright else sine)
+    for lane in range(STREAMS):
+        row[lane] = halves[LANES + lane]
+    for lane in range(STREAMS, LANES):
+        row[lane] = halves[LANES + lane]
+
+
+@njit(**INLINE)
+def _minus_two_log(x: Any) -> Any:
+    exponent = np.int32(np.int32(single_to_bits(x) - _ROOT_HALF_BITS) >> np.int32(23))
+    mantissa = single_from_bits(np.uint32(single_to_bits(x) - np.uint32(exponent << np.int32(23))))
+    s = (mantissa - _F(1)) / (mantissa + _F(1))
+    series = _F(-4) + s * s * (_ATANH[2] + s * s * (_ATANH[1] + s * s * _ATANH[0]))
+    return s * series - _F(exponent) * _F(2 * math.log(2))
+
+
+@njit(**INLINE)
+def fill_normals(state: Any, row: Any) -> None:
+    if state[4 * STREAMS]:
+        _fill_precise_normals(state, row)
+    else:
+        _fill_quick_normals(state, row)
 
 
 @njit(**INLINE)

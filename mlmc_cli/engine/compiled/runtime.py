@@ -1,5 +1,6 @@
 """The compiled loops around the generated stages. They are the same for every problem."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,14 @@ from numba import njit
 from mlmc_cli.engine.compiled import INLINE, LANES, OPTIONS
 from mlmc_cli.engine.compiled.intrinsics import call_stage, pointer
 from mlmc_cli.engine.compiled.random import fill_normals, fill_uniforms
+from mlmc_cli.engine.guide import stretch_of
 
 # One record per leg. `constants` and `table` are offsets into arrays that all legs share, and
-# `saved` is the row where a fork keeps the path that its copies start from.
+# `saved` is the row where a fork keeps the path that its copies start from. From `lanes` on,
+# if that is not 0, the tables have four numbers for each draw: its lane, and two rows of the tile.
 LEG = np.dtype(
     [(name, np.int64) for name in ("address", "repeats", "copies", "normals", "uniforms")]
-    + [(name, np.int64) for name in ("first_draw", "constants", "table", "saved")]
+    + [(name, np.int64) for name in ("first_draw", "constants", "table", "saved", "lanes")]
     + [("time", np.float64), ("duration", np.float64)]
 )
 
@@ -24,9 +27,44 @@ def _copy(source: Any, target: Any, count: int) -> None:
         target[index] = source[index]
 
 
+_stretch_of = njit(**INLINE)(stretch_of)
+
+
+@njit(**INLINE)
+def _steer(lane: Any, tile: Any, state: Any, sums: Any, first_path: int, row: Any) -> None:
+    """One draw of a channel whose sums are given. The tile keeps what is left, and the count."""
+    rest, counter = pointer(tile, lane[3] * LANES), pointer(tile, (lane[3] + 1) * LANES)
+    done = np.int64(counter[0])
+    number, first, end = _stretch_of(done, lane[0], lane[1])
+    counter[0] = done + 1 if done + 1 < lane[0] else 0
+    total = (
+        pointer(sums, (lane[2] + number) * sums.shape[1] + first_path) if done == first else rest
+    )
+    if end - done == 1:
+        _copy(total, row, LANES)
+        return
+    fill_normals(pointer(state, 0), row)
+    share = 1.0 / (end - done)
+    spread = math.sqrt(1.0 - share)
+    for index in range(LANES):
+        row[index] = share * total[index] + spread * row[index]
+    if done == first:
+        _copy(total, rest, LANES)
+    for index in range(LANES):
+        rest[index] -= row[index]
+
+
 @njit(**OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
 def _run_leg(
-    leg: Any, tile: Any, constants: Any, tables: Any, state: Any, given: Any, used: int
+    leg: Any,
+    tile: Any,
+    constants: Any,
+    tables: Any,
+    state: Any,
+    given: Any,
+    used: int,
+    sums: Any,
+    first_path: int,
 ) -> int:
     """Returns how many of the given numbers are used up."""
     for repeat in range(leg.repeats):
@@ -35,6 +73,8 @@ def _run_leg(
             if given.size:
                 _copy(pointer(given, used), row, LANES)
                 used = (used + LANES) % given.size
+            elif leg.lanes and tables[leg.lanes + 4 * draw]:
+                _steer(pointer(tables, leg.lanes + 4 * draw), tile, state, sums, first_path, row)
             elif draw < leg.normals:
                 fill_normals(pointer(state, 0), row)
             else:
@@ -52,6 +92,7 @@ def walk(
     tile: Any,
     state: Any,
     given: Any,
+    sums: Any,
     source: Any,
     outputs: Any,
     target: Any,
@@ -77,7 +118,7 @@ def walk(
                     copies_left[number] = leg.copies - 1
                     if leg.copies > 1:
                         _copy(pointer(tile, 0), pointer(tile, leg.saved * LANES), carried * LANES)
-                used = _run_leg(leg, tile, constants, tables, state, given, used)
+                used = _run_leg(leg, tile, constants, tables, state, given, used, sums, first)
             fork = len(legs) - 1
             while fork >= 0 and copies_left[fork] == 0:
                 fork -= 1
@@ -97,6 +138,7 @@ def walk_while(
     tile: Any,
     state: Any,
     given: Any,
+    sums: Any,
     source: Any,
     outputs: Any,
     target: Any,
@@ -121,7 +163,7 @@ def walk_while(
         started, busy = started + fresh, busy + fresh
         if busy == 0:
             return
-        used = _run_leg(legs[0], tile, constants, tables, state, given, used)
+        used = _run_leg(legs[0], tile, constants, tables, state, given, used, sums, np.int64(0))
         stopped = 0
         for lane in range(LANES):  # without a branch, which would often be mispredicted
             free[stopped] = lane

@@ -8,7 +8,7 @@ from mlmc_cli.problems.models.base import Model
 from mlmc_cli.problems.models.mean_reverting import feller_roughness, reversion
 from mlmc_cli.problems.noise import Noise
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.sde import Sde, state_symbols
+from mlmc_cli.problems.sde import Sde, SquareRoot, state_symbols
 
 
 @register
@@ -44,4 +44,5 @@ class Heston(Model):
             underlying="s",
             roughness=feller_roughness(self.kappa, self.theta, self.xi),
             roughness_known=True,
+            square_root=SquareRoot(v, self.kappa, self.theta, self.xi, s, self.mu, self.rho),
         )

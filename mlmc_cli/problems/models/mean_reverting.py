@@ -7,7 +7,7 @@ from mlmc_cli.problems.fields import NonNegative, Number
 from mlmc_cli.problems.models.base import Model
 from mlmc_cli.problems.noise import Noise
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.sde import Roughness, Sde, state_symbols
+from mlmc_cli.problems.sde import Roughness, Sde, SquareRoot, state_symbols
 
 
 def reversion(kappa: float, theta: float, value: Expr) -> Expr:
@@ -23,7 +23,8 @@ def feller_roughness(kappa: float, theta: float, volatility: float) -> Roughness
         max(round(pull / spread, 2), 0.1),
         f"The Feller condition fails: 2·kappa·theta = {pull:g} is below the squared volatility "
         f"{spread:g}. Paths reach zero, so the levels' variance falls slowly, and a small eps "
-        "costs much more than usual.",
+        "costs much more than usual. The scheme exact_variance avoids that, where it serves the "
+        "payoff.",
     )
 
 
@@ -79,4 +80,5 @@ class CoxIngersollRoss(Model):
             observed={x: positive},
             roughness=feller_roughness(self.kappa, self.theta, self.sigma),
             roughness_known=True,
+            square_root=SquareRoot(x, self.kappa, self.theta, self.sigma),
         )

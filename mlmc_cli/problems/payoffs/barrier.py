@@ -1,79 +1,132 @@
-from dataclasses import dataclass
+import math
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
+import sympy
 from pydantic import BeforeValidator
 
-from mlmc_cli.engine.symbolic import ONE, ZERO, Exp, Expr, Less, Maximum, parameter
-from mlmc_cli.problems.fields import Number, clean_word
+from mlmc_cli.engine.symbolic import ONE, TIME, ZERO, Exp, Expr, Symbol, parameter
+from mlmc_cli.errors import SpecError
+from mlmc_cli.problems.dates import Dates, are_dense, overshoot, times_of
+from mlmc_cli.problems.fields import NUMERIC_OR_LIST, Number, clean_word, read_number
 from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.shapes.needs import Segment, Statistic
-from mlmc_cli.problems.shapes.watched import PathDependent
+from mlmc_cli.problems.shapes.base import Functional
+from mlmc_cli.problems.shapes.needs import ELAPSED, Watch, Watching
+from mlmc_cli.problems.shapes.watched import SUMMARY, Watched, folded
+from mlmc_cli.problems.statistics import Survival
 
-
-@dataclass(frozen=True)
-class Survival(Statistic):
-    """The probability that the barrier is untouched."""
-
-    kind = "crossing"
-    barrier: Expr
-    above: bool
-    touched_at_start: bool
-
-    def _distance(self, price: Expr) -> Expr:
-        return self.barrier - price if self.above else price - self.barrier
-
-    def initial(self, start: Expr) -> Expr:
-        return ZERO if self.touched_at_start else ONE
-
-    def on_grid(self, so_far: Expr, start: Expr, end: Expr, h: Expr) -> Expr:
-        return so_far * Less(ZERO, self._distance(end))
-
-    def bridged(self, so_far: Expr, segment: Segment) -> Expr:
-        start, end, h, variance, _ = segment
-        room = Maximum(self._distance(start), ZERO) * Maximum(self._distance(end), ZERO)
-        # The floor keeps 0/0 out where the underlying has no noise.
-        spread = Maximum(variance, parameter("floor", 1e-200))
-        return so_far * (1 - Exp(-2 / h * room / spread))
+_SEEN, _REBATES = sympy.symbols("last_survival rebates")
+_Kind = Literal["down-and-out", "down-and-in", "up-and-out", "up-and-in", "double-out", "double-in"]
 
 
 def _hyphenated(word: Any) -> Any:
     return clean_word(word).replace("_", "-") if isinstance(word, str) else word
 
 
+def _read_levels(value: Any) -> float | list[float]:
+    return list(map(read_number, value)) if isinstance(value, list) else read_number(value)
+
+
 @register
 class Barrier(Option):
-    """A call or put that a continuously watched barrier knocks out or in."""
+    """A call or put that a barrier knocks out or in."""
 
     name = "barrier"
     strike: Number
     """The strike."""
-    barrier: Number
-    """The barrier's level."""
-    kind: Annotated[
-        Literal["down-and-out", "down-and-in", "up-and-out", "up-and-in"],
-        BeforeValidator(_hyphenated),
-    ] = "down-and-out"
+    barrier: Annotated[float | list[float], BeforeValidator(_read_levels), NUMERIC_OR_LIST]
+    """The barrier's level, or [low, high] for a double one."""
+    kind: Annotated[_Kind, BeforeValidator(_hyphenated)] = "down-and-out"
     """Where the barrier lies, and what touching it does."""
+    dates: Dates | None = None
+    """Times to watch the barrier, or a number n for T/n, 2T/n, ..., T. By default, all times."""
+    rebate: Number = 0.0
+    """Paid at the hit for a knock-out, and at the horizon for a knock-in that never hit."""
 
-    def functional(self, context: Context) -> PathDependent:
-        price = self.price(context)
-        start = context.sde.at_start(price)
-        above, knocks_out = self.kind.startswith("up"), self.kind.endswith("out")
-        on_barrier = abs(start - self.barrier) <= 1e-14 * abs(self.barrier)  # a mean is rounded
-        touched = on_barrier or (start > self.barrier) == above
+    def _corridor(self) -> tuple[float, float]:
+        double = self.kind.startswith("double")
+        if not isinstance(self.barrier, list):
+            if double:
+                raise SpecError(
+                    f"The kind {self.kind} needs two levels, as [low, high].", "barrier"
+                )
+            return (
+                (-math.inf, self.barrier)
+                if self.kind.startswith("up")
+                else (self.barrier, math.inf)
+            )
+        if not double:
+            raise SpecError(
+                "Give one level, or add kind: double-out or double-in for two.", "barrier"
+            )
+        if len(self.barrier) != 2 or self.barrier[0] >= self.barrier[1]:
+            raise SpecError("Give the levels as [low, high], with low below high.", "barrier")
+        return self.barrier[0], self.barrier[1]
 
-        def value(survival: Expr, final: Expr) -> Expr:
-            active = survival if knocks_out else 1 - survival
-            return active * self.exercise(final, parameter("strike", self.strike))
-
-        outcome = "knocked out, and worth 0" if knocks_out else "knocked in, and a vanilla option"
-        warning = f"The start {start:g} is on or past the barrier, so the option is {outcome}."
-        return PathDependent(
-            underlying=price,
-            statistic=Survival(parameter("barrier", self.barrier), above, touched),
-            value=value,
-            bounds=(0.0, 0.0) if touched and knocks_out else NOT_NEGATIVE,
-            jump=self.rare_gain(context, self.strike),
-            warnings=(warning,) if touched else (),
+    def functional(self, context: Context) -> Functional:
+        sde, price, (low, high) = context.sde, self.price(context), self._corridor()
+        if self.dates is None:
+            return self._watched_always(context, price, low, high)
+        dates = times_of(self.dates, context.horizon)
+        survival = SUMMARY * Survival(low, high).inside(price)
+        needs = folded(dates, ONE, survival)
+        if rebates := self._rebates(context, SUMMARY - survival, TIME):
+            needs = replace(
+                needs, memory={SUMMARY: ONE, _REBATES: ZERO}, on_dates={SUMMARY: survival} | rebates
+            )
+        dated = self._paying(context, price, needs)
+        if not are_dense(dates, context.horizon):
+            return dated
+        gap = context.horizon / len(dates)
+        low, high = (
+            end + side * overshoot(sde, price, end, gap) if math.isfinite(end) else end
+            for side, end in ((-1, low), (1, high))
         )
+        return replace(dated, stand_in=self._watched_always(context, price, low, high))
+
+    def _rebates(self, context: Context, hit: Expr, time: Expr) -> dict[Symbol, Expr]:
+        """The hits so far, each carried to the horizon, where the time of a hit matters."""
+        if not (self.rebate and self.discount_rate and self.kind.endswith("out")):
+            return {}
+        left = parameter("horizon", context.horizon) - time
+        return {_REBATES: _REBATES + hit * Exp(parameter("rate", self.discount_rate) * left)}
+
+    def _paying(self, context: Context, price: Expr, needs: Watching) -> Watched:
+        active = SUMMARY if self.kind.endswith("out") else 1 - SUMMARY
+        rebates = _REBATES if _REBATES in needs.memory else 1 - active
+        value = active * self.exercise(price, parameter("strike", self.strike))
+        return Watched(
+            value=value + parameter("rebate", self.rebate) * rebates,
+            needs=needs,
+            bounds=NOT_NEGATIVE if self.rebate >= 0 else (-math.inf, math.inf),
+            jump=self.rare_gain(context, self.strike),
+        )
+
+    def _watched_always(self, context: Context, price: Expr, low: float, high: float) -> Watched:
+        sde, start = context.sde, context.sde.at_start(price)
+        on_barrier = any(
+            abs(start - end) <= 1e-14 * abs(start) for end in (low, high)
+        )  # a mean is rounded
+        touched = (on_barrier or not low < start < high) and not sde.random_start
+        variance = sde.at_start(sde.noise.variance(sde.loadings(price)))
+        needs = Watching(
+            watches=(Watch(SUMMARY, price, Survival(low, high, touched)),),
+            longest_step=(high - low) ** 2 / variance / 2 if variance else math.inf,
+        )
+        if rebates := self._rebates(context, _SEEN - SUMMARY, TIME - ELAPSED / 2):
+            needs = replace(
+                needs, memory={_SEEN: ONE, _REBATES: ZERO}, each_step={_SEEN: SUMMARY} | rebates
+            )
+        functional = self._paying(context, price, needs)
+        if not touched:
+            return functional
+        outcome = "knocked in, and a vanilla option"
+        if self.kind.endswith("out"):
+            worth = self.rebate * math.exp(min(self.discount_rate * context.horizon, 700))
+            functional, outcome = (
+                replace(functional, bounds=(worth, worth)),
+                f"knocked out, and worth {self.rebate:g}",
+            )
+        warning = f"The start {start:g} is on or past the barrier, so the option is {outcome}."
+        return replace(functional, warnings=(warning,))

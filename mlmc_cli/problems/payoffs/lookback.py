@@ -1,34 +1,14 @@
-from dataclasses import dataclass
+from dataclasses import replace
 
-import sympy
-
-from mlmc_cli.engine.symbolic import Expr, Log, Maximum, Minimum, parameter
+from mlmc_cli.engine.symbolic import Expr, parameter
+from mlmc_cli.problems.dates import Dates, are_dense, overshoot, times_of
 from mlmc_cli.problems.fields import Number
 from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.shapes.needs import Segment, Statistic
-from mlmc_cli.problems.shapes.watched import PathDependent
-
-
-@dataclass(frozen=True)
-class RunningExtremum(Statistic):
-    kind = "extremum"
-    draw = "uniform"
-    highest: bool
-
-    def initial(self, start: Expr) -> Expr:
-        return start
-
-    def _further(self, so_far: Expr, value: Expr) -> Expr:
-        return (Maximum if self.highest else Minimum)(so_far, value)
-
-    def on_grid(self, so_far: Expr, start: Expr, end: Expr, h: Expr) -> Expr:
-        return self._further(so_far, end)
-
-    def bridged(self, so_far: Expr, segment: Segment) -> Expr:
-        start, end, h, variance, uniform = segment
-        reach = sympy.sqrt((end - start) ** 2 - 2 * h * variance * Log(uniform))
-        return self._further(so_far, (start + end + (reach if self.highest else -reach)) / 2)
+from mlmc_cli.problems.shapes.base import Functional
+from mlmc_cli.problems.shapes.needs import Watch, Watching
+from mlmc_cli.problems.shapes.watched import SUMMARY, Watched, folded
+from mlmc_cli.problems.statistics import RunningExtremum
 
 
 @register
@@ -38,17 +18,32 @@ class Lookback(Option):
     name = "lookback"
     strike: Number | None = None
     """A fixed strike against the best price. Without it, the best price is the strike."""
+    dates: Dates | None = None
+    """Times to look at, or a number n for T/n, 2T/n, ..., T. By default, all times."""
 
-    def functional(self, context: Context) -> PathDependent:
-        def value(extremum: Expr, final: Expr) -> Expr:
-            if self.strike is None:
-                return self.gain(final, extremum)
-            return self.exercise(extremum, parameter("strike", self.strike))
+    def functional(self, context: Context) -> Functional:
+        price, horizon = self.price(context), context.horizon
+        best = RunningExtremum(highest=(self.side == "call") != (self.strike is None))
 
-        return PathDependent(
-            underlying=self.price(context),
-            statistic=RunningExtremum(highest=(self.side == "call") != (self.strike is None)),
-            value=value,
-            bounds=NOT_NEGATIVE,
-            jump=self.rare_gain(context, self.strike or 0.0),
-        )
+        def paying(extremum: Expr, needs: Watching) -> Watched:
+            if self.strike is not None:
+                value = self.exercise(extremum, parameter("strike", self.strike))
+            else:  # without dates, the final price is among those looked at
+                value = (self.exercise if self.dates else self.gain)(price, extremum)
+            return Watched(
+                value=value,
+                needs=needs,
+                bounds=NOT_NEGATIVE,
+                jump=self.rare_gain(context, self.strike or 0.0),
+            )
+
+        always = Watching(watches=(Watch(SUMMARY, price, best),))
+        if self.dates is None:
+            return paying(SUMMARY, always)
+        dates, side = times_of(self.dates, horizon), 1 if best.highest else -1
+        worst = parameter("worst", -side * 1e300)
+        dated = paying(SUMMARY, folded(dates, worst, best.further(SUMMARY, price)))
+        if not are_dense(dates, horizon):
+            return dated
+        unseen = overshoot(context.sde, price, context.sde.at_start(price), horizon / len(dates))
+        return replace(dated, stand_in=paying(SUMMARY - parameter("unseen", side * unseen), always))

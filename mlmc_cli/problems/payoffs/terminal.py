@@ -4,12 +4,20 @@ from typing import Annotated
 
 from pydantic import Field
 
-from mlmc_cli.engine.symbolic import Extremum, Stepwise, parameter, variables
+from mlmc_cli.engine.symbolic import Expr, Extremum, Stepwise, parameter, variables
 from mlmc_cli.expressions.sets import is_affine, margin
 from mlmc_cli.problems.fields import Formula, Number, OneOrMore
 from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option, Payoff
 from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.shapes.base import Struck
 from mlmc_cli.problems.shapes.terminal import Distribution, HalfSpace, Terminal
+
+
+def of_final_state(context: Context, value: Expr) -> Terminal:
+    if variables(value):
+        # A smooth function has no flat part in which the samples could all have landed.
+        return Terminal(value=value, jump=float(value.has(Stepwise, Extremum)))
+    return Terminal(value=value, bounds=(context.sde.at_start(value),) * 2)
 
 
 @register
@@ -42,8 +50,14 @@ class Vanilla(Option):
     """The strike."""
 
     def functional(self, context: Context) -> Terminal:
-        value = self.exercise(self.price(context), parameter("strike", self.strike))
-        return Terminal(value=value, bounds=NOT_NEGATIVE, jump=self.rare_gain(context, self.strike))
+        price, strike = self.price(context), parameter("strike", self.strike)
+        struck = Struck(price, strike, 1 if self.side == "call" else -1)
+        return Terminal(
+            value=self.exercise(price, strike),
+            struck=struck,
+            bounds=NOT_NEGATIVE,
+            jump=self.rare_gain(context, self.strike),
+        )
 
 
 @register
@@ -55,11 +69,7 @@ class European(Payoff):
     """An expression of the final state."""
 
     def functional(self, context: Context) -> Terminal:
-        value = context.number(self.value, "value")
-        if variables(value):
-            # A smooth function has no flat part in which the samples could all have landed.
-            return Terminal(value=value, jump=float(value.has(Stepwise, Extremum)))
-        return Terminal(value=value, bounds=(context.sde.at_start(value),) * 2)
+        return of_final_state(context, context.number(self.value, "value"))
 
 
 @register

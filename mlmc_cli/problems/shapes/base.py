@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import sympy
 
-from mlmc_cli.engine.symbolic import Absolute, Expr, Extremum, Stepwise
+from mlmc_cli.engine.symbolic import TIME, Absolute, Expr, Extremum, Stepwise, variables
 from mlmc_cli.problems.shapes.needs import Stopping, Watching
 
 
@@ -18,7 +18,7 @@ class Smoothness(IntEnum):
 
     @staticmethod
     def of(*expressions: Expr) -> "Smoothness":
-        if any(each.has(Stepwise) for each in expressions):
+        if any(variables(step) - {TIME} for each in expressions for step in each.atoms(Stepwise)):
             return Smoothness.JUMPS
         kinked = any(each.has(Extremum, Absolute) for each in expressions)
         return Smoothness.KINKED if kinked else Smoothness.SMOOTH
@@ -31,6 +31,14 @@ class Edge(NamedTuple):
     amount: Expr
 
 
+class Struck(NamedTuple):
+    """The payoff is max(side·(price − strike), 0)."""
+
+    price: Expr
+    strike: Expr
+    side: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class Functional(ABC):
     """Expressions are in the state and the time."""
@@ -39,6 +47,9 @@ class Functional(ABC):
     jump: float = 1.0  # the size of a rare outcome that the samples may have missed
     warnings: tuple[str, ...] = ()
     thresholds: tuple[float, ...] = ()  # if any, the chance of a payout at most each is wanted
+    struck: Struck | None = None
+    stand_in: "Functional | None" = None  # nearly the same, without its many dates
+    by_dates: "Functional | None" = None  # the same, for a scheme that should step to each date
 
     @property
     @abstractmethod
@@ -59,12 +70,17 @@ class Functional(ABC):
 
     def after_one_step(self, start: Mapping[Expr, Expr], horizon: float) -> Expr:
         """The payout as a function of the final state, for a path that goes straight to it."""
-        summaries = {}
+        summaries: dict[Expr, Expr] = {}
         for summary, underlying, statistic in self.watching.watches if self.watching else ():
             first = underlying.xreplace(start)
             summaries[summary] = statistic.on_grid(
                 statistic.initial(first), first, underlying, sympy.S(horizon)
             )
+        if self.watching:
+            summaries |= self.watching.memory
+            summaries |= {
+                m: value.xreplace(summaries) for m, value in self.watching.on_dates.items()
+            }
         return self.payout.xreplace(summaries)
 
     @property
@@ -73,4 +89,5 @@ class Functional(ABC):
 
     @property
     def smoothness(self) -> Smoothness:
-        return Smoothness.JUMPS if self.thresholds else Smoothness.of(self.payout)
+        updates = self.watching.on_dates.values() if self.watching else ()
+        return Smoothness.JUMPS if self.thresholds else Smoothness.of(self.payout, *updates)

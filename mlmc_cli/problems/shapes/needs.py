@@ -1,10 +1,16 @@
 """What a payoff may need of a path besides its final state."""
 
+import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import ClassVar, Literal, NamedTuple
 
+import sympy
+
 from mlmc_cli.engine.symbolic import Expr, Symbol
+
+ELAPSED = sympy.Symbol("elapsed")  # the length of the step that a path has just taken
 
 
 class Segment(NamedTuple):
@@ -22,6 +28,11 @@ class Statistic(ABC):
 
     kind: ClassVar[Literal["average", "extremum", "crossing"]]  # decides the theory's rates
     draw: ClassVar[Literal["normal", "uniform"] | None] = None
+    exact: ClassVar[bool] = False  # whether `bridged` has the true law for a Brownian motion
+
+    def of_logarithm(self) -> "tuple[Statistic, Callable[[Expr], Expr]] | None":
+        """A statistic of a positive underlying's logarithm, and what turns it into this one."""
+        return None
 
     @abstractmethod
     def initial(self, start: Expr) -> Expr: ...
@@ -45,7 +56,14 @@ class Watch(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Watching:
+    """`memory` has starting values. Its updates see the state, the summaries and the old memory."""
+
     watches: tuple[Watch, ...] = ()
+    dates: tuple[float, ...] = ()
+    memory: Mapping[Symbol, Expr] = field(default_factory=dict)
+    on_dates: Mapping[Symbol, Expr] = field(default_factory=dict)
+    each_step: Mapping[Symbol, Expr] = field(default_factory=dict)  # may use ELAPSED
+    longest_step: float = math.inf  # that the statistics can bridge
     averaged_dates: tuple[float, ...] = ()  # the only watch averages over these, not all times
 
 

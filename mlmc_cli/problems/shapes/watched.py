@@ -14,8 +14,29 @@ SUMMARY = sympy.Symbol("summary")
 
 
 @dataclass(frozen=True, kw_only=True)
-class PathDependent(Functional):
-    """`value(summary, final underlying)`."""
+class OfPath(Functional):
+    """The base of the shapes that watch."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Watched(OfPath):
+    """`value` may use the final state, and the summaries and the memory of `needs`."""
+
+    value: Expr
+    needs: Watching
+
+    @property
+    def payout(self) -> Expr:
+        return self.value
+
+    @property
+    def watching(self) -> Watching:
+        return self.needs
+
+
+@dataclass(frozen=True, kw_only=True)
+class PathDependent(OfPath):
+    """The short form for one statistic: `value(summary, final underlying)`."""
 
     underlying: Expr
     statistic: Statistic
@@ -30,3 +51,8 @@ class PathDependent(Functional):
     def watching(self) -> Watching:
         watch = Watch(SUMMARY, self.underlying, self.statistic)
         return Watching(watches=(watch,), averaged_dates=self.averaged_dates)
+
+
+def folded(dates: tuple[float, ...], first: Expr, update: Expr) -> Watching:
+    """SUMMARY as the only memory."""
+    return Watching(dates=dates, memory={SUMMARY: first}, on_dates={SUMMARY: update})

@@ -1,0 +1,124 @@
+"""Which of a plan's random numbers a few given ones decide, and how.
+
+A channel's draws are cut into a few stretches. The given numbers fix each stretch's sum, in the
+order of a Brownian bridge, and the draws within it are pseudo-random under that condition. So the
+law of the draws is unchanged, and memory does not grow with the steps.
+"""
+
+import math
+from collections import Counter, deque
+from functools import lru_cache
+from itertools import groupby, takewhile
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mlmc_cli.engine.functions import Array
+from mlmc_cli.engine.kernel import MOTION, Channel, Plan, Stage
+
+_MOST_STRETCHES, _USUAL_ROWS = 16, 96
+_MOST_CHANNELS = 1024
+
+
+class Lane(NamedTuple):
+    """A channel's number of draws, its stretches, and the row of the first one's sum."""
+
+    draws: int
+    stretches: int
+    row: int
+
+
+def stretch_of(draw: int, draws: int, stretches: int) -> tuple[int, int, int]:
+    """The number of a draw's stretch, and that stretch's first draw and end."""
+    number = ((draw + 1) * stretches - 1) // draws
+    return number, number * draws // stretches, (number + 1) * draws // stretches
+
+
+@lru_cache(maxsize=256)
+def _bridge(draws: int, stretches: int) -> Array:
+    """From independent normals to the stretches' sums. The first decides the total."""
+    times = np.arange(stretches + 1) * draws // stretches
+    path = np.zeros((stretches + 1, stretches))
+    path[-1, 0] = math.sqrt(draws)
+    gaps, used = deque([(0, stretches)]), 1
+    while gaps:
+        left, right = gaps.popleft()
+        if right - left > 1:
+            middle = (left + right) // 2
+            share = (times[middle] - times[left]) / (times[right] - times[left])
+            path[middle] = (1 - share) * path[left] + share * path[right]
+            path[middle, used] = math.sqrt((1 - share) * (times[middle] - times[left]))
+            gaps += (left, middle), (middle, right)
+            used += 1
+    return np.diff(path, axis=0)
+
+
+def _common_move_first(count: int) -> Array:
+    """The reflection that takes the first axis to the diagonal."""
+    normal = np.full(count, count**-0.5) - np.eye(1, count)[0]
+    return np.eye(count) - 2 * np.outer(normal, normal) / (normal @ normal)
+
+
+class _Group(NamedTuple):
+    rows: slice
+    in_time: Array
+    across: Array | None
+
+
+class Guide:
+    """For the legs before a plan's first fork. The rows of normals come before those of
+    uniforms."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.trunk = list(takewhile(lambda leg: leg.copies == 1, plan.legs))
+        repeats: Counter[Stage] = Counter()
+        for leg in self.trunk:
+            repeats[leg.stage] += leg.repeats
+        counts: Counter[Channel] = Counter()
+        for stage, times in repeats.items():
+            for channel in stage.channels.values():
+                counts[channel] += times
+        uniform = {stage.channels[draw] for stage in repeats for draw in stage.uniforms}
+        most = int(np.clip(_USUAL_ROWS // max(len(counts), 1), 1, _MOST_STRETCHES))
+        usable = [c for c, draws in counts.items() if draws and (c not in uniform or draws <= most)]
+        usable = sorted(usable[:_MOST_CHANNELS], key=lambda c: (c in uniform, c.role != MOTION, c))
+        self.lanes: dict[Channel, Lane] = {}
+        self._groups: list[_Group] = []
+        ranks: list[float] = []
+        self.normal_rows = 0
+        for (role, draws), group in groupby(
+            usable, lambda channel: (channel.role, counts[channel])
+        ):
+            channels, stretches, first = list(group), min(draws, most), len(ranks)
+            for number, channel in enumerate(channels, 1):
+                self.lanes[channel] = Lane(draws, stretches, len(ranks))
+                ranks += [number * (k + 1) * (1 if role == MOTION else 2) for k in range(stretches)]
+            if channels[0] not in uniform:
+                across = _common_move_first(len(channels)) if len(channels) > 1 else None
+                self._groups.append(
+                    _Group(slice(first, len(ranks)), _bridge(draws, stretches), across)
+                )
+                self.normal_rows = len(ranks)
+        self.dimensions = np.argsort(np.argsort(ranks, kind="stable"))  # of each row: first is best
+
+    def sums(self, numbers: Array) -> Array:
+        """Turns independent numbers, a row each, into the rows that the lanes name."""
+        for rows, in_time, across in self._groups:
+            block = numbers[rows]
+            if across is not None:
+                block[:] = (across @ block.reshape(len(across), -1)).reshape(block.shape)
+            if in_time.shape != (1, 1) or in_time[0, 0] != 1:
+                block[:] = (in_time @ block.reshape(-1, len(in_time), block.shape[1])).reshape(
+                    block.shape
+                )
+        return numbers
+
+    def lanes_of(self, stage: Stage) -> list[Lane | None]:
+        return [self.lanes.get(stage.channels[draw]) for draw in stage.draws]
+
+
+class Guided(NamedTuple):
+    """Stands in for a random stream, in a route that has a guide. A column for each path."""
+
+    stream: Any
+    sums: Array

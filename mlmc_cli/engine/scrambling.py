@@ -1,0 +1,69 @@
+"""Sobol points under nested scrambling, with their binary digits held in reverse order.
+
+Reversed, sums and products let each digit depend on the earlier ones alone, which is what Owen's
+scrambling asks. Burley, "Practical hash-based Owen scrambling", Journal of Computer Graphics
+Techniques 9 (2020).
+"""
+
+import importlib.util
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mlmc_cli.engine.functions import Array
+
+SCRAMBLINGS = 32  # sample i is point i // 32 of scrambling i % 32
+DIGITS, KEYS = 48, 4
+Words = NDArray[np.uint64]
+_ONE, _EVEN = np.uint64(1), np.uint64(0x9E3779B97F4A7C16)
+
+
+def scrambled(word: Any, shift: Any, factor: Any, mixer: Any, last: Any) -> Any:
+    """For random keys, each result is uniform."""
+    word = (word + shift) * (factor | _ONE)
+    word = (word ^ (word * (mixer << _ONE))) + last
+    return word ^ (word * _EVEN)
+
+
+@cache
+def _joe_and_kuo() -> tuple[Any, Any]:
+    # SciPy's own table, read without the half second that importing scipy.stats takes.
+    scipy = importlib.util.find_spec("scipy")
+    assert scipy and scipy.origin
+    with np.load(Path(scipy.origin).parent / "stats" / "_sobol_direction_numbers.npz") as table:
+        return table["poly"][:4096].copy(), table["vinit"][:4096].copy()
+
+
+@cache
+def directions(dimension: int) -> Words:
+    polynomials, initial = _joe_and_kuo()
+    polynomial = int(polynomials[dimension])
+    degree = polynomial.bit_length() - 1
+    numbers = [int(each) for each in initial[dimension, :degree]] if degree else [1] * DIGITS
+    while len(numbers) < DIGITS:
+        number = numbers[-degree]
+        for back in range(1, degree + 1):
+            number ^= (polynomial >> (degree - back) & 1) * numbers[-back] << back
+        numbers.append(number)
+    return np.array([int(f"{m:0{n}b}"[::-1], 2) for n, m in enumerate(numbers, 1)], dtype=np.uint64)
+
+
+_REVERSED_BYTES = np.array([int(f"{byte:08b}"[::-1], 2) for byte in range(256)], dtype=np.uint8)
+
+
+def fill_points(table: Words, keys: Words, first: int, normal_rows: int, target: Array) -> None:
+    """A row for each row of `table` and `keys`, from point `first` on."""
+    from scipy.special import ndtri  # slow to import
+
+    index = np.arange(first, first + target.shape[1] // SCRAMBLINGS, dtype=np.uint64)
+    digits = np.arange(int(index[-1]).bit_length(), dtype=np.uint64)
+    chosen = (index ^ (index >> _ONE))[:, None] >> digits & _ONE
+    for row, own, (shift, factor, mixer, last) in zip(target, table, keys, strict=True):
+        points = np.bitwise_xor.reduce(chosen * own[: len(digits)], axis=1)
+        words = scrambled(points[:, None], shift, factor, mixer, last).ravel()
+        words = _REVERSED_BYTES[words.view(np.uint8)].view(np.uint64).byteswap()
+        row[:] = ((words >> np.uint64(12)) + 0.5) * 2.0**-52
+    ndtri(target[:normal_rows], out=target[:normal_rows])

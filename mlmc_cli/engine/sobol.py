@@ -1,0 +1,69 @@
+"""A backend that feeds another one with scrambled Sobol points. Estimators see no difference."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from mlmc_cli.engine.functions import Array
+from mlmc_cli.engine.guide import Guide, Guided
+from mlmc_cli.engine.kernel import Backend, Plan
+from mlmc_cli.engine.scrambling import DIGITS, KEYS, SCRAMBLINGS, Words, directions
+
+_BLOCK = 1 << 16  # numbers at a time, which stay in the second-level cache
+_WHOLE_TILES = 128
+
+
+@dataclass
+class SobolStream:
+    random: Any  # for what the points leave open
+    scrambling: tuple[int, ...]  # the seed of the keys: the same for all chunks of a level
+    position: int  # the next sample
+
+
+class _SobolRoute:
+    def __init__(self, plan: Plan, inner: Backend) -> None:
+        self._guide, self._outputs = Guide(plan), len(plan.outputs)
+        self._route, self._fill = inner.route(plan, self._guide), inner.point_filler()
+        self._table = np.array(
+            [directions(int(d)) for d in self._guide.dimensions], dtype=np.uint64
+        ).reshape(-1, DIGITS)
+        self._width = (
+            max(_BLOCK // max(len(self._table), 1) // inner.narrowest, 1) * inner.narrowest
+        )
+
+    def run(self, stream: SobolStream, count: int, source: Array | None = None) -> Array:
+        rows, parts = len(self._table), []
+        keys = _keys(stream.scrambling, rows)
+        for first in range(0, count, self._width):
+            width = min(self._width, count - first)
+            numbers = np.empty((rows, width + -width % _WHOLE_TILES))
+            self._fill(
+                self._table, keys, stream.position // SCRAMBLINGS, self._guide.normal_rows, numbers
+            )
+            parts.append(
+                self._route.run(Guided(stream.random, self._guide.sums(numbers)), width, source)
+            )
+            stream.position += width
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+
+@lru_cache(maxsize=64)
+def _keys(scrambling: tuple[int, ...], rows: int) -> Words:
+    return np.random.PCG64(scrambling).random_raw((rows, KEYS, SCRAMBLINGS))
+
+
+class SobolBackend:
+    """Every count of samples is a multiple of the scramblings."""
+
+    scramblings = SCRAMBLINGS
+
+    def __init__(self, inner: Backend) -> None:
+        self._inner = inner
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._inner, name)
+
+    def route(self, plan: Plan) -> _SobolRoute:
+        return _SobolRoute(plan, self._inner)

@@ -1,0 +1,60 @@
+"""The dates on which a contract looks at the path."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from mlmc_cli.engine.symbolic import Expr, variables
+from mlmc_cli.errors import SpecError
+from mlmc_cli.problems.fields import NUMERIC_OR_LIST, read_number
+from mlmc_cli.problems.noise import OVERSHOOT
+from mlmc_cli.problems.sde import Sde
+
+MOST_DATES = 10_000
+_FEWEST_TO_THIN = 16
+_UNEVEN = 4  # times the mean gap, beyond which watching always is no likeness of the dates
+
+
+def _read_dates(value: Any) -> int | list[float]:
+    count = len(value) if isinstance(value, list) else read_number(value)
+    if count != int(count) or not 1 <= count <= MOST_DATES:
+        raise SpecError(f"Give a list of times, or their number, from 1 to {MOST_DATES:,}.")
+    return list(map(read_number, value)) if isinstance(value, list) else int(count)
+
+
+Dates = Annotated[int | list[float], BeforeValidator(_read_dates), NUMERIC_OR_LIST]
+
+
+def times_of(dates: int | list[float], horizon: float) -> tuple[float, ...]:
+    """A number n stands for T/n, 2T/n, ..., T."""
+    if isinstance(dates, int):  # rounded, so that a test such as t >= 0.3 holds on its date
+        return (*(float(f"{horizon * n / dates:.15g}") for n in range(1, dates)), horizon)
+    if min(dates) < 0 or max(dates) > horizon * (1 + 1e-12):
+        raise SpecError(f"Every date must lie from 0 to the horizon, {horizon:g}.", "dates")
+    for before, after in pairwise(dates):
+        if after < before:
+            raise SpecError(f"{after:g} comes after {before:g}. List the dates in order.", "dates")
+    return tuple(min(date, horizon) for date in dates)
+
+
+def are_dense(dates: Sequence[float], horizon: float) -> bool:
+    gaps = np.diff([0, *dates, horizon])
+    return len(dates) >= _FEWEST_TO_THIN and bool(gaps.max() <= _UNEVEN * horizon / len(dates))
+
+
+def overshoot(sde: Sde, price: Expr, level: float, gap: float) -> float:
+    """About how far past a level the price gets between two dates, unseen.
+
+    Broadie, Glasserman and Kou, Mathematical Finance 7 (1997).
+    """
+    spread = math.sqrt(sde.at_start(sde.noise.variance(sde.loadings(price))) * gap)
+    start = sde.at_start(price)
+    return (
+        OVERSHOOT
+        * spread
+        * (abs(level / start) if start and variables(price) <= sde.lognormal.keys() else 1)
+    )

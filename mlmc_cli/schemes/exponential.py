@@ -1,0 +1,72 @@
+from collections.abc import Sequence
+from functools import lru_cache
+
+import sympy
+
+from mlmc_cli.engine.symbolic import ZERO, Exp, Expr, Symbol, gradient, variables
+from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.sde import Point, Row, Sde, per_unit
+from mlmc_cli.schemes.base import Accuracy
+from mlmc_cli.schemes.euler import Euler
+from mlmc_cli.schemes.linear_flow import linear_flow
+
+
+@lru_cache(maxsize=32)
+def _proportional(sde: Sde) -> dict[Symbol, tuple[Expr, Row]]:
+    """The components that are a factor of each of their coefficients, with the other factors."""
+    found: dict[Symbol, tuple[Expr, Row]] = {}
+    for x, row in sde.rows.items():
+        growth, loadings = per_unit(sde.drifts[x], x), {k: per_unit(b, x) for k, b in row.items()}
+        powers = [p for each in (growth, *loadings.values()) for p in each.atoms(sympy.Pow)]
+        if (
+            row
+            and x not in sde.walls
+            and not any(p.base == x and p.exp.is_negative for p in powers)
+        ):
+            found[x] = growth, loadings
+    return found
+
+
+@register
+class Exponential(Euler):
+    """Exact for GBM, Brownian motion and Ornstein–Uhlenbeck, in any dimension.
+
+    A component whose coefficients are proportional to it steps in its logarithm, a linear drift
+    follows its own flow, and any other component takes an Euler step.
+    """
+
+    name = "exponential"
+    preference = 3
+    shortcut = True
+
+    def _others(self, sde: Sde) -> list[Symbol]:
+        solved = {*sde.lognormal, *linear_flow(sde).components}
+        return [x for x in sde.state if x not in solved]
+
+    def is_exact(self, sde: Sde) -> bool:
+        rest = [each for x in self._others(sde) for each in (sde.drifts[x], *sde.rows[x].values())]
+        return not sde.walls and not any(map(variables, [*rest, *linear_flow(sde).forcing]))
+
+    def further_normals(self, sde: Sde) -> int:
+        return linear_flow(sde).further_normals
+
+    def reaction_rate(self, sde: Sde, of_equation: float) -> float:
+        reacting = [
+            x
+            for x in self._others(sde)
+            if sde.jacobian[x] or any(map(gradient, sde.rows[x].values()))
+        ]
+        return of_equation if reacting else 0.0
+
+    def accuracy(self, sde: Sde) -> Accuracy:
+        rows = [_proportional(sde).get(x, (ZERO, row))[1] for x, row in sde.rows.items()]
+        additive = not any(sde.loadings(b) for row in rows for b in row.values())
+        return Accuracy.FIRST if additive else Accuracy.HALF
+
+    def step(self, sde: Sde, point: Point, h: Expr, increments: Sequence[Expr]) -> list[Expr]:
+        moved = dict(zip(sde.state, super().step(sde, point, h, increments), strict=True))
+        for x, (growth, loadings) in _proportional(sde).items():
+            trend = (growth - sde.noise.variance(loadings) / 2).xreplace(point) * h
+            noise = (b.xreplace(point) * increments[k] for k, b in loadings.items())
+            moved[x] = point[x] * Exp(sympy.Add(trend, *noise))
+        return list((moved | linear_flow(sde).step(point, h, increments)).values())
