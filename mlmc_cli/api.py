@@ -13,7 +13,7 @@ from mlmc_cli.output.results import Outcome
 from mlmc_cli.problems.plugins import load_plugins
 from mlmc_cli.runner import Runner, machine, with_expectations
 from mlmc_cli.spec.cases import SpecCase, build_cases
-from mlmc_cli.spec.nodes import Node, cleaned, from_python, nested
+from mlmc_cli.spec.nodes import Node, cleaned, from_python, nested, path_of
 from mlmc_cli.spec.reader import read_file
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        """False if the level cap kept an estimate from its tolerance."""
+        """False if an estimate is not known to be within its tolerance. A warning says why."""
         return bool(self._last.record["converged"])
 
     @property
@@ -109,8 +109,26 @@ class Experiment:
         with self._runner() as runner:
             return Result(runner.study(name, cases))
 
-    def estimate(self, eps: float | None = None) -> Result:
-        return self._study("estimate", self._cases("estimate", {"eps": eps}))
+    def estimate(
+        self, eps: float | None = None, *, rtol: float | None = None, budget: float | None = None
+    ) -> Result:
+        return self._study(
+            "estimate", self._cases("estimate", {"eps": eps, "rtol": rtol, "budget": budget})
+        )
+
+    def sweep(
+        self, eps: float | None = None, *, rtol: float | None = None, budget: float | None = None
+    ) -> Result:
+        """An estimate for each point of the spec's `sweep` section."""
+        return self._study(
+            "sweep", self._cases("estimate", {"eps": eps, "rtol": rtol, "budget": budget})
+        )
+
+    def greeks(
+        self, by: Sequence[str | Sequence[str]] | None = None, rtol: float | None = None
+    ) -> Result:
+        """The value and its derivatives."""
+        return self._study("greeks", self._cases("greeks", {"by": by, "rtol": rtol}))
 
     def convergence(
         self, max_level: int | None = None, samples: float | Sequence[float] | None = None
@@ -166,5 +184,5 @@ def load(
         cleaned(from_python(spec, "spec")) if isinstance(spec, Mapping) else read_file(Path(spec))
     ]
     for key, value in (overrides or {}).items():
-        layers.append(nested(key.split("."), from_python(value, f"override {key}")))
+        layers.append(nested(path_of(key), from_python(value, f"override {key}")))
     return Experiment(layers, quick, Path(store) if store else None, (backend, workers, scheduler))

@@ -124,11 +124,12 @@ class Runner:
                     self._findings[case, run] = run(self._source(case))
             found = self._findings[case, run]
             for table, rows in tables.items():
-                for row in found.tables[table]:
+                for row in found.tables.get(table, ()):
                     rows.append({"label": case.spec.label} | {k: cell(v) for k, v in row.items()})
             used.append(found.case or case)
             warnings += [_prefix(case) + text for text in (*used[-1].warnings, *found.warnings)]
             converged &= found.converged
+        tables = {table: rows for table, rows in tables.items() if rows}
         seconds, reused, drawn = (self._total(total) - old for total, old in before.items())
         record = self._record(name, used) | {
             "seconds": time.perf_counter() - started,

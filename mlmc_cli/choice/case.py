@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
-from mlmc_cli.choice.method import Method, choose
+from mlmc_cli.choice.choosing import choose
+from mlmc_cli.choice.derivative import Derivative
+from mlmc_cli.choice.method import Method
 from mlmc_cli.choice.reading import Reading
 from mlmc_cli.choice.slips import slips
 from mlmc_cli.choice.statement import Statement
 from mlmc_cli.errors import excerpt
-from mlmc_cli.expressions.names import naming
 from mlmc_cli.problems.problem import Problem
 
 S = TypeVar("S", bound=Statement)
@@ -25,14 +26,19 @@ class Case(Generic[S_co]):
 
     @staticmethod
     def of(spec: S) -> "Case[S]":
-        with naming(spec.numbers):
-            problem = Problem.of(spec.sde, spec.payoff, spec.horizon)
-        return Case(spec, problem, choose(Reading(problem), spec, shortcuts=False))
+        problem = spec.problem()
+        derivative = Derivative(spec, problem) if spec.derivative else None
+        case = Case(spec, problem, choose(Reading(problem), spec, derivative, shortcuts=False))
+        _ = case.method.stencil  # so that a number which cannot move is refused at once
+        return case
 
     @cached_property
     def fastest(self) -> "Case[S_co]":
         """The case for a study that wants the answer, and not the levels."""
-        case = replace(self, method=choose(self.method.reading, self.spec, shortcuts=True))
+        case = replace(
+            self,
+            method=choose(self.method.reading, self.spec, self.method.derivative, shortcuts=True),
+        )
         return self if case.description == self.description else case
 
     @cached_property
@@ -68,16 +74,17 @@ class Case(Generic[S_co]):
         rate = spec.payoff.discount_rate
         discount = f"discount rate {rate:g}" if rate else "no discount"
         payoff = " ".join(each for each in kind if isinstance(each, str))
+        by = f"Derivative by {' and '.join(spec.derivative)}. " if spec.derivative else ""
         return (
-            f"Model {spec.sde.name} from {start}; horizon {self.problem.horizon:g}; payoff "
+            f"{by}Model {spec.sde.name} from {start}; horizon {self.problem.horizon:g}; payoff "
             f"{payoff}{listed}; {discount}."
         )
 
     @property
     def description(self) -> dict[str, Any]:
         """All that decides the samples besides the seed, as a spec without `auto`."""
-        setup = self.method.setup
-        return {
+        setup, stencil = self.method.setup, self.method.stencil
+        described = {
             **({"parameters": self.spec.parameters} if self.spec.parameters else {}),
             "sde": self.spec.sde.as_section(),
             "horizon": self.spec.horizon if self.spec.horizon < math.inf else "inf",
@@ -87,6 +94,19 @@ class Case(Generic[S_co]):
             "sampling": "sobol" if self.method.sobol else "random",
             "levels": {"h0": setup.h0, "refinement": setup.refinement},
         }
+        if not stencil:
+            return described
+        # As typed, because a bump must pass through the names in numeric entries.
+        described |= {
+            key: entry
+            for key, entry in self.spec.written.items()
+            if key != "horizon" or self.spec.horizon < math.inf
+        }
+        return (
+            described
+            | {"derivative": self.spec.derivative}
+            | ({} if stencil.pathwise else {"bump": stencil.bump})
+        )
 
     @property
     def resolved(self) -> dict[str, Any]:

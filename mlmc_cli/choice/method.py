@@ -1,23 +1,29 @@
-"""What `auto` picks: the scheme, the estimator and the coarsest grid."""
+"""A way to compute a problem: what it promises, and its simulation of each level."""
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from mlmc_cli.choice.first_step import given_steps, needed_step, needed_steps
+import numpy as np
+import sympy
+
+from mlmc_cli.choice.derivative import (
+    FIRST_BUMP,
+    PATHWISE_BUMPS,
+    SMALLEST_BUMP,
+    Derivative,
+    Stencil,
+    equation_smoothness,
+)
 from mlmc_cli.choice.reading import Reading
-from mlmc_cli.choice.shortcuts import shortcut_scheme
-from mlmc_cli.choice.statement import Statement
 from mlmc_cli.errors import SpecError
-from mlmc_cli.estimators.base import BY_NAME_ONLY, Estimator
+from mlmc_cli.estimators.base import Estimator
+from mlmc_cli.paths.differences import Differenced
 from mlmc_cli.paths.rates import Rates, jumps
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Known, Simulation
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import Roughness
-from mlmc_cli.schemes import Scheme
-
-_MOST_UNROLLED = 16_384  # components times refinement, in one kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +32,8 @@ class Method:
     estimator: Estimator
     reading: Reading
     sobol: bool = False
+    derivative: Derivative | None = None
+    bump: float = FIRST_BUMP  # the widest that a derivative by differences may take
 
     @cached_property
     def rates(self) -> Rates:
@@ -37,7 +45,9 @@ class Method:
 
     def rates_with(self, roughness: Roughness | None) -> Rates:
         rates = self.estimator.rates(self.setup)
-        if not roughness:
+        if self.derivative and self.pathwise:
+            rates = self.estimator.pathwise_rates(self.setup, self.derivative.order)
+        if not roughness or self.setup.scheme.own_law:
             return rates
         beta = min(rates.beta, roughness.most_beta)
         if jumps(self.setup.problem.functional):
@@ -48,139 +58,109 @@ class Method:
 
     def from_level(self, level: int) -> "Method":
         """The same method, with that level's grid as its coarsest."""
-        return replace(
-            self,
-            setup=replace(
-                self.setup,
-                first_steps=self.setup.first_steps
-                * math.ceil(self.setup.h0 / self.setup.h(level) - 1e-9),
-            ),
+        setup = self.setup
+        steps = setup.first_steps * math.ceil(setup.h0 / setup.h(level) - 1e-9)
+        return replace(self, setup=replace(setup, first_steps=steps))
+
+    @cached_property
+    def pathwise(self) -> bool:
+        """Whether samples are smooth enough for the derivative, also beside the spec's numbers."""
+        if not self.derivative:
+            return False
+        order, scheme = self.derivative.order, self.setup.scheme
+        beside = self.derivative.nearest
+        readings = [
+            self.reading,
+            *([Reading(beside)] if _shape(beside) != _shape(self.setup.problem) else []),
+        ]
+        return all(
+            min(
+                self.estimator.smoothness(replace(self.setup, problem=each.problem)),
+                equation_smoothness(each, scheme),
+            )
+            >= order
+            for each in readings
         )
+
+    @cached_property
+    def stencil(self) -> Stencil | None:
+        """The widest that keeps every bumped problem valid, and of the same kind."""
+        if not self.derivative:
+            return None
+        bump = PATHWISE_BUMPS[self.derivative.order] if self.pathwise else self.bump
+        while True:
+            try:
+                stencil = self.derivative.stencil(bump, wide=not self.pathwise)
+                if all(map(self._suits, stencil.problems)):
+                    return stencil
+                reason = "The problem changes its kind there, or needs the scheme euler."
+            except SpecError as error:
+                reason = str(error)
+            if (bump := bump / 2) < SMALLEST_BUMP:
+                raise self.derivative.at_a_limit(reason)
+
+    def _suits(self, problem: Problem) -> bool:
+        def kind(setup: Setup) -> tuple[object, ...]:
+            own = setup.problem
+            return (
+                setup.base,
+                setup.steps(setup.base),
+                own.sde.normals_per_step,
+                own.known_value is None,
+                len(own.functional.warnings),
+                bool(own.time_jumps),
+            )
+
+        scheme = self.setup.scheme
+        sound = not scheme.objection(problem.sde) and not self.estimator.objection(problem, scheme)
+        return sound and kind(replace(self.setup, problem=problem)) == kind(self.setup)
+
+    @cached_property
+    def _setups(self) -> list[Setup]:
+        if not self.stencil:
+            return [self.setup]
+        setup = self.setup
+        return [replace(setup, problem=problem) for problem in self.stencil.problems]
+
+    def is_exact_for(self, setup: Setup) -> bool:
+        unbiased = setup.scheme.is_exact(setup.problem.sde) and self.estimator.keeps_exact(setup)
+        return unbiased or setup.problem.known_value is not None
 
     @cached_property
     def exact(self) -> bool:
         """Whether level `setup.base` has no bias."""
-        setup = self.setup
-        unbiased = setup.scheme.is_exact(setup.problem.sde) and self.estimator.keeps_exact(setup)
-        return unbiased or setup.problem.known_value is not None
+        return all(map(self.is_exact_for, self._setups))
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return (-math.inf, math.inf) if self.derivative else self.setup.problem.bounds
+
+    @property
+    def jump(self) -> float:
+        """The size of a rare outcome that the samples may have missed."""
+        jump = self.setup.problem.functional.jump * self.setup.problem.discount
+        if not self.derivative or not self.stencil:
+            return jump
+        return (
+            jump / self.derivative.unit
+            if self.pathwise
+            else jump * np.abs(self.stencil.weights[0]).max()
+        )
 
     def simulation(self, level: int) -> Simulation:
-        value = self.setup.problem.known_value
-        if value is not None:
+        if self.setup.problem.known_value is not None:
+            values = np.array([setup.problem.known_value for setup in self._setups])
+            value = float(
+                self.stencil.weights[0] @ (values - values[0]) if self.stencil else values[0]
+            )
             return Known(0.0 if level else value, value)
-        return self.estimator.simulation(self.setup, level)
+        parts = [self.estimator.simulation(setup, level) for setup in self._setups]
+        return Differenced(parts, self.stencil.weights) if self.stencil else parts[0]
 
 
-def choose(reading: Reading, spec: Statement, shortcuts: bool) -> Method:
-    """The best sound method that agrees with the spec.
-
-    Without `shortcuts`, only the theory's rates decide, among the methods of the three papers.
-    """
-    problem, scheme, estimator = reading.problem, spec.scheme, spec.estimator
-    if scheme and (objection := scheme.objection(problem.sde)):
-        raise SpecError(objection, "scheme")
-    if shortcuts and not scheme and not estimator:
-        scheme = shortcut_scheme(problem)
-    refinement = spec.levels.refinement or (4 if problem.functional.stopping else 2)
-    if refinement * len(problem.sde.state) > _MOST_UNROLLED:
-        message = f"Refinement times dimension is over the limit of {_MOST_UNROLLED:,}."
-        raise SpecError(message, "levels.refinement")
-    all_schemes = [kind() for kind in Scheme.registry.entries.values()]
-    sound_schemes = [
-        each for each in all_schemes if not each.shortcut and not each.objection(problem.sde)
+def _shape(problem: Problem) -> list[int]:
+    """It differs between two problems if a number that is zero hides a term in one."""
+    return [
+        len(each.atoms(sympy.Function, sympy.Pow))
+        for each in (*problem.along_the_path, problem.functional.payout)
     ]
-    all_estimators = [
-        kind()
-        for kind in Estimator.registry.entries.values()
-        if not any(field.is_required() for field in kind.model_fields.values())
-    ]
-    schemes, estimators = (
-        [scheme] if scheme else sound_schemes,
-        [estimator] if estimator else all_estimators,
-    )
-    pairs = [(s, e) for e in estimators for s in schemes if not e.objection(problem, s)]
-    if not pairs:
-        raise _refusal(problem, schemes[0], estimators[0], sound_schemes, all_estimators)
-    methods = [
-        _on_first_grid(
-            Method(Setup(problem, s, 1, refinement, follows_dates=True), e, reading), spec.levels.h0
-        )
-        for s, e in pairs
-    ]
-    roughness = reading.roughness if shortcuts else problem.sde.roughness
-    best = min(
-        methods,
-        key=lambda method: _rank(method, None if method.setup.scheme.own_law else roughness),
-    )
-
-    return replace(best, sobol=_takes_sobol(best, spec.sampling, shortcuts))
-
-
-def _takes_sobol(method: Method, sampling: str, shortcuts: bool) -> bool:
-    problem = method.setup.problem
-    if problem.known_value is not None or (
-        problem.sde.deterministic and not problem.sde.random_start
-    ):
-        return False
-    if problem.functional.stopping and sampling == "sobol":
-        raise SpecError(
-            "Sobol points need paths of one length, and these stop at a domain's edge. Use "
-            "sampling: random.",
-            "sampling",
-        )
-    suited = not problem.functional.stopping and method.estimator.built_in()
-    return sampling == "sobol" or (sampling == "auto" and shortcuts and suited)
-
-
-def _on_first_grid(method: Method, h0: float | None) -> Method:
-    setup, reading, problem = method.setup, method.reading, method.setup.problem
-    if problem.horizon == math.inf:
-        return replace(
-            method, setup=replace(setup, span=h0 or needed_step(problem, reading.reaction_rate))
-        )
-    watching = setup.functional.watching
-    if h0:
-        steps = given_steps(h0, problem.horizon)
-    elif method.exact and setup.scheme.shortcut:
-        steps = 1
-    else:
-        rate = reading.reaction_rate
-        if not problem.functional.stopping and (
-            setup.scheme.own_law or not (watching and watching.watches)
-        ):
-            rate = setup.scheme.reaction_rate(problem.sde, rate)
-        steps = max(needed_steps(problem, rate), method.estimator.fewest_steps)
-    if watching:
-        steps *= 2 ** math.ceil(math.log2(max(problem.horizon / steps / watching.longest_step, 1)))
-    return replace(method, setup=replace(setup, first_steps=steps))
-
-
-def _rank(method: Method, roughness: Roughness | None) -> tuple[float, ...]:
-    rates, scheme = method.rates_with(roughness), method.setup.scheme
-    preference = method.estimator.preference
-    if method.exact or method.setup.problem.sde.deterministic:
-        return -method.exact, preference, scheme.preference
-    # Derivatives of rough noise help nothing; a plugin's rates are not ours to trust.
-    unwanted = (
-        bool(roughness and roughness.most_beta <= 1 and scheme.preference),
-        preference == BY_NAME_ONLY,
-    )
-    power, logs = rates.complexity
-    return 0, *unwanted, power, logs > 0, -rates.alpha, preference, scheme.preference
-
-
-def _refusal(
-    problem: Problem,
-    scheme: Scheme,
-    estimator: Estimator,
-    schemes: list[Scheme],
-    estimators: list[Estimator],
-) -> SpecError:
-    reason = estimator.objection(problem, scheme)
-    others = [each.name for each in estimators if not each.objection(problem, scheme)]
-    if others:
-        return SpecError(f"{reason} Use the estimator {' or '.join(others)}.", "estimator")
-    sound = [s.name for s in schemes if any(not e.objection(problem, s) for e in estimators)]
-    fitting = next(each for each in estimators if each.serves(problem))
-    reason = fitting.objection(problem, scheme)
-    return SpecError(f"{reason} Use the scheme {' or '.join(sound)}.", "scheme")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from copy import deepcopy
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -11,6 +12,7 @@ from pydantic import (
     PlainSerializer,
     PlainValidator,
     PrivateAttr,
+    ValidationError,
     WithJsonSchema,
     model_validator,
 )
@@ -22,6 +24,7 @@ from mlmc_cli.expressions.parser import names_in
 from mlmc_cli.problems.fields import (
     LOOSE_SPELLING,
     Formula,
+    OneOrMore,
     Positive,
     Section,
     Unbounded,
@@ -32,6 +35,7 @@ from mlmc_cli.problems.fields import (
 )
 from mlmc_cli.problems.models import Model
 from mlmc_cli.problems.payoffs import Payoff
+from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import Entry
 from mlmc_cli.schemes import Scheme
 
@@ -94,6 +98,12 @@ class Statement(Section):
     """The final time T. A payoff with a domain may have `inf`."""
     payoff: Annotated[Payoff, *_entry(Payoff)]
     """What is averaged."""
+    derivative: Annotated[OneOrMore[Formula], Field(max_length=2)] | None = None
+    """Makes the problem its derivative by a number of the spec, such as `sde.x0`, `sde.x0[2]`,
+    `parameters.r` or `horizon`. Two of them give a second derivative."""
+    bump: Annotated[Positive, within(1e-9, 1)] | None = None
+    """For a derivative by differences: the first bump, as a share of the number's own scale. The
+    driver shrinks it until its bias is small."""
     scheme: Annotated[Scheme | None, *_entry(Scheme, may_be_auto=True)] = None
     """The time stepping. `auto` takes the best sound one."""
     estimator: Annotated[Estimator | None, *_entry(Estimator, may_be_auto=True)] = None
@@ -108,7 +118,7 @@ class Statement(Section):
     """The most random numbers that a study may draw for one label."""
 
     _numbers: dict[str, float] = PrivateAttr(default_factory=dict)
-    _written: dict[str, Any] = PrivateAttr(default_factory=dict)
+    _entries: dict[str, Any] = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="wrap")
     @classmethod
@@ -119,7 +129,7 @@ class Statement(Section):
         with naming(numbers):
             statement = read(entries)
         statement._numbers = numbers
-        statement._written = {key: entries[key] for key in PROBLEM_KEYS if key in entries}
+        statement._entries = entries
         return statement
 
     @property
@@ -130,7 +140,27 @@ class Statement(Section):
     @property
     def written(self) -> Mapping[str, Any]:
         """The problem's entries as they were typed."""
-        return self._written
+        return {key: self._entries[key] for key in PROBLEM_KEYS if key in self._entries}
+
+    def rewritten(self, change: Callable[[dict[str, Any]], object]) -> Self:
+        """Read again, after `change` has edited a copy of the entries as they were typed."""
+        entries = deepcopy(self._entries)
+        for key, selector in ("sde", "model"), ("payoff", "type"):
+            if not isinstance(entries[key], dict):
+                entries[key] = {selector: entries[key]}
+        change(entries)
+        try:
+            return self.model_validate(entries)
+        except ValidationError as error:
+            first = error.errors()[0]
+            reason = first.get("ctx", {}).get("error") or first["msg"]
+            raise SpecError(
+                str(reason), ".".join(p for p in first["loc"] if isinstance(p, str))
+            ) from None
+
+    def problem(self) -> Problem:
+        with naming(self.numbers):
+            return Problem.of(self.sde, self.payoff, self.horizon)
 
 
 def parameter_texts(entries: Mapping[str, Any]) -> dict[str, tuple[str, str]]:

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -26,6 +26,7 @@ class Format(StrEnum):
     svg = "svg"
 
 
+Given = Mapping[str, str | None]  # entries of the spec that have an option of their own
 SpecFile = Annotated[Path, Argument(metavar="SPEC", help="A YAML spec.")]
 SpecFiles = Annotated[list[Path], Argument(metavar="SPEC...", help="YAML specs.")]
 Folder = Annotated[Path, Argument(metavar="DIR", help="A folder of results.")]
@@ -90,7 +91,7 @@ def with_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def read_specs(
-    specs: Sequence[Path], options: Options, eps: str | None = None
+    specs: Sequence[Path], options: Options, given: Given | None = None
 ) -> dict[Path, list["SpecCase"]]:
     """Raises one error with the mistakes of all the specs."""
     from mlmc_cli.errors import SpecError
@@ -101,8 +102,9 @@ def read_specs(
 
     load_plugins(options.plugins or [])
     overrides = [read_override(text) for text in options.overrides or []]
-    for path, value in (["seed"], options.seed), (["estimate", "eps"], eps):
+    for key, value in {"seed": options.seed, **(given or {})}.items():
         if value is not None:
+            path = key.split(".")
             overrides.append(nested(path, Node(value, f"--{path[-1]}")))
     found, errors = {}, []
     for spec in specs:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mlmc_cli.cli.options import Options, SpecFile, SpecFiles, read_specs, with_options
+from mlmc_cli.cli.options import Given, Options, SpecFile, SpecFiles, read_specs, with_options
 
 if TYPE_CHECKING:
     from mlmc_cli.output.results import Outcome
@@ -27,18 +27,36 @@ _MANY_SPECS = {
 }
 
 
+_TO_A_TOLERANCE = {
+    "estimate": "One value to a root-mean-square error, with its error bar.",
+    "sweep": "A value for every point of the spec's sweep section, as curves.",
+}
+_Eps = Annotated[str | None, typer.Option(metavar="E", help="The root-mean-square error.")]
+_Rtol = Annotated[str | None, typer.Option(metavar="R", help="The error as a share of the value.")]
+_Budget = Annotated[
+    str | None, typer.Option(metavar="WORK", help="Spend this many random numbers instead.")
+]
+
+
 def add_commands(app: typer.Typer) -> None:
-    @app.command()
-    @with_options
-    def estimate(
-        options: Options,
-        spec: SpecFile,
-        eps: Annotated[
-            str | None, typer.Option(metavar="E", help="The root-mean-square error.")
-        ] = None,
-    ) -> None:
-        """One value to a root-mean-square error, with its error bar."""
-        _simulate("estimate", [spec], options, eps)
+    def to_a_tolerance(study: str) -> Callable[..., None]:
+        def command(
+            options: Options,
+            spec: SpecFile,
+            eps: _Eps = None,
+            rtol: _Rtol = None,
+            budget: _Budget = None,
+        ) -> None:
+            given = {"estimate.eps": eps, "estimate.rtol": rtol, "estimate.budget": budget}
+            _simulate(study, [spec], options, given)
+
+        return command
+
+    def greeks(study: str) -> Callable[..., None]:
+        def command(options: Options, spec: SpecFile, rtol: _Rtol = None) -> None:
+            _simulate(study, [spec], options, {"greeks.rtol": rtol})
+
+        return command
 
     def one(study: str) -> Callable[..., None]:
         def command(options: Options, spec: SpecFile) -> None:
@@ -52,7 +70,12 @@ def add_commands(app: typer.Typer) -> None:
 
         return command
 
-    for make, studies in (one, _ONE_SPEC), (many, _MANY_SPECS):
+    for make, studies in (
+        (to_a_tolerance, _TO_A_TOLERANCE),
+        (greeks, {"greeks": "The value and its derivatives, each with its error bar."}),
+        (one, _ONE_SPEC),
+        (many, _MANY_SPECS),
+    ):
         for study, summary in studies.items():
             app.command(study.replace("_", "-"), help=summary)(with_options(make(study)))
 
@@ -70,9 +93,9 @@ def _folders(specs: Sequence[Path], out: Path | None) -> dict[Path, Path]:
     return {spec: (out or Path("results")) / name for spec, name in zip(specs, names, strict=True)}
 
 
-def _simulate(study: str, specs: list[Path], options: Options, eps: str | None = None) -> None:
+def _simulate(study: str, specs: list[Path], options: Options, given: Given | None = None) -> None:
     started = time.perf_counter()
-    done = list(_outcomes(study, specs, options, eps))
+    done = list(_outcomes(study, specs, options, given))
     checks = [row for _, outcome in done for row in outcome.tables.get("check", [])]
     failed = sum(not row["passed"] for row in checks)
     if options.json:
@@ -84,7 +107,7 @@ def _simulate(study: str, specs: list[Path], options: Options, eps: str | None =
 
 
 def _outcomes(
-    study: str, specs: list[Path], options: Options, eps: str | None
+    study: str, specs: list[Path], options: Options, given: Given | None
 ) -> Iterator[tuple[Path, "Outcome"]]:
     """Runs, shows and saves. Yields each spec's last outcome, which sums up the others."""
     from mlmc_cli.cli.console import Screen
@@ -92,7 +115,7 @@ def _outcomes(
     from mlmc_cli.output.results import COMBINED
     from mlmc_cli.runner import Runner, machine, with_expectations
 
-    found = read_specs(specs, options, eps)
+    found = read_specs(specs, options, given)
     if study == "check":
         found = {spec: with_expectations(cases) for spec, cases in found.items()}
     screen = Screen(tables=not options.json, progress=not options.quiet)

@@ -3,25 +3,29 @@
 import math
 
 from mlmc_cli.driver.assessment import Assessment
+from mlmc_cli.driver.goals import Goal
 from mlmc_cli.driver.pilot import resolving_level
 from mlmc_cli.sampling.source import AnySource
 
 
+def _samples_needed(source: AnySource, eps: float) -> float:
+    tail, derivative = source.case.method.reading.tail, source.case.method.derivative
+    return tail.samples_needed(eps * (derivative.unit if derivative else 1)) if tail else 0.0
+
+
 def samples_for_tail(source: AnySource, eps: float) -> int:
     """On level 0, so that some reach the rare outcomes that carry a part of the mean."""
-    tail = source.case.method.reading.tail
-    return math.ceil(tail.samples_needed(eps)) if tail and not tail_out_of_reach(source, eps) else 0
+    return 0 if tail_out_of_reach(source, eps) else math.ceil(_samples_needed(source, eps))
 
 
 def tail_out_of_reach(source: AnySource, eps: float) -> bool:
-    tail = source.case.method.reading.tail
-    return bool(tail and tail.samples_needed(eps) * source.effort(0) > source.case.spec.max_work)
+    return _samples_needed(source, eps) * source.effort(0) > source.case.spec.max_work
 
 
-def doubt_about(source: AnySource, state: Assessment, eps: float) -> str:
+def doubt_about(source: AnySource, state: Assessment, goal: Goal, eps: float) -> str:
     case, reading = source.case, source.case.method.reading
     if reading.tail and tail_out_of_reach(source, eps):
-        samples = reading.tail.samples_needed(eps)
+        samples = _samples_needed(source, eps)
         cause = f" Check sigma: the logarithm's spread is {reading.tail.spread:.3g}." * (
             reading.tail.spread > 1
         )
@@ -36,8 +40,13 @@ def doubt_about(source: AnySource, state: Assessment, eps: float) -> str:
             f"{reading.time_scale.step:.2g}, which only level {level} resolves, and {limit} "
             f"forbids that. Raise {limit}, or lower levels.h0."
         )
-    if state.squared_error.max() <= eps**2:
+    if math.sqrt(state.squared_error.max()) <= eps < math.inf:
         return ""
+    if goal.lost_in_zero(state):
+        return (
+            "the value cannot be told from 0, so no share of it can be reached. Give eps as well "
+            "as rtol."
+        )
     bias = state.bias.max()
     size = f"about {bias:.2g}" if math.isfinite(bias) else "unknown"
     return (

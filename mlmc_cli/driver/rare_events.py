@@ -30,7 +30,7 @@ def effective_events(moments: Sequence[Moments]) -> Array:
 def allowed_variances(
     case: AnyCase, tallies: Sequence[Tally], events: Array, decay: Decay
 ) -> Array:
-    jump = (case.problem.functional.jump * case.problem.discount) ** 2
+    jump = case.method.jump**2
     base = case.method.setup.base
     variances: list[Array] = []
     size = np.zeros_like(events[0])

@@ -1,4 +1,4 @@
-"""Starting again from a finer grid, where the coarsest overflows or costs more than it saves."""
+"""Starting again, mostly from a finer grid: the coarsest overflows, or costs more than it saves."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from mlmc_cli.choice.case import AnyCase, S
+from mlmc_cli.choice.method import Method
 from mlmc_cli.driver.assessment import Assessment
 from mlmc_cli.driver.pilot import PILOT, pilot
 from mlmc_cli.engine.moments import Tally
@@ -21,9 +22,9 @@ _MOST_LATE_OVERFLOWS = 3  # each of these costs most of a run
 T = TypeVar("T")
 
 
-class CoarseLevelsWasted(Exception):
-    def __init__(self, levels: int) -> None:
-        self.levels = levels
+class StartAgain(Exception):
+    def __init__(self, method: Method) -> None:
+        self.method = method
 
 
 def may_refine(case: AnyCase) -> bool:
@@ -52,22 +53,22 @@ def wasted_levels(tallies: Sequence[Tally], state: Assessment, eps: float) -> in
 
 
 def with_restarts(
-    source: Source[S], attempt: Callable[[Source[S], list[Tally]], T], purpose: str
-) -> tuple[T, float]:
-    """The first attempt that gets through, and the work of those before it."""
+    source: Source[S], attempt: Callable[[Source[S], list[Tally], float], T], purpose: str
+) -> T:
+    """The first attempt that gets through. Each gets its pilot, and the work of those before it."""
     first, abandoned, late = source.case.method.setup.first_steps, 0.0, 0
     while True:
         setup, before, tallies = source.case.method.setup, source.asked, []
         try:
             tallies = pilot(source, purpose)
-            return attempt(source, tallies), abandoned
-        except CoarseLevelsWasted as wasted:
-            levels = wasted.levels
+            return attempt(source, tallies, abandoned)
+        except StartAgain as again:
+            method = again.method
         except NumericalError:
             late += bool(tallies)
             hopeless = setup.first_steps >= max(0 if setup.span else _MOST_STEPS, 64 * first)
             if not may_refine(source.case) or hopeless or late > _MOST_LATE_OVERFLOWS:
                 raise
-            levels = 1 if tallies or setup.refinement > 2 else 2
+            method = source.case.method.from_level(1 if tallies or setup.refinement > 2 else 2)
         abandoned += source.asked - before
-        source = source.from_level(levels)
+        source = source.with_method(method)

@@ -1,14 +1,15 @@
 """What every estimator declares."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from dataclasses import replace
+from typing import ClassVar, Self
 
 from mlmc_cli.paths.rates import Rates
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import Entry, Registry
-from mlmc_cli.problems.shapes.base import Functional
+from mlmc_cli.problems.shapes.base import Functional, Smoothness
 from mlmc_cli.schemes import Scheme
 
 BY_NAME_ONLY = 100  # the preference of an estimator that `auto` should not pick
@@ -38,6 +39,21 @@ class Estimator(Entry):
         """Whether exact steps leave no bias."""
         watching = setup.functional.watching
         return not watching.watches if watching else setup.functional.final_state_only
+
+    def for_derivative(self, setup: Setup) -> Self:
+        """With the defaults that suit a derivative."""
+        return self
+
+    def smoothness(self, setup: Setup) -> Smoothness:
+        """Of one sample, as a function of its path. It decides how a derivative is taken."""
+        return Smoothness.JUMPS
+
+    def pathwise_rates(self, setup: Setup, order: int) -> Rates:
+        """Each derivative of a kink or a smoothed jump costs a power of h."""
+        rates = self.rates(setup)
+        if setup.functional.final_state_only and setup.functional.smoothness is Smoothness.SMOOTH:
+            return rates
+        return replace(rates, beta=max(rates.beta - order, min(rates.beta, 1) / 2), kurtosis=None)
 
     @abstractmethod
     def rates(self, setup: Setup) -> Rates: ...

@@ -2,15 +2,16 @@
 
 import math
 from fractions import Fraction
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator
 
 from mlmc_cli.errors import LimitError, SpecError
 from mlmc_cli.estimators.base import Estimator
-from mlmc_cli.paths.rates import DIGITAL, Rates, jumps, terminal_rates
+from mlmc_cli.paths.rates import DIGITAL, SMOOTHED_JUMP, Rates, terminal_rates
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
+from mlmc_cli.paths.smoothing import smoothed_simulation, smoothing_objection
 from mlmc_cli.paths.terminal import terminal_simulation
 from mlmc_cli.paths.tree import Fork
 from mlmc_cli.problems.fields import (
@@ -22,8 +23,11 @@ from mlmc_cli.problems.fields import (
     within,
     word_or,
 )
+from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.shapes.base import Smoothness
 from mlmc_cli.problems.shapes.terminal import Distribution, Terminal
+from mlmc_cli.schemes.base import Scheme
 
 _USUAL_LEVELS = 6  # a suggested eta should last beyond the pilot
 _MOST_DOUBLINGS = 400  # of the leaves; far beyond any budget, but their count is still a float
@@ -57,6 +61,25 @@ class Branching(Estimator):
     align: Annotated[Literal["round", "exact"], LOOSE_SPELLING] = "round"
     """Move a fork to the nearest coarse time, or let its branches share a part of a step."""
 
+    smooth: bool | None = None
+    """Take each leaf's last step in closed form, for a digital on a half-space. By default true for
+    a derivative, and false for a value."""
+
+    def objection(self, problem: Problem, scheme: Scheme) -> str | None:
+        unsmoothed = smoothing_objection(problem, scheme) if self.smooth else None
+        return super().objection(problem, scheme) or (unsmoothed and f"{unsmoothed} Remove smooth.")
+
+    def for_derivative(self, setup: Setup) -> Self:
+        if self.smooth is None and not smoothing_objection(setup.problem, setup.scheme):
+            return self.model_copy(update={"smooth": True})
+        return self
+
+    def keeps_exact(self, setup: Setup) -> bool:
+        return not self.smooth or setup.problem.sde.constant
+
+    def smoothness(self, setup: Setup) -> Smoothness:
+        return Smoothness.SMOOTH if self.smooth else setup.functional.smoothness
+
     def _eta(self, setup: Setup) -> float:
         return 2 / (DIGITAL[setup.accuracy].p + 1) if self.eta == "optimal" else self.eta
 
@@ -84,19 +107,25 @@ class Branching(Estimator):
         return forks
 
     def rates(self, setup: Setup) -> Rates:
+        return self.pathwise_rates(setup, 0)
+
+    def pathwise_rates(self, setup: Setup, order: int) -> Rates:
         functional = setup.problem.functional
         growth = math.log2(self.branches) / self._eta(setup)  # leaves ~ h^−growth
         gamma, log_work = max(1.0, growth), math.isclose(growth, 1)
-        if not jumps(functional):
+        if functional.smoothness > min(order, Smoothness.KINKED):
             return Rates(
                 1.0, terminal_rates(functional, setup.accuracy).beta, gamma, None, log_work
             )
         beta_d, beta_c, p = DIGITAL[setup.accuracy]
-        beta = min(beta_d + growth, beta_c - max(0.0, p - growth))
+        if self.smooth:
+            beta_d, p = SMOOTHED_JUMP[setup.accuracy] - order, p + order
+        beta = max(min(beta_d + growth, beta_c - max(0.0, p - growth)), 0.25)
         return Rates(1.0, beta, gamma, 0.0 if log_work else None, log_work)
 
     def simulation(self, setup: Setup, level: int) -> Simulation:
-        return terminal_simulation(setup, level, self.forks(setup, level))
+        simulation = smoothed_simulation if self.smooth else terminal_simulation
+        return simulation(setup, level, self.forks(setup, level))
 
     def cheaper(self, setup: Setup, level: int, most_work: float) -> str:
         def fits(eta: float) -> bool:

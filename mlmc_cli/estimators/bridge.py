@@ -2,12 +2,13 @@
 Milstein discretisation", Discrete and Continuous Dynamical Systems B 24 (2019)."""
 
 from mlmc_cli.estimators.base import Estimator
-from mlmc_cli.paths.laws import bridges_exactly
+from mlmc_cli.paths.laws import bridges_exactly, sample_smoothness
 from mlmc_cli.paths.monitoring import monitored_simulation
 from mlmc_cli.paths.rates import Rates, watched_rates
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
 from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.shapes.base import Smoothness
 from mlmc_cli.problems.shapes.watched import OfPath
 
 
@@ -23,6 +24,9 @@ class Bridge(Estimator):
 
     def keeps_exact(self, setup: Setup) -> bool:
         return setup.scheme.shortcut and bridges_exactly(setup.functional, setup.problem.sde)
+
+    def smoothness(self, setup: Setup) -> Smoothness:
+        return sample_smoothness(setup.functional, setup.problem.sde, bridge=True)
 
     def rates(self, setup: Setup) -> Rates:
         return watched_rates(setup, bridge=True)

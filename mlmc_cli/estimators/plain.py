@@ -2,6 +2,7 @@ from mlmc_cli.engine.symbolic import variables
 from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators.base import Estimator
 from mlmc_cli.estimators.splitting import antithetic_objection, exit_alpha
+from mlmc_cli.paths.laws import sample_smoothness
 from mlmc_cli.paths.monitoring import monitored_simulation
 from mlmc_cli.paths.rates import Rates, terminal_rates, watched_rates
 from mlmc_cli.paths.setup import Setup
@@ -11,7 +12,7 @@ from mlmc_cli.paths.terminal import terminal_simulation
 from mlmc_cli.paths.variance import closed_form
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.shapes.base import Functional
+from mlmc_cli.problems.shapes.base import Functional, Smoothness
 from mlmc_cli.schemes import Scheme
 
 
@@ -48,6 +49,11 @@ class Plain(Estimator):
             message = "It is only for exit_time and feynman_kac. Remove it."
             raise SpecError(message, "estimator.boundary_shift")
         return None
+
+    def smoothness(self, setup: Setup) -> Smoothness:
+        if setup.scheme.own_law and closed_form(setup.problem):
+            return Smoothness.SMOOTH
+        return sample_smoothness(setup.functional, setup.problem.sde, bridge=False)
 
     def rates(self, setup: Setup) -> Rates:
         functional = setup.problem.functional

@@ -15,11 +15,13 @@ RECORD_VERSION = 1
 COMBINED = "run"  # the outcome of `mlmc run`, which has the other studies' tables
 TABLES = {
     "estimate": ("estimate", "estimate_levels"),
-    "convergence": ("convergence", "rates"),
+    "convergence": ("convergence", "rates", "points"),
     "kurtosis": ("kurtosis",),
     "complexity": ("complexity", "complexity_levels"),
     "tau_sweep": ("tau_sweep",),
     "paths": ("paths",),
+    "greeks": ("greeks",),
+    "sweep": ("sweep",),
     "check": ("check",),
 }
 

@@ -39,6 +39,10 @@ def span(levels: str) -> str:
 def method_of(spec: Mapping[str, Any]) -> str:
     levels = spec["levels"]
     grid = f"h0 {levels['h0']:g}, refinement {levels['refinement']}"
+    if "derivative" in spec:
+        grid += (
+            ", differences on shared random numbers" if "bump" in spec else ", pathwise derivative"
+        )
     estimator = spec["estimator"]["type"] + " (smooth)" * bool(spec["estimator"].get("smooth"))
     return (
         f"scheme {spec['scheme']}, estimator {estimator}, sampling "

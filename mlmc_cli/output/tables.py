@@ -54,7 +54,12 @@ def _read(column: str, text: str) -> Any:
         return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
     if text.lower() in ("", "true", "false"):
         return text.lower() == "true" if text else None
-    return int(text) if text.lstrip("-").isdigit() else float(text)
+    try:
+        return int(text) if text.lstrip("-").isdigit() else float(text)
+    except ValueError:
+        if "." in column or column == "derivative":  # a swept key, which may have words as values
+            return text
+        raise
 
 
 def shown(value: Any, digits: int = 4) -> str:

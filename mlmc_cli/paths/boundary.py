@@ -63,15 +63,20 @@ def passage_times(sde: Sde, domain: Expr, horizon: float) -> Passage:
     scale, top = (1.0, 40) if horizon == math.inf else (math.sqrt(horizon), 3)
     reach = scale * 2.0 ** np.arange(-30, top, 0.25)
 
-    def first_outside(rays: Array, lengths: Array) -> Array:
+    def first_outside(rays: Array, lengths: Array, walls_count: bool = False) -> Array:
         moves = np.multiply.outer(rays, lengths)
         starts = np.array(list(sde.start.values()))[:, None, None]
         depth = evaluate(margin(domain), sde.point(list(starts + moves), np.float64(0)))
         outside = np.broadcast_to(~(np.asarray(depth) > 0), moves.shape[1:])
+        for x, (low, high) in sde.walls.items() if walls_count else ():
+            reached = (starts + moves)[sde.state.index(x)]
+            outside = outside | (reached < low) | (reached > high)
         return np.where(outside, lengths, np.inf).min(axis=1)
 
     sides = np.array([first_outside(side * directions, reach) for side in (1, -1)])
     nearest = float(sides.min(initial=np.inf)) ** 2
+    if sde.walls:  # the way across is to a wall and back
+        sides = 2 * np.array([first_outside(side * directions, reach, True) for side in (1, -1)])
     drifting = float(first_outside(drift[:, None], reach**2)[0])
     # From close to the edge, the paths that get away last until the drift outruns the noise.
     drifting *= max(drifting / nearest, 1) if drifting < math.inf else 1

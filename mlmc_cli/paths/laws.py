@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import sympy
 
-from mlmc_cli.engine.symbolic import TIME, Expr, Log, variables
+from mlmc_cli.engine.symbolic import TIME, Absolute, Expr, Extremum, Log, variables
 from mlmc_cli.expressions.sets import is_affine
 from mlmc_cli.problems.sde import Sde
-from mlmc_cli.problems.shapes.base import Functional
+from mlmc_cli.problems.shapes.base import Functional, Smoothness
 from mlmc_cli.problems.shapes.needs import Watch
 from mlmc_cli.problems.shapes.watched import Watched
 
@@ -76,3 +76,18 @@ def bridges_exactly(functional: Functional, sde: Sde) -> bool:
         and not watching.each_step
         and not watching.averaged_dates
     )
+
+
+def sample_smoothness(functional: Functional, sde: Sde, bridge: bool) -> Smoothness:
+    """Of a payoff on one path, without any smoothing but a bridge's."""
+    found = [Smoothness.JUMPS if functional.stopping else functional.smoothness]
+    for _, underlying, statistic in functional.watching.watches if functional.watching else ():
+        found.append(Smoothness.of(underlying) if statistic.exact else Smoothness.JUMPS)
+        if statistic.kind != "average":
+            spread = sde.at_start(sde.noise.variance(sde.loadings(underlying))) if bridge else 0
+            found.append(
+                Smoothness.KINKED if spread or statistic.kind == "extremum" else Smoothness.JUMPS
+            )
+        if bridge and underlying.has(Extremum, Absolute):
+            found.append(Smoothness.JUMPS)  # the bridge's variance jumps at the kink
+    return min(found)

@@ -1,13 +1,13 @@
 """Simulations in which every sample takes the same steps."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import sympy
 
-from mlmc_cli.engine.functions import Array
+from mlmc_cli.engine.functions import Array, less_equal
 from mlmc_cli.engine.kernel import Backend, Plan, Stage
 from mlmc_cli.engine.moments import Cost, Moments, Tally
 from mlmc_cli.engine.symbolic import Expr
@@ -43,14 +43,7 @@ class Planned(Simulation):
         return Cost(work, steps, path_work, self.setup.steps(self.level))
 
     def sampler(self, backend: Backend) -> Sampler:
-        return self.sampler_of(
-            backend.route(self.plan).run, backend, self.cost, self.setup.problem.discount
-        )
-
-    def sampler_of(
-        self, run: Callable[[Any, int], Array], backend: Backend, cost: Cost, discount: float
-    ) -> Sampler:
-        """`run` gives the plan's outputs."""
+        run, cost, discount = backend.route(self.plan).run, self.cost, self.setup.problem.discount
         thresholds, groups = np.array(self.thresholds), backend.scramblings
         power_sums = backend.summer()
         count_below = backend.counter(thresholds) if len(thresholds) else None
@@ -67,8 +60,7 @@ class Planned(Simulation):
         def by_group(outputs: Array) -> Array:
             """The sum of the corrections in each scrambling."""
             if self.corrections or count_below is None:
-                rows = outputs[: self.corrections or 1]
-                return rows.reshape(len(rows), -1, groups).sum(axis=1)
+                return sums_by_group(outputs[: self.corrections or 1], groups)
             return np.column_stack(
                 [count_below(outputs[-1, g::groups].copy()) for g in range(groups)]
             )
@@ -93,8 +85,20 @@ class Planned(Simulation):
 
         return sample
 
+    def each_sample(self, outputs: Array) -> tuple[Array, Array]:
+        """The corrections and the fine payoffs, with a row for each threshold."""
+        fine, discount = outputs[-1:], self.setup.problem.discount
+        if self.thresholds:
+            fine = less_equal(fine, np.array(self.thresholds)[:, None])
+        corrections = outputs[: self.corrections] if self.corrections else fine
+        return corrections * (self.weight * discount), fine * discount
+
     def draw(self, stream: np.random.Generator) -> list[Stretch]:
         return draw_tree(self.setup, self.level, self.forks, stream)
+
+
+def sums_by_group(rows: Array, groups: int) -> Array:
+    return np.ones(rows.shape[1] // groups) @ rows.reshape(len(rows), -1, groups)
 
 
 def blocks(count: int, backend: Backend, numbers_per_sample: int) -> Iterator[int]:

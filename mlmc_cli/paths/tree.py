@@ -66,16 +66,19 @@ class Tree:
     def _extend(self) -> Stage:
         return self._gather("extend_noise", new_step=False)
 
-    def legs(self, level: int, forks: Sequence[Fork]) -> list[Leg]:
+    def legs(self, level: int, forks: Sequence[Fork], ending: Leg | None = None) -> list[Leg]:
+        """`ending` takes the last coarse step, if an ordinary one should not."""
         legs: list[Leg] = []
-        ends = [fork.position for fork in forks] + [self.paths.setup.steps(level)]
+        ends = [fork.position for fork in forks] + [
+            self.paths.setup.steps(level) - (ending.steps if ending else 0)
+        ]
         copies = 1
         for (start, more), end in zip([Fork(0, 1), *forks], ends, strict=True):
             copies *= more  # forks at one time become a single wider fork
             for leg in self.between(level, start, end):
                 legs.append(replace(leg, copies=copies))
                 copies = 1
-        return legs
+        return legs + ([replace(ending, copies=copies)] if ending else [])
 
     def between(self, level: int, at: int | Fraction, end: int | Fraction) -> Iterator[Leg]:
         paths, substeps = self.paths, self.paths.substeps

@@ -12,11 +12,13 @@ import numpy as np
 from mlmc_cli.choice.method import Method
 from mlmc_cli.engine.kernel import Backend
 from mlmc_cli.engine.moments import Cost, Moments, Tally
+from mlmc_cli.engine.scrambling import SCRAMBLINGS
 from mlmc_cli.engine.sobol import SobolBackend, SobolStream
 from mlmc_cli.paths.lookahead import lookahead_simulation
 from mlmc_cli.paths.simulation import Sampler, Simulation
 
 TAU_SWEEP = "tau sweep "  # followed by the number of endings
+SHARED = "sweep"  # its ranges end on rungs, so that all who ask get the same samples
 # The packages below this one: a test holds the list to the import contract.
 NUMERICAL = ("choice", "estimators", "paths", "schemes", "problems", "expressions", "engine")
 _FIRST_CHUNK = 4096
@@ -39,6 +41,12 @@ class Chunk(NamedTuple):
         return np.random.SeedSequence(np.frombuffer(digest.digest(), dtype="<u4").tolist())
 
 
+def next_rung(count: int) -> int:
+    """The next above, of four to each doubling."""
+    spacing = max(1 << max(count.bit_length() - 3, 0), SCRAMBLINGS)
+    return (count // spacing + 1) * spacing
+
+
 def cut(
     whole: Chunk, work_per_sample: float, backend: Backend, uneven: bool = False
 ) -> Iterator[Chunk]:
@@ -57,6 +65,8 @@ def cut(
             largest = max(usual, int(_MOST_GROWTH * fitting))
             size = min(max(so_far // _MOST_GROWTH, usual), largest)
         end = min((start // size + 1) * size, whole.end)
+        if whole.purpose == SHARED and start >= _FIRST_CHUNK // 4:
+            end = min(end, next_rung(start))
         yield whole._replace(start=start, end=end)
         start = end
 

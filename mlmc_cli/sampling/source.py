@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Generic
 
 from mlmc_cli.choice.case import Case, S_co
+from mlmc_cli.choice.method import Method
 from mlmc_cli.choice.statement import Statement
 from mlmc_cli.engine.kernel import Backend, Notify
 from mlmc_cli.engine.moments import Tally
 from mlmc_cli.engine.scrambling import SCRAMBLINGS
 from mlmc_cli.errors import LimitError, NumericalError
-from mlmc_cli.sampling.chunks import Chunk, ChunkRunner, cut
+from mlmc_cli.sampling.chunks import SHARED, Chunk, ChunkRunner, cut, next_rung
 from mlmc_cli.sampling.identity import identity_of
 from mlmc_cli.sampling.store import SampleStore
 from mlmc_cli.sampling.workers import Workers
@@ -87,8 +88,8 @@ class Source(Generic[S_co]):
     def fastest(self) -> "Source[S_co]":
         return self.of(self.case.fastest)
 
-    def from_level(self, level: int) -> "Source[S_co]":
-        return self.of(replace(self.case, method=self.case.method.from_level(level)))
+    def with_method(self, method: Method) -> "Source[S_co]":
+        return self.of(replace(self.case, method=method))
 
     def effort(self, level: int, purpose: str = "") -> float:
         """About the cost of one sample, before any is drawn."""
@@ -130,6 +131,8 @@ class Source(Generic[S_co]):
         efforts = {r.level: self.effort(r.level, r.purpose) for r in ranges}
         if self.case.method.sobol:
             ranges = [r._replace(end=r.end + -r.end % SCRAMBLINGS) for r in ranges]
+        if ranges and ranges[0].purpose == SHARED:
+            ranges = [r._replace(end=next_rung(r.end - 1)) for r in ranges]
         self.asked += sum((r.end - r.start) * efforts[r.level] for r in ranges)
         return self._run(ranges, efforts)
 

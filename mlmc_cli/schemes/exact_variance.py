@@ -32,7 +32,8 @@ from mlmc_cli.problems.sde import Point, Sde, SquareRoot
 from mlmc_cli.schemes.base import Accuracy, Scheme
 
 _TERMS, _REACH = 33, 6.5  # the gamma quantile's polynomial, good to 1e-7 on that many deviations
-_BOOSTED_BELOW = 2.0
+# The method changes at these degrees of freedom. Not round, so that no derivative straddles one.
+_SHIFTED_FROM, _BOOSTED_BELOW = 1.0137, 2.0137
 
 
 @lru_cache(maxsize=64)
@@ -106,7 +107,7 @@ def next_variance(stage: Stage, root: SquareRoot, variance: Expr, h: Expr) -> Ex
         2 * half / (1 + half) / kappa if root.kappa else h
     )
     centre = variance * (Exp(-kappa * h) / scale)
-    if degrees > 1:
+    if degrees > _SHIFTED_FROM:
         return scale * (
             (stage.normal(MOTION) + sympy.sqrt(centre)) ** 2 + _chi_squared(stage, degrees - 1)
         )

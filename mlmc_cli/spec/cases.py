@@ -17,7 +17,16 @@ SpecCase = Case[Spec]
 MOST_LABELS = 100
 _MOST_ERRORS = 20
 # An override of these reaches every label. Of the other keys, a label keeps its own.
-_EFFORT_KEYS = ("seed", "max_work", "estimate", "convergence", "complexity", "tau_sweep", "paths")
+_EFFORT_KEYS = (
+    "seed",
+    "max_work",
+    "estimate",
+    "convergence",
+    "complexity",
+    "tau_sweep",
+    "paths",
+    "greeks",
+)
 
 
 def build_cases(document: Node, overrides: Sequence[Node], quick: bool) -> list[SpecCase]:

@@ -88,6 +88,11 @@ def merged(base: Node, override: Node, key: str = "") -> Node:
     return Node(entries, base.origin)
 
 
+def path_of(key: str) -> list[str]:
+    """The keys of a sweep have dots of their own."""
+    return key.split(".", 1) if key.startswith("sweep.") else key.split(".")
+
+
 def nested(keys: Sequence[str], node: Node) -> Node:
     """An override that puts a value at a path."""
     for key in reversed(keys):

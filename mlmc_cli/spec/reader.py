@@ -9,7 +9,15 @@ from typing import Any
 import yaml
 
 from mlmc_cli.errors import SpecError, excerpt
-from mlmc_cli.spec.nodes import MOST_NESTING, MOST_NODES, Node, cleaned, nested, repeated_key
+from mlmc_cli.spec.nodes import (
+    MOST_NESTING,
+    MOST_NODES,
+    Node,
+    cleaned,
+    nested,
+    path_of,
+    repeated_key,
+)
 
 MOST_BYTES = 1_000_000
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -39,7 +47,7 @@ def read_override(assignment: str) -> Node:
     """One `--set a.b=VALUE`."""
     origin = f"--set {excerpt(assignment)}"
     path, equals, text = (part.strip() for part in assignment.partition("="))
-    keys = path.split(".")
+    keys = path_of(path)
     if not equals or not all(keys) or len(keys) > MOST_NESTING:
         raise SpecError(f"{origin}: Write it as key=value, such as --set sde.sigma=0.3.")
     if text[:1] in ("[", "{", "'", '"', "") or text in ("null", "~"):

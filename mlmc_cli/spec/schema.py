@@ -1,11 +1,14 @@
 """The sections of a spec. Models, payoffs and estimators bring their own."""
 
+import math
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    WithJsonSchema,
     model_validator,
 )
 
@@ -14,13 +17,16 @@ from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators import Estimator
 from mlmc_cli.problems.fields import (
     LOOSE_SPELLING,
+    Formula,
     NonNegative,
     Number,
     OneOrMore,
     Positive,
     Section,
     Whole,
+    read_number,
     read_text,
+    read_whole,
     within,
 )
 from mlmc_cli.problems.models import Model
@@ -29,6 +35,7 @@ from mlmc_cli.problems.registry import Entry
 from mlmc_cli.schemes import Scheme
 
 SPEC_VERSION = 1
+MOST_POINTS = 2500  # in a sweep
 
 
 def _known_version(version: int) -> int:
@@ -67,6 +74,9 @@ PanelKind = Literal[
     "allocation",
     "cdf",
     "density",
+    "points",
+    "greeks",
+    "sweep",
 ]
 
 
@@ -75,6 +85,53 @@ class Estimate(Section):
 
     eps: Annotated[Positive, within(1e-100, 1e100)] | None = None
     """The root-mean-square error. By default a power of ten near 1/500 of the payoff's spread."""
+    rtol: Annotated[Positive, within(1e-12, 1)] | None = None
+    """The error as a share of the value, or of the largest of several. With `eps` too, the looser
+    one ends the run."""
+    budget: Positive | None = None
+    """The work to spend, in random numbers, for the best value that it buys. It overrules both."""
+
+
+class Greeks(Section):
+    """The value and its derivatives, for `mlmc greeks`."""
+
+    by: (
+        Annotated[
+            OneOrMore[Annotated[OneOrMore[Formula], Field(max_length=2)]], Field(max_length=200)
+        ]
+        | None
+    ) = None
+    """An item for each row: a key, or two for a second derivative. By default every parameter and
+    number of the model, the horizon, and twice by the start."""
+    rtol: Annotated[Positive, within(1e-9, 1)] = 0.01
+    """Each row's error, as a share of its size, or of a small typical size if it is near 0."""
+
+
+def _swept_values(entry: Any) -> list[str]:
+    if not isinstance(entry, dict):
+        values = [read_text(each) for each in (entry if isinstance(entry, list) else [entry])]
+    elif entry.keys() != {"from", "to", "count"}:
+        raise SpecError("Give a list of values, or a range as {from: 0.1, to: 0.4, count: 7}.")
+    else:
+        count = read_whole(entry["count"])
+        ends = read_number(entry["from"]), read_number(entry["to"])
+        values = [f"{x:.15g}" for x in np.linspace(*ends, min(max(count, 0), MOST_POINTS + 1))]
+    if not values:
+        raise SpecError("There is no value. Give at least one.")
+    return values
+
+
+def _few_enough(sweep: dict[str, list[str]]) -> dict[str, list[str]]:
+    if math.prod(map(len, sweep.values())) > MOST_POINTS:
+        raise SpecError(f"It has more than {MOST_POINTS:,} points, the limit. Use fewer values.")
+    return sweep
+
+
+_Swept = Annotated[
+    list[str],
+    BeforeValidator(_swept_values),
+    WithJsonSchema({"type": ["array", "object", "number", "string"]}),
+]
 
 
 class Convergence(Section):
@@ -203,6 +260,9 @@ class Spec(Statement):
     complexity: Complexity = Field(default_factory=Complexity)
     tau_sweep: TauSweep = Field(default_factory=TauSweep)
     paths: Paths = Field(default_factory=Paths)
+    greeks: Greeks = Field(default_factory=Greeks)
+    sweep: Annotated[dict[str, _Swept], AfterValidator(_few_enough)] = {}
+    """For `mlmc sweep`: dotted keys, each with a list of values or {from, to, count}."""
     expect: Expect = Field(default_factory=Expect)
     figure: Figure = Field(default_factory=Figure)
     style: Style = Field(default_factory=Style)

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 
 from mlmc_cli.errors import SpecError
 from mlmc_cli.rows import Row, Tables
+from mlmc_cli.studies.complexity import complexity
 from mlmc_cli.studies.convergence import convergence
-from mlmc_cli.studies.estimate import complexity, estimate
+from mlmc_cli.studies.estimate import estimate
 from mlmc_cli.studies.findings import Findings, SpecSource
 from mlmc_cli.studies.tau_sweep import tau_sweep
 

@@ -1,11 +1,12 @@
 """A fixed number of samples on each level: statistics, kurtosis and fitted rates."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from mlmc_cli.driver.fitting import Fit, fit_power
 from mlmc_cli.engine.moments import Tally
+from mlmc_cli.engine.scrambling import SCRAMBLINGS
 from mlmc_cli.rows import Row
 from mlmc_cli.sampling.chunks import Chunk
 from mlmc_cli.studies import diagnostics
@@ -58,12 +59,31 @@ def convergence(source: SpecSource) -> Findings:
         "rates": [rates],
         "kurtosis": [{column: row[column] for column in columns} | growth for row in rows],
     }
+    if case.method.sobol:
+        tables["points"] = list(_by_points(source, counts, output))
     return Findings(
         tables,
         notes
         + diagnostics.consistency_warning(tallies)
         + diagnostics.kurtosis_warning(case, tallies),
     )
+
+
+def _by_points(source: SpecSource, counts: Sequence[int], output: int) -> Iterator[Row]:
+    """Each level's variance of the mean, for 1, 4, 16, ... points in each scrambling."""
+    for level, most in enumerate(counts):
+        parts, start, end = [], 0, SCRAMBLINGS
+        while end <= most:
+            parts += source.draw([Chunk("points", level, start, end)])
+            tally, start, end = Tally.pooled(parts), end, 4 * end
+            between = tally.variance_between_scramblings
+            assert between is not None
+            yield {
+                **{"level": level, "points": tally.count // SCRAMBLINGS, "samples": tally.count},
+                "variance_of_mean": between[output] / tally.count,
+                "random_variance_of_mean": tally.moments["correction"].variance[output]
+                / tally.count,
+            }
 
 
 def _level_row(source: SpecSource, tallies: Sequence[Tally], level: int, output: int) -> Row:

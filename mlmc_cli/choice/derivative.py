@@ -1,0 +1,167 @@
+"""A derivative as a difference of nearby problems on the same random numbers.
+
+Where a sample is smooth enough, the bump is so small that this differentiates the path itself, and
+the chain rule passes through everything computed from the spec. Anywhere else the bump is wide, so
+that jumps are seen, and a second difference at twice the bump measures its bias.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from mlmc_cli.choice.numbers import Place, change_number, place_of
+from mlmc_cli.choice.reading import Reading
+from mlmc_cli.choice.statement import Statement
+from mlmc_cli.engine.functions import Array
+from mlmc_cli.engine.symbolic import Clipped, Stepwise
+from mlmc_cli.errors import SpecError, under
+from mlmc_cli.paths.boundary import passage_times
+from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.shapes.base import Smoothness
+from mlmc_cli.schemes.base import Scheme
+from mlmc_cli.schemes.exact_variance import degrees_of_freedom
+
+PATHWISE_BUMPS = {1: 2.0**-18, 2: 2.0**-11}  # by order: rounding and bias are then both near 1e-9
+FIRST_BUMP, SMALLEST_BUMP = 2.0**-2, 2.0**-24
+_ALIKE = 4.0  # a number within this factor of a start is taken for a level of that component
+
+
+@dataclass(frozen=True, eq=False)
+class Stencil:
+    problems: list[Problem]
+    weights: Array  # a row for the derivative, and for a wide bump one for its bias
+    bump: float
+
+    @property
+    def pathwise(self) -> bool:
+        return len(self.weights) == 1
+
+
+@dataclass(frozen=True, eq=False)
+class Derivative:
+    spec: Statement
+    problem: Problem
+
+    @property
+    def order(self) -> int:
+        return len(self.places)
+
+    @cached_property
+    def places(self) -> list[Place]:
+        with under("derivative"):
+            return [
+                place_of(self.spec, key, len(self.problem.sde.state))
+                for key in self.spec.derivative or ()
+            ]
+
+    @cached_property
+    def scales(self) -> list[float]:
+        """For each number, a change over which the value may change a good deal."""
+        sde, rule = self.problem.sde, self.problem.functional.stopping
+        time = self.problem.horizon
+        if rule:
+            time = min(time, passage_times(sde, rule.domain, time).to_nearest)
+        time = time if time < math.inf else 1.0
+        spreads = [
+            math.sqrt(sde.at_start(sde.noise.variance(row)) * time) for row in sde.rows.values()
+        ]
+
+        def scale(place: Place) -> float:
+            size, name = abs(place.value), place.key.rpartition(".")[2]
+            if name in ("correlation", "rho"):
+                return 0.5
+            if name in ("mu", "discount_rate") or (size < 0.1 and name in ("r", "q")):
+                return max(size, 0.1 / time)
+            starts = list(sde.start.values())
+            alike = [
+                s
+                for s, x in zip(spreads, starts, strict=True)
+                if s and abs(x) / _ALIKE <= size <= abs(x) * _ALIKE
+            ]
+            if alike and (name in ("x0", "s0") or ".state." in place.key):
+                return min(alike)
+            return min(size or 1.0, *alike) if alike else size or 1.0
+
+        return list(map(scale, self.places))
+
+    @property
+    def unit(self) -> float:
+        """What turns a derivative into a change of the value."""
+        return math.prod(self.scales)
+
+    @cached_property
+    def nearest(self) -> Problem:
+        """With every number moved by a little."""
+        try:
+            return self._moved(dict.fromkeys(self._distinct, 1), PATHWISE_BUMPS[1])
+        except SpecError as error:
+            raise self.at_a_limit(str(error)) from None
+
+    def at_a_limit(self, reason: str) -> SpecError:
+        keys = " or ".join(dict.fromkeys(place.key for place in self.places))
+        return SpecError(
+            f"A derivative moves {keys} both ways, which fails here. {reason} Move it a little "
+            "off its limit.",
+            "derivative",
+        )
+
+    def stencil(self, bump: float, wide: bool) -> Stencil:
+        """Raises a SpecError if a bumped problem is not valid."""
+        rows = [self._central(bump, 1)]
+        if wide:  # Richardson's extrapolation, and its correction as the bias
+            near, far = rows[0], self._central(bump, 2)
+            gap = {at: (near.get(at, 0) - far.get(at, 0)) / 3 for at in near | far}
+            rows = [{at: near.get(at, 0) + weight for at, weight in gap.items()}, gap]
+        problems = [self._moved(dict(zip(self._distinct, at, strict=True)), bump) for at in rows[0]]
+        return Stencil(problems, np.array([list(row.values()) for row in rows]), bump)
+
+    @property
+    def _distinct(self) -> list[int]:
+        return [0] if self.places[0] == self.places[-1] else [0, 1]
+
+    def _central(self, bump: float, reach: int) -> dict[tuple[int, ...], float]:
+        """Weights by the number of bumps in each distinct place."""
+        size = (bump * reach) ** self.order * self.unit
+        if self.order > len(self._distinct):
+            return {(-reach,): 1 / size, (0,): -2 / size, (reach,): 1 / size}
+        corners = product((-1, 1), repeat=self.order)
+        return {
+            tuple(reach * side for side in sides): math.prod(sides) / 2**self.order / size
+            for sides in corners
+        }
+
+    def _moved(self, bumps: Mapping[int, int], bump: float) -> Problem:
+        def change(entries: dict[str, Any]) -> None:
+            for number, count in bumps.items():
+                added = f" + {count * bump * self.scales[number]!r}"
+                change_number(entries, self.places[number], partial(_plus, added))
+
+        return self.spec.rewritten(change).problem() if any(bumps.values()) else self.problem
+
+
+def _plus(added: str, typed: Any) -> str:
+    return f"({typed}){added}"
+
+
+def equation_smoothness(reading: Reading, scheme: Scheme) -> Smoothness:
+    """Of a path, as a function of the equation's numbers."""
+    sde = reading.problem.sde
+    if reading.roughness or any(each.has(Stepwise) for each in reading.problem.along_the_path):
+        return Smoothness.JUMPS
+    if scheme.own_law and sde.square_root and degrees_of_freedom(sde.square_root) < 2.5:
+        return Smoothness.JUMPS  # near zero, the derivative of its root has heavy tails
+    kinked = not scheme.own_law and (
+        sde.walls or sde.superlinear_pulls or any(each.has(Clipped) for each in sde.coefficients)
+    )
+    return (
+        Smoothness.KINKED
+        if kinked
+        else Smoothness.SMOOTH
+        if scheme.own_law
+        else Smoothness.of(*sde.coefficients)
+    )

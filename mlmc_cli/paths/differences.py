@@ -1,0 +1,101 @@
+"""Weighted sums of several simulations of one level, on the same random numbers."""
+
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+
+from mlmc_cli.engine.functions import Array
+from mlmc_cli.engine.kernel import Backend
+from mlmc_cli.engine.moments import Cost, Moments, Tally
+from mlmc_cli.engine.stacking import carried_rows, stacked
+from mlmc_cli.paths.planned import Planned, blocks, sums_by_group
+from mlmc_cli.paths.simulation import Sampler, Simulation, Stretch
+from mlmc_cli.paths.stopped_step import WITHIN
+from mlmc_cli.paths.stopping import StoppedSimulation
+
+_Part = tuple[Array, Array, Cost]  # corrections and fine payoffs by output and sample, and cost
+_Runner = Callable[[Any, int], list[_Part]]
+
+
+@dataclass(frozen=True)
+class Differenced(Simulation):
+    """`weights` has a row for the derivative, and may have one for the bias of its bump, which
+    gives the moments `bump`."""
+
+    parts: Sequence[Simulation]
+    weights: Array
+
+    @property
+    def cost(self) -> Cost | None:
+        costs = [cost for part in self.parts if (cost := part.cost)]
+        return sum(costs, Cost()) if costs else None
+
+    def sampler(self, backend: Backend) -> Sampler:
+        run = (_planned if self.cost else _stopped)(self.parts, backend)
+        power_sums, groups = backend.summer(), backend.scramblings
+
+        def combined(parts: Sequence[Array]) -> Array:
+            # Against the first part, so that a payoff which does not move gives an exact zero.
+            return np.tensordot(self.weights[:, 1:], np.subtract(parts[1:], parts[0]), 1)
+
+        def block(stream: Any, count: int) -> Tally:
+            corrections, fine, costs = zip(*run(stream, count), strict=True)
+            rows = dict(zip(("correction", "bump"), combined(corrections), strict=False))
+            rows["fine"] = combined(fine)[0]
+            moments = {name: Moments(count, power_sums(each)) for name, each in rows.items()}
+            if groups:
+                means = sums_by_group(rows["correction"], groups).ravel() * (groups / count)
+                moments["scramblings"] = Moments.of_constants(count, means)
+            return Tally(moments, sum(costs, Cost()))
+
+        def sample(stream: Any, count: int) -> Tally:
+            sizes = blocks(count, backend, 4 * len(self.parts) * self._outputs)
+            with np.errstate(all="ignore"):
+                return Tally.pooled([block(stream, size) for size in sizes])
+
+        return sample
+
+    @property
+    def _outputs(self) -> int:
+        return len(cast(Planned, self.parts[0]).setup.problem.functional.thresholds) or 1
+
+    def draw(self, stream: np.random.Generator) -> list[Stretch]:
+        return self.parts[0].draw(stream)
+
+
+def _streams(stream: Any, count: int) -> list[Any]:
+    """Each gives the same numbers. The last is the stream itself, and so moves it on."""
+    return [*(deepcopy(stream) for _ in range(count - 1)), stream]
+
+
+def _planned(simulations: Sequence[Simulation], backend: Backend) -> _Runner:
+    parts = cast(Sequence[Planned], simulations)
+    routes = [(part, backend.route(part.plan), part.cost) for part in parts]
+    return lambda stream, count: [
+        (*part.each_sample(route.run(own, count)), cost * count)
+        for (part, route, cost), own in zip(routes, _streams(stream, len(parts)), strict=True)
+    ]
+
+
+def _stopped(simulations: Sequence[Simulation], backend: Backend) -> _Runner:
+    samplers = [part.ready(backend) for part in cast(Sequence[StoppedSimulation], simulations)]
+    route = backend.route(stacked([sampler.plan for sampler in samplers]))
+
+    def run(stream: Any, count: int) -> list[_Part]:
+        sources = []
+        for sampler, own in zip(samplers, _streams(stream, len(samplers)), strict=True):
+            starts = sampler.starts(own, count)
+            unset = np.zeros((len(carried_rows(sampler.plan)) - len(starts) - 1, starts.shape[1]))
+            sources.append(np.vstack([starts, unset, starts[WITHIN]]))
+        ends = np.split(
+            route.run(stream, count, np.vstack(sources)), np.cumsum([len(each) for each in sources])
+        )
+        settled = [
+            sampler.settled(stream, own[:-1]) for sampler, own in zip(samplers, ends, strict=False)
+        ]
+        return [(correction[:-1], fine[:-1], cost) for correction, fine, cost in settled]
+
+    return run

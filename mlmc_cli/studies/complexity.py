@@ -1,0 +1,76 @@
+"""The driver's cost over several tolerances."""
+
+import numpy as np
+
+from mlmc_cli.driver.allocation import AIM, variance_budget
+from mlmc_cli.driver.baseline import single_level_samples
+from mlmc_cli.driver.goals import Goal
+from mlmc_cli.driver.loop import drive
+from mlmc_cli.rows import Row
+from mlmc_cli.studies.estimate import default_eps
+from mlmc_cli.studies.findings import Findings, SpecSource
+from mlmc_cli.studies.values import SpecRun, level_rows, run_warnings, total_cost, value_rows
+
+
+def complexity(source: SpecSource) -> Findings:
+    section = source.case.spec.complexity
+    tolerances = section.eps
+    if tolerances is None:
+        tightest = default_eps(source)
+        tolerances = [float(f"{factor * tightest:.3g}") for factor in (10, 5, 2, 1)]
+    tolerances = list(dict.fromkeys(tolerances))
+    # The tightest goes first, so that one past the limit is refused before any time is spent.
+    jobs = [(eps, repeat) for eps in sorted(tolerances) for repeat in range(section.repeats)]
+    runs: dict[tuple[float, int], SpecRun] = {}
+    weight_left, work_per_weight = sum(eps**-2 for eps, _ in jobs), 0.0
+    for eps, repeat in jobs:
+        weight_left -= eps**-2
+        purpose = f"complexity {eps!r} {repeat}"
+        run = runs[eps, repeat] = drive(source, Goal(eps), purpose, work_per_weight * weight_left)
+        work_per_weight = total_cost(run).effort * eps**2
+        if len(runs) == 1:
+            total = work_per_weight * (weight_left + eps**-2)
+            remedy = "Use fewer repeats or larger values of complexity.eps."
+            source.require(total, "The complexity study", remedy, run.assessment.finest)
+
+    ordered = [(eps, repeat) for eps in tolerances for repeat in range(section.repeats)]
+    rows = [_cost_row(runs[job], *job) for job in ordered]
+    if source.case.method.sobol:
+        rows = [row | _against_random(runs[job]) for row, job in zip(rows, ordered, strict=True)]
+    levels = [
+        {"eps": eps, "repeat": repeat} | row
+        for eps, repeat in ordered
+        for row in level_rows(runs[eps, repeat])
+    ]
+    failed = [job for job in jobs if runs[job].doubt]
+    shown = (failed or jobs)[0]
+    warnings = run_warnings(runs[shown])
+    return Findings(
+        {"complexity": rows, "complexity_levels": levels}, warnings, not failed, runs[shown].case
+    )
+
+
+def _against_random(run: SpecRun) -> Row:
+    """What pseudo-random numbers would need on the same levels, from the samples' own variances."""
+    state = run.assessment
+    left = variance_budget(state.bias, AIM * run.eps**2)
+    work = (np.sqrt(state.seen_variances * state.efforts[:, None]).sum(axis=0) ** 2 / left).max()
+    return {"random_work": round(work), "savings_over_random": work / total_cost(run).effort}
+
+
+def _cost_row(run: SpecRun, eps: float, repeat: int) -> Row:
+    found = value_rows(run)[int(np.argmax(run.assessment.squared_error))]
+    level, count = single_level_samples(run, eps)
+    cost, single = total_cost(run), run.tallies[level].cost_per_sample * count
+    power, logs = run.case.method.rates.complexity
+    shared = "value", "rmse", "interval_low", "interval_high", "converged", "max_level"
+    return {
+        **{"eps": eps, "repeat": repeat, **{column: found[column] for column in shared}},
+        **{"work": found["work"], "steps": found["steps"]},
+        "single_level_work": round(single.path_work),
+        "savings": single.path_work / cost.work if cost.work else None,
+        **{"single_level": level, "single_level_steps": round(single.path_steps)},
+        "step_savings": single.path_steps / cost.steps if cost.steps else None,
+        **{"power_theory": power, "log_power_theory": logs},
+        **({"at": found["at"]} if "at" in found else {}),
+    }

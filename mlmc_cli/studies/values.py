@@ -1,0 +1,104 @@
+"""A finished run of the driver, as rows and warnings."""
+
+import math
+
+import numpy as np
+
+from mlmc_cli.driver.loop import Run
+from mlmc_cli.driver.scramblings import STUDENT_QUANTILE
+from mlmc_cli.engine.moments import Cost
+from mlmc_cli.rows import Row
+from mlmc_cli.spec.schema import Spec
+from mlmc_cli.studies import diagnostics
+from mlmc_cli.studies.findings import whole
+
+SpecRun = Run[Spec]
+_FEW = 0.05  # of the paths, at a horizon that the spec does not give
+_NORMAL_QUANTILE = 1.959963984540054  # for 95%
+
+
+def total_cost(run: SpecRun) -> Cost:
+    return sum((tally.cost for tally in run.tallies), Cost(run.abandoned, run.abandoned))
+
+
+def value_rows(run: SpecRun) -> list[Row]:
+    case, eps = run.case, run.eps
+    state, method, cost = run.assessment, case.method, total_cost(run)
+    values, errors = state.means.sum(axis=0), np.sqrt(state.sampling_variance)
+    reach = (STUDENT_QUANTILE if method.sobol else _NORMAL_QUANTILE) * errors + state.bias
+    # Corrections can carry a sum past what is possible. The nearest possible value is better.
+    values = np.clip(values, *method.bounds)
+    low, high = (np.clip(values + side * reach, *method.bounds) for side in (-1, 1))
+    functional = case.problem.functional
+    return [
+        {
+            **{"value": values[n], "eps": eps, "rmse": math.sqrt(state.squared_error[n])},
+            **{"standard_error": errors[n], "bias": state.bias[n]},
+            **{"interval_low": low[n], "interval_high": high[n]},
+            "converged": not run.doubt
+            or bool(state.squared_error[n] <= eps**2 < state.squared_error.max()),
+            **{"max_level": state.finest, "work": whole(cost.work)},
+            **({"at": functional.thresholds[n]} if functional.thresholds else {}),
+            **{"steps": whole(cost.steps), "scheme": method.setup.scheme.name},
+            "estimator": method.estimator.name,
+            **{"alpha": state.mean_decay.fit.power, "beta": state.variance_decay.fit.power},
+            "capped": _capped(run),
+            "sampling": "sobol" if method.sobol else "random",
+            **(
+                {"differentiation": "pathwise" if method.pathwise else "differences"}
+                if method.derivative
+                else {}
+            ),
+        }
+        for n in range(len(values))
+    ]
+
+
+def _capped(run: SpecRun) -> float | None:
+    if not run.case.problem.functional.stopping or run.case.method.derivative:
+        return None
+    parts = [tally.moments["capped"].mean[0] for tally in run.tallies if "capped" in tally.moments]
+    return float(np.clip(sum(parts), 0, 1))
+
+
+def level_rows(run: SpecRun) -> list[Row]:
+    state = run.assessment
+    output = int(np.argmax(state.squared_error))
+    return [
+        {
+            **{"level": level, "h": run.case.method.setup.h(level), "samples": tally.count},
+            "mean": state.means[level, output],
+            "mean_se": math.sqrt(state.variances[level, output] / tally.count),
+            "variance": state.variances[level, output],
+            "sample_variance": state.seen_variances[level, output],
+            "kurtosis": diagnostics.kurtosis(tally)[output],
+            "work": whole(tally.cost_per_sample.work),
+            "steps": whole(tally.cost_per_sample.steps),
+        }
+        for level, tally in enumerate(run.tallies)
+    ]
+
+
+def run_warnings(run: SpecRun) -> list[str]:
+    state, warnings = run.assessment, [f"Not converged: {run.doubt}"] * bool(run.doubt)
+    warnings += _cap_warning(run)
+    blank = (state.seen_variances == 0) & (state.variances > 0)
+    if (blank | (state.variances == 0)).all(axis=0)[blank.any(axis=0)].any():
+        where = " at some thresholds" * (blank.shape[1] > 1)
+        warnings.append(
+            f"Every sample had the same payoff{where}: no sample hit the rare outcome, if there "
+            "is one. The interval allows for what they could have missed. A smaller eps narrows it."
+        )
+    return warnings + diagnostics.consistency_warning(run.tallies)
+
+
+def _cap_warning(run: SpecRun) -> list[str]:
+    """A payoff that pays something of its own at the horizon is meant to reach it."""
+    spec, share = run.case.spec, _capped(run) or 0.0
+    unasked = "horizon" not in spec.model_fields_set
+    if not spec.payoff.wants_the_exit or share < (_FEW if unasked else 0.5):
+        return []
+    return [
+        f"{share:.0%} of the paths are still in the domain at the horizon, {spec.horizon:g}, and "
+        "are capped there. For the exit itself, write horizon: inf."
+    ]
