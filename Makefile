@@ -11,15 +11,16 @@ names = $(basename $(notdir $(sort $(wildcard experiments/$(1)/*.yaml))))
 BRANCHING := $(addprefix branching-,$(call names,branching))
 MILSTEIN := $(addprefix milstein-,$(call names,milstein))
 EXIT := $(addprefix exit-,$(call names,exit_times))
-FIGURES := $(BRANCHING) $(MILSTEIN) $(EXIT)
+GREEKS := $(addprefix greeks-,$(call names,greeks))
+FIGURES := $(BRANCHING) $(MILSTEIN) $(EXIT) $(GREEKS)
 
-.PHONY: help demo test lint check calibration bench figures docs $(FIGURES)
+.PHONY: help demo test lint check calibration floors gallery bench figures docs $(FIGURES)
 .NOTPARALLEL:
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  %-12s %s\n", $$1, $$2}' Makefile
 	@echo; echo "One figure or table each; QUICK=1 makes any of them take under a minute:"
-	@printf '  %s\n' "$(BRANCHING)" "$(MILSTEIN)" "$(EXIT)"
+	@printf '  %s\n' "$(BRANCHING)" "$(MILSTEIN)" "$(EXIT)" "$(GREEKS)"
 
 demo: $(VENV)/.installed ## Set up, price a digital option, and plot its convergence
 	$(MLMC) convergence experiments/demo.yaml
@@ -37,13 +38,24 @@ lint: $(VENV)/.installed-dev ## Check style, types and the direction of imports
 check: $(VENV)/.installed ## Test every experiment's expect section, at quick scale
 	$(MLMC) check experiments/*.yaml experiments/*/*.yaml --quick --out results/check
 
-calibration: $(VENV)/.installed ## Measure the error bars over 200 runs per problem
+calibration: $(VENV)/.installed ## Measure the error bars against known answers
 	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.trials equations exits specs/equations specs/speed specs/contracts specs/derivatives
+	$(BIN)/python -m benchmarks.trials contracts derivatives shortcuts --seeds 50
+
+floors: ## Run the tests with the oldest libraries that pyproject.toml allows
+	$(PYTHON) -m venv $(VENV)/floors
+	$(VENV)/floors/bin/python -m pip install --quiet --disable-pip-version-check -e ".[dev]" \
+		$$(grep -o '"[a-z]*\(\[[a-z]*\]\)\?>=[0-9.]*"' pyproject.toml | grep -v hatchling | tr -d '"' | sed 's/>=/==/')
+	$(VENV)/floors/bin/pytest -q -n auto --maxprocesses 4
+
+gallery: $(VENV)/.installed ## Generate docs/gallery.md and its pictures
+	$(BIN)/python docs/make_gallery.py
 
 bench: $(VENV)/.installed$(if $(PEERS),-peers) ## Measure speed and memory; PEERS=1 installs the peers
 	$(BIN)/python -m benchmarks $(ONLY)
 
-figures: $(FIGURES) ## All figures and tables of the three papers; QUICK=1 for a preview
+figures: $(FIGURES) ## All figures and tables of the papers, and our own; QUICK=1 for a preview
 	$(BIN)/python experiments/claims.py $(RESULTS)
 
 docs: $(VENV)/.installed ## Generate docs/spec.md from the schema
@@ -61,6 +73,8 @@ $(MILSTEIN): milstein-%: $(VENV)/.installed
 	$(call experiment,milstein/$*)
 $(EXIT): exit-%: $(VENV)/.installed
 	$(call experiment,exit_times/$*)
+$(GREEKS): greeks-%: $(VENV)/.installed
+	$(call experiment,greeks/$*)
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

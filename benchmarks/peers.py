@@ -9,13 +9,19 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
+from itertools import product
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import mlmc_cli
-from benchmarks.problems import ASSET, DISCOUNT, KNOWN, Spec, option
+from benchmarks.problems import ASSET, CEV_CALL, DISCOUNT, KNOWN, Spec, option
 from benchmarks.timing import Line, levels_job, nanoseconds
 
 _STEPS = 64
+_RACES = Path(__file__).parent / "specs" / "speed"
 _CALL = KNOWN["call"].spec
 
 
@@ -36,17 +42,28 @@ def _ratio(theirs: float, ours: float) -> str:
     return f"{theirs / ours:.3g}× faster" if theirs > ours else f"**{ours / theirs:.3g}× slower**"
 
 
-def _race(job: str, spec: Spec, eps: float, peer: Callable[[float], float], least: int = 0) -> Line:
-    """The time to a root-mean-square error, after a warm-up at a loose one."""
-    experiment = mlmc_cli.load(spec, workers=1)
-    results = [experiment.estimate(eps) for _ in range(3)]
-    ours, our_value = min(r.sampling_seconds for r in results), results[0].table["value"][0]
-    peer(20 * eps)
-    started = time.perf_counter()
-    value = peer(eps)
-    theirs = time.perf_counter() - started
+def _timed(call: Callable[[], float], rounds: int) -> tuple[float, float]:
+    """The best time, and the value."""
+    times = []
+    while len(times) < rounds and sum(times) < 3:
+        started = time.perf_counter()
+        value = call()
+        times.append(time.perf_counter() - started)
+    return min(times), value
+
+
+def _race(
+    job: str, spec: Spec | Path, eps: float, peer: Callable[[float], float], least: int = 0
+) -> Line:
+    """Whole calls, to a root-mean-square error, after a warm-up at a loose one."""
+
+    def own(eps: float) -> float:
+        return mlmc_cli.load(spec, workers=1).estimate(eps).table["value"][0]
+
+    own(20 * eps), peer(20 * eps)
+    (ours, our_value), (theirs, value) = (_timed(partial(each, eps), 5) for each in (own, peer))
     times = f"{ours:.2g} against {theirs:.2g} s"
-    measured = f"{_ratio(theirs, ours)} ({times}; values {our_value:.3f} and {value:.3f})"
+    measured = f"{_ratio(theirs, ours)} ({times}; values {our_value:.4f} and {value:.4f})"
     return Line(
         f"{job}, to RMSE {eps:g}", measured, f"≥ {least}×" * bool(least), theirs >= least * ours
     )
@@ -82,8 +99,9 @@ def _qmcpy() -> Iterator[Line]:
     spec = option(ASSET, "asian", strike=100)
     yield _per_step("QMCPy", steps)._replace(job="QMCPy, GBM Asian call, per step")
     yield _race("QMCPy `CubMLMC`, Asian call", spec, 0.002, random, least=100)
-    yield _race("QMCPy `CubMLQMC`, Asian call", spec, 0.002, quasi_random)
-    yield _race("QMCPy `CubMLQMC`, Asian call", spec, 0.0002, quasi_random)
+    yield _race(
+        "QMCPy `CubMLQMC`, Asian call", _RACES / "asian.yaml", 2e-4, quasi_random, least=100
+    )
 
 
 def _quantlib() -> Iterator[Line]:
@@ -113,16 +131,67 @@ def _quantlib() -> Iterator[Line]:
         settings = {"timeSteps": 1, "antitheticVariate": True, "requiredTolerance": eps}
         return value(instrument, ql.MCBarrierEngine, **settings)  # one exact step and a bridge
 
-    def asian(eps: float) -> float:
+    def asian(points: int) -> float:
         dates = [today + 73 * number for number in range(1, 6)]
         instrument = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, dates, *terms)
-        engine = ql.MCDiscreteArithmeticAPEngine
-        return value(instrument, engine, controlVariate=True, requiredTolerance=eps)
+        settings = {"brownianBridge": True, "controlVariate": True, "requiredSamples": points}
+        instrument.setPricingEngine(
+            ql.MCDiscreteArithmeticAPEngine(process, "lowdiscrepancy", **settings)
+        )
+        return instrument.NPV()
+
+    # It has no error bar, so it is given the fewest points from which on it stays within eps.
+    counts = [2**power - 1 for power in range(10, 22)]
+    misses = [abs(asian(count) - 6.704721) > 1e-4 for count in counts]
+    fewest = next(count for n, count in enumerate(counts) if not any(misses[n:]))
+
+    def heston(eps: float) -> float:
+        flat = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, days))
+        model = ql.HestonProcess(
+            flat, flat, ql.QuoteHandle(ql.SimpleQuote(100)), 0.04, 0.5, 0.04, 1, -0.9
+        )
+        instrument = ql.VanillaOption(terms[0], ql.EuropeanExercise(today + 3650))
+        settings = {"timeStepsPerYear": 8, "antitheticVariate": True, "requiredTolerance": eps}
+        instrument.setPricingEngine(
+            ql.MCEuropeanHestonEngine(model, "pseudorandom", seed=1, **settings)
+        )
+        return instrument.NPV()
+
+    times, strikes = np.linspace(0, 1.01, 3), np.linspace(20, 260, 481)
+    volatilities = ql.Matrix([[0.8 * strike**-0.3] * len(times) for strike in strikes])
+    surface = ql.FixedLocalVolSurface(today, list(times), list(strikes), volatilities, days)
+    flat = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, days))
+    local = ql.GeneralizedBlackScholesProcess(
+        ql.QuoteHandle(ql.SimpleQuote(100)),
+        flat,
+        flat,
+        process.blackVolatility(),
+        ql.LocalVolTermStructureHandle(surface),
+    )
+
+    def cev(steps: int, points: int) -> float:
+        instrument = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Call, 105), terms[1])
+        settings = {"timeSteps": steps, "brownianBridge": True, "requiredSamples": points}
+        instrument.setPricingEngine(ql.MCEuropeanEngine(local, "lowdiscrepancy", **settings))
+        return instrument.NPV()
+
+    grids = sorted(product((8, 16, 32, 64, 128), counts[2:9]), key=math.prod)
+    cheapest = next(
+        (steps, points)
+        for steps, points in grids
+        if all(abs(cev(steps, more) - 5.88638) < 1e-3 for more in (points, 2 * points + 1))
+    )
 
     yield _per_step("QuantLib", steps)
     yield _race("QuantLib, barrier call", KNOWN["barrier"].spec, 0.01, barrier)
-    dated = option(ASSET, "asian", strike=100, dates=5)
-    yield _race("QuantLib with its control variate, Asian call on 5 dates", dated, 0.001, asian)
+    job = (
+        f"QuantLib, {fewest:,} Sobol points with bridge and control variate, Asian call on 5 dates"
+    )
+    yield _race(job, _RACES / "dated_asian.yaml", 1e-4, lambda _: asian(fewest), least=5)
+    job = "QuantLib, QE scheme, antithetic, Heston call over ten years"
+    yield _race(job, _RACES / "heston_long.yaml", 0.03, heston, least=3)
+    job = "QuantLib, {} steps and {:,} Sobol points with bridge, CEV call".format(*cheapest)
+    yield _race(job, CEV_CALL, 1e-3, lambda _: cev(*cheapest))
 
 
 def _diffrax() -> Iterator[Line]:

@@ -121,6 +121,8 @@ BASKET = ASSET | {"sigma": [0.2, 0.25, 0.3, 0.35, 0.4], "correlation": 0.25}
 HESTON: Spec = {"model": "heston", "s0": 100, "v0": 0.04, "mu": 0.05, "kappa": 5, "theta": 0.04}
 HESTON |= {"xi": 0.25, "rho": -0.5}
 CIR: Spec = {"x0": 0.04, "kappa": 2, "theta": 0.06, "sigma": 0.25}
+CEV: Spec = {"model": "custom", "state": {"s": 100}, "diffusion": {"s": "0.8*s^0.7"}}
+CEV_CALL = problem(CEV, "vanilla", strike=105)  # worth 5.88638
 _PAYS_100: Spec = {"set": "mean(x) > 100", "amount": 100}
 
 # Values given as digits come from quadrature or characteristic functions. Those of the basket

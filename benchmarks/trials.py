@@ -64,8 +64,11 @@ def main() -> None:
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--once", action="store_true", help="no second look at a suspect row")
     given = parser.parse_args()
+    parts = set(given.only) - {each.group for each in PROBLEMS.values()}
     names = [
-        n for n, each in PROBLEMS.items() if any(w == each.group or w in n for w in given.only)
+        n
+        for n, each in PROBLEMS.items()
+        if (each.group in given.only or any(w in n for w in parts))
     ]
     seeds = range(given.first, given.first + given.seeds)
     run = partial(runs, overrides=dict(each.split("=", 1) for each in given.set))

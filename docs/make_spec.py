@@ -22,7 +22,7 @@ def _table(schema: dict[str, Any]) -> Iterator[str]:
         text = f"{default:g}" if isinstance(default, float) else json.dumps(default).strip('"')
         text = (
             "required"
-            if key in schema.get("required", [])
+            if key in schema.get("else", schema).get("required", [])
             else f"`{text}`" * (default not in (None, "", {}))
         )
         choices = ", ".join(f"`{choice}`" for choice in field.get("enum", []))

@@ -29,13 +29,30 @@ class NumericalError(MlmcError):
     status = 3
 
 
+def _one_slip_apart(typed: str, known: str) -> bool:
+    """By case, or by one letter that is missing, extra, wrong or swapped in a longer word."""
+    typed, known = typed.lower(), known.lower()
+    if typed == known or min(len(typed), len(known)) < 3 or abs(len(typed) - len(known)) > 1:
+        return typed == known
+    matched = sum(
+        block.size for block in difflib.SequenceMatcher(None, typed, known).get_matching_blocks()
+    )
+    return max(len(typed), len(known)) - matched <= 1 < matched - 1
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """The remedy for a misspelt word: the nearest right one, or else the choices."""
-    known = list(choices)
-    nearest = difflib.get_close_matches(word[:100], known, n=1)
+    """The remedy for a misspelt word: the right one if it is plain, or else the choices.
+
+    A word that is only similar may mean something else, as `sinh` and `sin` do.
+    """
+    known, word = list(choices), word[:100]
+    nearest = [each for each in known if _one_slip_apart(word, each)]
+    nearest = difflib.get_close_matches(word, nearest, 1, 0) or difflib.get_close_matches(
+        word, known, 1, 0.82
+    )
     if nearest:
         return f"Did you mean '{nearest[0]}'?"
-    return f"Choose from: {', '.join(known[:24])}{', ...' if len(known) > 24 else ''}."
+    return f"Choose from: {', '.join(known[:32])}{', ...' if len(known) > 32 else ''}."
 
 
 def excerpt(value: object, length: int = 60) -> str:

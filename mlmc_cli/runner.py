@@ -20,6 +20,7 @@ from mlmc_cli.sampling.source import Progress, Source
 from mlmc_cli.sampling.workers import Threads, Workers
 from mlmc_cli.spec.cases import SpecCase
 from mlmc_cli.studies.catalogue import STUDIES
+from mlmc_cli.studies.complexity import share_baselines
 from mlmc_cli.studies.findings import Findings, SpecSource, cell
 from mlmc_cli.version import __version__
 
@@ -130,6 +131,7 @@ class Runner:
             warnings += [_prefix(case) + text for text in (*used[-1].warnings, *found.warnings)]
             converged &= found.converged
         tables = {table: rows for table, rows in tables.items() if rows}
+        share_baselines(tables.get("complexity", []), cases)
         seconds, reused, drawn = (self._total(total) - old for total, old in before.items())
         record = self._record(name, used) | {
             "seconds": time.perf_counter() - started,

@@ -28,8 +28,46 @@ SELECTION = {
     "half heated disc": 2,
     "two scales": 2,
     "barrier that steps down": 2,
-    "perpetual put": 8,
+    "perpetual put": 4,
 }
+
+
+SELECTION |= dict.fromkeys(
+    [
+        n
+        for n, each in PROBLEMS.items()
+        if each.group in ("specs/speed", "specs/contracts", "specs/derivatives")
+    ],
+    3,
+)
+SELECTION |= dict.fromkeys(
+    [
+        "cliquet",
+        "cir bond",
+        "target zone",
+        "knock-in with a rebate",
+        "local volatility corridor",
+        "weekly barrier by milstein",
+        "dated lookback",
+        "daily geometric asian",
+        "late call dates",
+        "heston forward start",
+        "squared range",
+        "stratonovich pair",
+        "uncertain start",
+        "gamma close to a barrier",
+        "by a correlation",
+        "one asset's delta",
+        "hidden jump",
+        "vanna",
+        "digital vega by branching",
+        "by a term that is zero",
+        "by a threshold",
+        "dated barrier delta",
+    ],
+    3,
+)
+SELECTION |= {"by the place of a jump": 6, "by the time of a change": 3}
 
 
 @pytest.mark.parametrize("name", SELECTION)
@@ -38,4 +76,23 @@ def test_a_users_problem_comes_out_right(name):
     eps = float(spec["estimate"]["eps"]) * SELECTION[name]
     found = mlmc_cli.load(spec).estimate(eps).table
     assert found.converged.all()
+    assert np.abs(found.value - right()).max() <= 3 * eps
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "autocallable",
+        "daily barrier",
+        "response times",
+        "heston long",
+        "oscillator",
+        "exit time slope",
+        "target zone",
+    ],
+)
+def test_the_numpy_backend_gets_there_too(name):
+    _, spec, right = PROBLEMS[name]
+    eps = 10 * float(spec["estimate"]["eps"])
+    found = mlmc_cli.load(spec, backend="numpy").estimate(eps).table
     assert np.abs(found.value - right()).max() <= 3 * eps

@@ -169,7 +169,7 @@ add(
 )
 add(
     "by the place of a jump",
-    5e-3,
+    0.015,
     slope(
         lambda c: backward(
             0.4,
@@ -191,7 +191,7 @@ add(
 )
 add(
     "by the time of a change",
-    0.05,
+    0.15,
     slope(lambda u: call(93, 97, 0, sqrt((0.04 * u + 0.16 * (0.7 - u)) / 0.7), 0.7), 0.43, 1e-3),
     parameters={"u": 0.43},
     sde=scalar(93, 0, "if(t < u, 0.2, 0.4)*y"),

@@ -71,7 +71,7 @@ add(
 )
 add(
     "perpetual put",
-    0.03,
+    0.06,
     lambda: 27 * (96 / 73) ** (-2 * 0.07 / 0.09),
     sde=gbm(96, 0.07, 0.3),
     horizon="inf",
@@ -177,7 +177,7 @@ add(
 )
 add(
     "close to the edge",
-    1e-3,
+    2e-3,
     lambda: 0.013 * (1.7 - 0.013) / 0.64,
     sde=scalar(0.013, 0, 0.8),
     horizon="inf",

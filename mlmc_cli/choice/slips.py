@@ -142,7 +142,7 @@ def _default_start(spec: Statement, problem: Problem) -> Iterator[str]:
         return
     sde, price = problem.sde, written.expression
     start = sde.at_start(price)
-    spread = math.sqrt(sde.at_start(sde.noise.variance(sde.loadings(price))) * problem.horizon)
+    spread = math.sqrt(sde.at_start(sde.variance_of(price)) * problem.horizon)
     if abs(strike - start) > _FAR_STRIKE * spread:
         yield (
             f"sde.x0 is not given, so the start is {start:g}, far from the strike {strike:g}. Set "

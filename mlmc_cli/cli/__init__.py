@@ -1,21 +1,26 @@
 """The `mlmc` command. Heavy modules are imported inside the commands that need them."""
 
+import codecs
 import gc
 import os
 import signal
 import sys
+import traceback
 from types import FrameType
 from typing import Annotated
 
 import typer
 
 from mlmc_cli.cli import simulate, tools
+from mlmc_cli.cli.help import PlainCommand
 from mlmc_cli.errors import MlmcError
 from mlmc_cli.version import __version__
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 simulate.add_commands(app)
 tools.add_commands(app)
+for _command in app.registered_commands:
+    _command.cls = PlainCommand
 
 
 def _print_version(asked: bool) -> None:
@@ -45,17 +50,55 @@ def _interrupted(_signal: int, _frame: FrameType | None) -> None:
     os._exit(130)
 
 
+_IN_ASCII = {
+    "α": "alpha",
+    "β": "beta",
+    "γ": "gamma",
+    "ε": "eps",
+    "τ": "tau",
+    "σ": "sigma",
+    "±": "+/-",
+    "²": "^2",
+}
+_IN_ASCII |= {
+    "×": "x",
+    "·": "*",
+    "–": "-",
+    "−": "-",
+    "─": "-",
+    "√": "sqrt",
+    "Δ": "Delta ",
+    "∫": "integral ",
+    "…": "...",
+}
+
+
+def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+    """For a console whose encoding lacks a letter."""
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(_IN_ASCII.get(c, "?") for c in error.object[error.start : error.end]), error.end
+
+
 def main() -> None:
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, _interrupted)
     # The small matrices here gain nothing from BLAS threads, which are slow to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.pop("MPLBACKEND", None)  # a notebook's may not exist here, and files need none
+    codecs.register_error("spelt_out", _spelt_out)
     gc.set_threshold(50_000)  # imports make many objects that stay; scanning them is wasted
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="spelt_out")
     try:
         dispatch(sys.argv[1:])
+    except Exception:  # Python would end with 1, which stands for a failed check
+        traceback.print_exc()
+        typer.echo(
+            "Error: This is a fault in mlmc-cli or in a plugin. Please report it with the spec.",
+            err=True,
+        )
+        sys.exit(MlmcError.status)
     finally:
         gc.freeze()  # for a quick exit
 

@@ -17,6 +17,7 @@ from mlmc_cli.output.summary import Summary, method_of, summaries
 from mlmc_cli.sampling.source import Progress
 
 _LOG_SECONDS = 15  # between lines of progress, where there is no terminal for a bar
+_LONG_WORK, _WORK_PER_MINUTE = 1e11, 4e10
 
 
 def plain_console(stderr: bool = False) -> Console:
@@ -63,7 +64,7 @@ class Screen(Progress):
             self._bar.stop()
 
     def _reset(self, description: str) -> None:
-        self._description = description
+        self._description, self._forecast = description, False
         self._done = self._drawn = self._total = 0.0
         self._started = self._logged = time.monotonic()
 
@@ -74,6 +75,13 @@ class Screen(Progress):
 
     def expect(self, remaining: float) -> None:
         self._total = self._done + max(remaining, 0)
+        if self._progress and remaining > _LONG_WORK and not self._forecast:
+            self._forecast = True  # one chunk may take so long that no progress would show
+            minutes = f"{remaining / _WORK_PER_MINUTE:,.0f}"
+            self.notify(
+                f"This needs about {remaining:.0e} random numbers: some {minutes} minutes on one "
+                "core."
+            )
 
     def advance(self, work: float, reused: bool) -> None:
         now = time.monotonic()

@@ -1,7 +1,9 @@
 """The options that commands share."""
 
 import functools
+import glob
 import inspect
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
@@ -28,7 +30,7 @@ class Format(StrEnum):
 
 Given = Mapping[str, str | None]  # entries of the spec that have an option of their own
 SpecFile = Annotated[Path, Argument(metavar="SPEC", help="A YAML spec.")]
-SpecFiles = Annotated[list[Path], Argument(metavar="SPEC...", help="YAML specs.")]
+SpecFiles = Annotated[list[Path], Argument(metavar="SPECS", help="YAML specs.")]
 Folder = Annotated[Path, Argument(metavar="DIR", help="A folder of results.")]
 Overrides = Annotated[
     list[str] | None,
@@ -90,6 +92,12 @@ def with_options(command: Callable[..., None]) -> Callable[..., None]:
     return expanded
 
 
+def _expanded(pattern: Path) -> list[Path]:
+    """A Windows shell leaves *.yaml as it is."""
+    matches = [] if os.path.lexists(pattern) else sorted(glob.glob(str(pattern)))  # noqa: PTH207
+    return [Path(match) for match in matches] or [pattern]
+
+
 def read_specs(
     specs: Sequence[Path], options: Options, given: Given | None = None
 ) -> dict[Path, list["SpecCase"]]:
@@ -107,7 +115,7 @@ def read_specs(
             path = key.split(".")
             overrides.append(nested(path, Node(value, f"--{path[-1]}")))
     found, errors = {}, []
-    for spec in specs:
+    for spec in (found for pattern in specs for found in _expanded(pattern)):
         try:
             found[spec] = build_cases(read_file(spec), overrides, options.quick)
         except SpecError as error:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mlmc_cli.cli.options import Given, Options, SpecFile, SpecFiles, read_specs, with_options
+from mlmc_cli.errors import MlmcError
 
 if TYPE_CHECKING:
     from mlmc_cli.output.results import Outcome
@@ -36,6 +37,12 @@ _Rtol = Annotated[str | None, typer.Option(metavar="R", help="The error as a sha
 _Budget = Annotated[
     str | None, typer.Option(metavar="WORK", help="Spend this many random numbers instead.")
 ]
+
+
+class _Unsaved(MlmcError):
+    def __init__(self, cause: MlmcError, result: tuple[Path, "Outcome"]) -> None:
+        super().__init__(cause)
+        self.result = result
 
 
 def add_commands(app: typer.Typer) -> None:
@@ -95,7 +102,17 @@ def _folders(specs: Sequence[Path], out: Path | None) -> dict[Path, Path]:
 
 def _simulate(study: str, specs: list[Path], options: Options, given: Given | None = None) -> None:
     started = time.perf_counter()
-    done = list(_outcomes(study, specs, options, given))
+    done: list[tuple[Path, Outcome]] = []
+    try:
+        done += _outcomes(study, specs, options, given)
+    except _Unsaved as unsaved:
+        if options.json:
+            typer.echo(
+                json.dumps(
+                    _as_json([*done, unsaved.result], time.perf_counter() - started), indent=1
+                )
+            )
+        raise
     checks = [row for _, outcome in done for row in outcome.tables.get("check", [])]
     failed = sum(not row["passed"] for row in checks)
     if options.json:
@@ -128,6 +145,8 @@ def _outcomes(
                 for outcome in outcomes:
                     try:  # neither a closed pipe nor a full disk should lose the result
                         written = _save(outcome, folder, options)
+                    except MlmcError as error:
+                        raise _Unsaved(error, (spec, outcome)) from None
                     finally:
                         screen.show(outcome, spec)
                     screen.wrote(outcome, written)

@@ -53,6 +53,15 @@ def _bridge(draws: int, stretches: int) -> Array:
     return np.diff(path, axis=0)
 
 
+@lru_cache(maxsize=256)
+def _principal_components(draws: int, stretches: int) -> Array:
+    """As `_bridge`, and with about half its variance for an average."""
+    times = np.arange(1, stretches + 1) * draws // stretches
+    values, vectors = np.linalg.eigh(np.minimum.outer(times, times))
+    path = (vectors * np.sqrt(values) * np.sign(vectors[-1]))[:, ::-1]
+    return np.diff(path, axis=0, prepend=0)
+
+
 def _common_move_first(count: int) -> Array:
     """The reflection that takes the first axis to the diagonal."""
     normal = np.full(count, count**-0.5) - np.eye(1, count)[0]
@@ -85,7 +94,7 @@ class Guide:
         self.lanes: dict[Channel, Lane] = {}
         self._groups: list[_Group] = []
         ranks: list[float] = []
-        self.normal_rows = 0
+        self.normal_rows, in_time = 0, _principal_components if plan.averages else _bridge
         for (role, draws), group in groupby(
             usable, lambda channel: (channel.role, counts[channel])
         ):
@@ -96,22 +105,21 @@ class Guide:
             if channels[0] not in uniform:
                 across = _common_move_first(len(channels)) if len(channels) > 1 else None
                 self._groups.append(
-                    _Group(slice(first, len(ranks)), _bridge(draws, stretches), across)
+                    _Group(slice(first, len(ranks)), in_time(draws, stretches), across)
                 )
                 self.normal_rows = len(ranks)
         self.dimensions = np.argsort(np.argsort(ranks, kind="stable"))  # of each row: first is best
 
-    def sums(self, numbers: Array) -> Array:
+    def sums(self, numbers: Array, target: Array) -> Array:
         """Turns independent numbers, a row each, into the rows that the lanes name."""
+        target[self.normal_rows :] = numbers[self.normal_rows :]
         for rows, in_time, across in self._groups:
-            block = numbers[rows]
+            block, shape = numbers[rows], (-1, len(in_time), numbers.shape[1])
             if across is not None:
-                block[:] = (across @ block.reshape(len(across), -1)).reshape(block.shape)
-            if in_time.shape != (1, 1) or in_time[0, 0] != 1:
-                block[:] = (in_time @ block.reshape(-1, len(in_time), block.shape[1])).reshape(
-                    block.shape
-                )
-        return numbers
+                block = across @ block.reshape(len(across), -1)
+            combine = np.multiply if len(in_time) == 1 else np.matmul
+            combine(in_time, block.reshape(shape), out=target[rows].reshape(shape))
+        return target
 
     def lanes_of(self, stage: Stage) -> list[Lane | None]:
         return [self.lanes.get(stage.channels[draw]) for draw in stage.draws]

@@ -96,6 +96,7 @@ class Plan:
     inputs: Sequence[Symbol] = ()
     totals: Sequence[Symbol] = ()
     running: Symbol | None = None
+    averages: bool = False  # whether a path's mean over time matters more than its single points
 
     def variables(self) -> list[Symbol]:
         """Every variable in the order of its row. The totals come last."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Moments:
     def mean(self) -> Array:
         return self.sums[:, 0]
 
-    @property
+    @cached_property
     def variance(self) -> Array:
         return np.maximum(self.sums[:, 2], 0.0) / max(self.count - 1, 1)
 
@@ -66,7 +67,7 @@ class Moments:
         spread = self.sums[:, 4] / n - self.variance**2 * (n - 3) / max(n - 1, 1)
         return np.sqrt(np.maximum(spread, 0.0) / n)
 
-    @property
+    @cached_property
     def kurtosis(self) -> Array:
         """3 for a normal distribution, and NaN where the variance is zero."""
         second, fourth = self.sums[:, 2], self.sums[:, 4]
@@ -109,8 +110,15 @@ class Tally:
 
     @staticmethod
     def pooled(parts: Sequence["Tally"]) -> "Tally":
-        names = parts[0].moments
-        moments = {name: Moments.pooled([part.moments[name] for part in parts]) for name in names}
+        first = parts[0].moments
+        stacks = [
+            Moments(p.count, np.concatenate([p.moments[name].sums for name in first]))
+            for p in parts
+        ]
+        whole, moments, row = Moments.pooled(stacks), {}, 0
+        for name, each in first.items():
+            moments[name] = Moments(whole.count, whole.sums[row : row + len(each.sums)])
+            row += len(each.sums)
         return Tally(moments, sum((part.cost for part in parts), Cost()))
 
     @property

@@ -1,5 +1,7 @@
 """A backend that feeds another one with scrambled Sobol points. Estimators see no difference."""
 
+import math
+import threading
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -11,8 +13,9 @@ from mlmc_cli.engine.guide import Guide, Guided
 from mlmc_cli.engine.kernel import Backend, Plan
 from mlmc_cli.engine.scrambling import DIGITS, KEYS, SCRAMBLINGS, Words, directions
 
-_BLOCK = 1 << 16  # numbers at a time, which stay in the second-level cache
+_BLOCK = 1 << 15  # numbers at a time, which stay in the second-level cache
 _WHOLE_TILES = 128
+_PER_THREAD = threading.local()
 
 
 @dataclass
@@ -35,18 +38,29 @@ class _SobolRoute:
 
     def run(self, stream: SobolStream, count: int, source: Array | None = None) -> Array:
         rows, parts = len(self._table), []
+        scratch = _scratch(2 * rows * self._width)
         keys = _keys(stream.scrambling, rows)
         for first in range(0, count, self._width):
             width = min(self._width, count - first)
-            numbers = np.empty((rows, width + -width % _WHOLE_TILES))
+            shape = 2, rows, width + -width % _WHOLE_TILES
+            numbers, sums = scratch[: math.prod(shape)].reshape(shape)
             self._fill(
                 self._table, keys, stream.position // SCRAMBLINGS, self._guide.normal_rows, numbers
             )
             parts.append(
-                self._route.run(Guided(stream.random, self._guide.sums(numbers)), width, source)
+                self._route.run(
+                    Guided(stream.random, self._guide.sums(numbers, sums)), width, source
+                )
             )
             stream.position += width
         return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+
+def _scratch(size: int) -> Array:
+    """Kept by each thread, because fresh memory costs more than filling it does."""
+    if len(getattr(_PER_THREAD, "numbers", ())) <= size:
+        _PER_THREAD.numbers = np.empty(size + 1)
+    return _PER_THREAD.numbers
 
 
 @lru_cache(maxsize=64)

@@ -53,7 +53,12 @@ class Estimator(Entry):
         rates = self.rates(setup)
         if setup.functional.final_state_only and setup.functional.smoothness is Smoothness.SMOOTH:
             return rates
-        return replace(rates, beta=max(rates.beta - order, min(rates.beta, 1) / 2), kurtosis=None)
+        return replace(
+            rates,
+            alpha=min(rates.alpha, 1),
+            beta=max(rates.beta - order, min(rates.beta, 1) / 2),
+            kurtosis=None,
+        )
 
     @abstractmethod
     def rates(self, setup: Setup) -> Rates: ...

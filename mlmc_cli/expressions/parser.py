@@ -7,8 +7,16 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import pairwise
 
-from mlmc_cli.errors import SpecError, excerpt, suggestion
+from mlmc_cli.errors import SpecError, excerpt
 from mlmc_cli.expressions.algebra import FUNCTIONS, Algebra, Value
+from mlmc_cli.expressions.habits import (
+    function_hint,
+    in_our_words,
+    is_differential,
+    name_hint,
+    our_function,
+    token_hint,
+)
 
 MOST_CHARACTERS = 10_000
 MOST_DEPTH = 100
@@ -26,21 +34,6 @@ _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _NUMBER = re.compile(rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>=!]=|\S")
 _COMPARISONS = ("<", "<=", ">", ">=")
-_HINTS = {
-    ",": "Write decimals with a point and no thousands separator, as in 0.2 or 10000",
-    "%": "Write a percentage as a fraction, such as 0.2 for 20%",
-    "=": "Compare with <, <=, > or >=",
-    "==": "Compare with <, <=, > or >=",
-    "!=": "Compare with <, <=, > or >=",
-    "[": "Components have names, such as x1 and x2",
-    "|": "Write abs(x) for |x|, and 'or' between conditions",
-    "&": "Write 'and' between conditions",
-}
-
-_ELSEWHERE = {
-    **dict.fromkeys(("integral", "highest", "lowest"), "It works in a payoff of type path"),
-    **dict.fromkeys(("normal", "uniform"), "It works in the state of a custom model"),
-}
 
 # SymPy walks an expression recursively, with a dozen frames for each level that we allow.
 sys.setrecursionlimit(max(sys.getrecursionlimit(), 50 * MOST_DEPTH))
@@ -52,14 +45,14 @@ def parse(text: str, names: Mapping[str, Value], algebra: Algebra) -> Value:
     try:
         return _Parser(text, names, algebra).whole()
     except SpecError as error:
-        reason = str(error)
+        reason = is_differential(text) or str(error)
         ending = "" if reason.endswith((".", "?")) else "."
         raise SpecError(f"Cannot read {excerpt(text)}: {reason}{ending}") from None
 
 
 def names_in(text: str) -> list[str]:
     """The names that a text uses as numbers, and not as functions."""
-    tokens = [*_TOKEN.findall(text[:MOST_CHARACTERS].translate(_PASTED)), ""]
+    tokens = [*_TOKEN.findall(in_our_words(text[:MOST_CHARACTERS].translate(_PASTED))), ""]
     return [a for a, b in pairwise(tokens) if NAME.fullmatch(a) and b != "("]
 
 
@@ -77,7 +70,8 @@ class _Parser:
     """Recursive descent, with a method for each precedence from the lowest up."""
 
     def __init__(self, text: str, names: Mapping[str, Value], algebra: Algebra) -> None:
-        self._tokens = ["", *reversed(_TOKEN.findall(text.translate(_PASTED)))]
+        self._all = ["", *reversed(_TOKEN.findall(in_our_words(text.translate(_PASTED)))), ""]
+        self._tokens = self._all[:-1]
         self._names: dict[str, Value] = {**CONSTANTS, **names}
         self._algebra = algebra
         self._depth = 0
@@ -98,7 +92,10 @@ class _Parser:
     def _unexpected(self, wanted: str) -> SpecError:
         token = self._tokens[-1]
         found = f"unexpected {excerpt(token)}" if token else "it ends too early"
-        return SpecError(f"{found}. {_HINTS.get(token, f'Expected {wanted}')}")
+        at = len(self._tokens) - 1
+        return SpecError(
+            f"{found}. {token_hint(self._all[at + 1], token, self._all[at - 1], wanted)}"
+        )
 
     def _nested(self, rule: Callable[[], Value]) -> Value:
         self._depth += 1
@@ -114,6 +111,14 @@ class _Parser:
         return self._algebra.each(partial(self._algebra.join, word), *conditions)
 
     def _either(self) -> Value:
+        value = self._any()
+        if not self._take("if"):
+            return value
+        condition = self._any()
+        self._expect("else")
+        return self._algebra.call("if", [condition, value, self._nested(self._either)])
+
+    def _any(self) -> Value:
         conditions = [self._both()]
         while self._take("or"):
             conditions.append(self._both())
@@ -159,6 +164,9 @@ class _Parser:
             return value if sign == "+" else algebra.each(algebra.negative, value)
         base = self._atom()
         if self._take("^", "**"):
+            if self._tokens[-1] == "+" and self._tokens[-2] in ("", ")", ",", "*", "/", "+"):
+                self._tokens.pop()
+                return algebra.call("max", [base, 0.0])
             return algebra.each(algebra.power, base, self._nested(self._signed))
         return base
 
@@ -173,19 +181,22 @@ class _Parser:
             raise self._unexpected("a number, a name or '('")
         name = self._tokens.pop()
         if self._take("("):
-            return self._call(name)
+            return self._call(our_function(name))
         if name in self._names:
             return self._names[name]
         if name in FUNCTIONS:
             raise SpecError(f"{name} is a function. Write {name}(...)")
         if self._names.keys() <= {*CONSTANTS, "horizon"}:
-            raise SpecError("it is not a number. Write one such as 0.2, 1e-3 or 4/3")
-        raise SpecError(f"unknown name {excerpt(name)}. {suggestion(name, self._names)}")
+            raise SpecError(
+                "it is not a number. Write one such as 0.2, 1e-3 or 4/3, or add parameters: "
+                f"{{{name}: ...}}"
+            )
+        raise SpecError(f"unknown name {excerpt(name)}. {name_hint(name, self._names)}")
 
     def _call(self, name: str) -> Value:
         algebra = self._algebra
         if name not in (known := (*FUNCTIONS, *algebra.special)):
-            remedy = _ELSEWHERE.get(name) or suggestion(name, known)
+            remedy = function_hint(name, known, self._names)
             raise SpecError(f"unknown function {excerpt(name)}. {remedy}")
         arguments: list[Value] = []
         bare_numbers, idle = 0, algebra.idle

@@ -15,7 +15,7 @@ from mlmc_cli.rows import Row
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C7A00")
-MARKERS = "os^Dv<P>"
+MARKERS = "os^Dv<P>X*h"  # with 8 colours, 88 labels differ
 GREY = "#555555"
 _SLOPE_DASHES = ((1, 1.5), (5, 2), (6, 2, 1, 2), (10, 2), (5, 2, 1, 2, 1, 2))
 
@@ -44,6 +44,9 @@ def styles_of(outcome: Outcome) -> dict[str, dict[str, Any]]:
             "color": COLOURS[(style.get("colour", number + 1) - 1) % len(COLOURS)],
             "linestyle": style.get("line", "solid"),
             "marker": MARKERS[number % len(MARKERS)],
+            # Hollow, so that curves which coincide all show.
+            "markerfacecolor": "none",
+            "markersize": 5.5,
         }
     return styles
 
@@ -58,6 +61,8 @@ class Canvas:
         lone = self._labels if len(self._labels) == 1 else []
         self.single_level: Sequence[str] = panel.get("single_level", lone)
         self.key: dict[str, Line2D] = {}  # the panel's own legend
+        self.specs = {spec["label"]: spec for spec in outcome.specs}
+        self.has_domain = any("domain" in spec.get("payoff", {}) for spec in outcome.specs)
         self.drawn: list[str] = []
         self._slopes: dict[str, tuple[Array, Array]] = {}
 
@@ -112,16 +117,39 @@ class Canvas:
     def curve(
         self, label: str, x: Array, y: Array, error: Array | None = None, **changes: Any
     ) -> None:
-        """For a log axis, with bars of two standard errors. One that reaches zero is cut short."""
-        y = np.where(y > 0, y, np.nan)
-        bars = None if error is None else [np.minimum(2 * error, 0.9 * y), 2 * error]
-        self.axes.errorbar(x, y, bars, elinewidth=0.8, capsize=1.5, **self.styles[label] | changes)
+        """For a log axis, with bars of two standard errors. One that reaches zero is left open."""
+        y, style = np.where(y > 0, y, np.nan), self.styles[label] | changes
+        self.axes.plot(x, y, **style)
+        self.axes.update_datalim(np.column_stack([x, np.ones_like(x)]), updatey=False)
+        if error is None:
+            return
+        look: dict[str, Any] = {
+            "color": style["color"],
+            "alpha": style.get("alpha"),
+            "linewidth": 0.8,
+        }
+        low, high, closed = y - 2 * error, y + 2 * error, y > 2 * error
+        self.axes.vlines(x, np.where(closed, low, y), high, **look)
+        self.axes.scatter([*x, *x[closed]], [*high, *low[closed]], 12, marker="_", **look)
+        for across, up in zip(x[y <= 2 * error], y[y <= 2 * error], strict=True):
+            to_the_floor = {
+                "arrowstyle": "->",
+                "linestyle": "dotted",
+                "shrinkA": 0,
+                "shrinkB": 0,
+                **look,
+            }
+            self.axes.annotate(
+                "", (across, 0), (across, up), ("data", "axes fraction"), "data", to_the_floor
+            )
 
     def companion(self, label: str, x: Array, y: Array, name: str) -> None:
         """The single-level counterpart of a label's curve."""
         look: dict[str, Any] = {"linestyle": "dashed", "marker": "x", "linewidth": 0.9}
         self.curve(label, x, y, **look)
         colour = self.styles[label]["color"] if len(self.single_level) == 1 else GREY
+        if list(self.styles) == ["default"]:  # the figure then has no legend of labels
+            self.key["multilevel"] = Line2D([], [], **self.styles[label])
         self.key[name] = Line2D([], [], color=colour, **look)
 
     def slope(self, formula: str, x: Array, y: Array, shape: Array) -> None:

@@ -1,15 +1,19 @@
 """Panels laid out as a figure, and figures as files."""
 
 import io
+import json
+import logging
 import math
 import textwrap
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib import font_manager
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -23,6 +27,9 @@ from mlmc_cli.output.results import COMBINED, Outcome
 _DEFAULT_PANELS = {
     "estimate": (("value", "allocation"), ("value",)),
     "convergence": (("variance", "mean", "work", "consistency"), ("variance", "mean")),
+    "points": (("points",), ("points",)),
+    "greeks": (("greeks",), ("greeks",)),
+    "sweep": (("sweep",), ("sweep",)),
     "kurtosis": (("kurtosis",), ("kurtosis",)),
     "complexity": (("samples", "total_work"), ("total_work",)),
     "tau_sweep": (("tau",), ("tau",)),
@@ -52,6 +59,53 @@ def _styled() -> Iterator[None]:
         yield
 
 
+def _fonts_for(outcome: Outcome) -> list[str]:
+    """The usual one, and any installed ones that have the further letters of titles and labels."""
+    families = list(matplotlib.rcParams["font.family"])
+    written = json.dumps(
+        [[s.get(key) for key in ("title", "label", "figure")] for s in outcome.specs],
+        ensure_ascii=False,
+    )
+    missing = {ord(letter) for letter in written if not letter.isascii()}
+    if missing:
+        missing -= (
+            font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+            .get_charmap()
+            .keys()
+        )
+    for font in font_manager.fontManager.ttflist if missing else ():
+        with suppress(OSError, RuntimeError):
+            if (
+                missing
+                and "Last" not in font.name
+                and (own := missing & font_manager.get_font(font.fname).get_charmap().keys())
+            ):
+                families.append(font.name)
+                missing -= own
+    if missing:
+        logging.getLogger("mlmc_cli").warning(
+            "Warning: No installed font has some letters of the title or the labels, so the "
+            "figure shows boxes. Install one such as Noto Sans CJK."
+        )
+    return families
+
+
+def _clear_of_curves(axes: Axes) -> None:
+    """Makes room above the curves until the legend covers none of their points."""
+    for _ in range(6):
+        legend = axes.get_legend()
+        assert legend
+        box = legend.get_window_extent().padded(4)
+        if not any(
+            box.count_contains(line.get_transform().transform(line.get_xydata()))
+            for line in axes.lines
+        ):
+            return
+        axes.set_ylim(
+            top=axes.transData.inverted().transform(axes.transAxes.transform((0, 1.15)))[1]
+        )
+
+
 def _panels_of(outcome: Outcome, section: Mapping[str, Any]) -> Sequence[Mapping[str, Any]]:
     combined = outcome.study == COMBINED
     if combined and "panels" in section:
@@ -70,7 +124,7 @@ def draw(outcome: Outcome) -> Figure | None:
     section = outcome.specs[0].get("figure", {}) if outcome.specs else {}
     try:
         panels = _panels_of(outcome, section)
-        with _styled():
+        with _styled(), matplotlib.rc_context({"font.family": _fonts_for(outcome)}):
             return _laid_out(outcome, panels, section.get("axis", "level")) if panels else None
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise MlmcError(
@@ -96,7 +150,13 @@ def _laid_out(outcome: Outcome, panels: Sequence[Mapping[str, Any]], axis: str) 
             textwrap.fill(letter + literal(panel.get("title", "")), 50), loc="left"
         )
         if canvas.key:
-            canvas.axes.legend(canvas.key.values(), canvas.key, framealpha=0.85, edgecolor="none")
+            canvas.axes.legend(
+                canvas.key.values(),
+                canvas.key,
+                ncols=1 + (len(canvas.key) > 6),
+                framealpha=0.85,
+                edgecolor="none",
+            )
         drawn += canvas.drawn
     styles = {label: style for label, style in styles_of(outcome).items() if label in drawn}
     if list(styles) not in ([], ["default"]):
@@ -112,6 +172,10 @@ def _laid_out(outcome: Outcome, panels: Sequence[Mapping[str, Any]], axis: str) 
         figure.set_figheight(figure.get_figheight() + 0.17 * legend_rows)
     if outcome.title:
         figure.suptitle(literal(textwrap.fill(outcome.title, int(width * 11.5))), fontsize=10.5)
+    if with_legends := [axes for axes in figure.axes if axes.get_legend()]:
+        figure.draw_without_rendering()
+        for axes in with_legends:
+            _clear_of_curves(axes)
     return figure
 
 

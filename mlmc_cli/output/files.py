@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from mlmc_cli.errors import MlmcError
 
@@ -21,22 +21,36 @@ def write_atomically(path: Path, content: bytes) -> None:
     except OSError as error:
         with contextlib.suppress(OSError):
             draft.unlink()
+        remedy = "Make room"
+        if isinstance(error, PermissionError):
+            remedy = "If a program such as Excel has it open, close it"
         raise MlmcError(
-            f"Cannot write {path}: {error.strerror or error}. Earlier files are unchanged. Make "
-            "room or choose another --out, and run the same command again."
+            f"Cannot write {path}: {error.strerror or error}. That file is unchanged, and those "
+            f"written before it are new. {remedy} or choose another --out, and run the same "
+            "command again."
         ) from None
+
+
+def _acquired(path: Path) -> BaseFileLock:
+    try:
+        lock: BaseFileLock = FileLock(path, timeout=0)
+        lock.acquire()
+    except NotImplementedError:  # a file system without locks
+        lock = SoftFileLock(path.with_name(".soft.lock"), timeout=0)
+        lock.acquire()
+    return lock
 
 
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Create a folder and keep other runs out of it. The lock ends with the process."""
-    lock = FileLock(folder / ".lock", timeout=0)
+    """Create a folder and keep other runs out of it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
+        lock = _acquired(folder / ".lock")
+    except Timeout as busy:
         raise MlmcError(
-            f"Another run is writing to {folder}. Wait for it to end, or choose another --out."
+            f"Another run is writing to {folder}. Wait for it to end, or choose another --out. "
+            f"If none is running, delete {busy.lock_file}."
         ) from None
     except OSError as error:
         raise MlmcError(

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from mlmc_cli.output.canvas import GREY, MARKERS, Canvas, column, power_of
+from mlmc_cli.engine.functions import Array
+from mlmc_cli.output.canvas import COLOURS, GREY, MARKERS, Canvas, column, power_of
 from mlmc_cli.output.path_panels import draw_paths, draw_tree
+from mlmc_cli.output.value_panels import draw_greeks, draw_sweep
 
 
 def _moment(canvas: Canvas, name: str, rate: str, title: str) -> None:
@@ -125,6 +127,31 @@ def _value(canvas: Canvas) -> None:
     canvas.axes.ticklabel_format(axis="y", useOffset=False)
 
 
+def _resolved_stride(values: Array, bands: Array) -> int:
+    """Over how many thresholds the distribution rises well clear of its error, where it is
+    steep."""
+    strides = range(1, max(len(values) // 8, 1) + 1)
+    return next(
+        (k for k in strides if (values[k:] - values[:-k]).max() > 8 * bands.max()), strides[-1]
+    )
+
+
+def _points(canvas: Canvas) -> None:
+    for label, rows in canvas.each("points"):
+        for number, (level, group) in enumerate(groupby(rows, lambda row: row["level"])):
+            own = list(group)
+            x, y = column(own, "points"), column(own, "variance_of_mean")
+            look: dict[str, Any] = {"marker": MARKERS[number % len(MARKERS)]}
+            look |= {"color": COLOURS[number % len(COLOURS)]} if len(canvas.styles) == 1 else {}
+            canvas.curve(label, x, y, **look)
+            look = canvas.styles[label] | {"color": GREY} | look
+            canvas.key[f"level {level}"] = Line2D([], [], **look)
+            if not level:
+                canvas.slope("1/N", x[:3], y[:3], 1 / x[:3])
+    canvas.axes.set(xscale="log", xlabel="points $N$ in each scrambling")
+    canvas.vertical("variance of the level's mean")
+
+
 def _distribution(canvas: Canvas, density: bool) -> None:
     for label, rows in canvas.each("estimate"):
         rows = sorted(
@@ -134,15 +161,22 @@ def _distribution(canvas: Canvas, density: bool) -> None:
         x, y, low, high = (
             column(rows, n) for n in ("at", "value", "interval_low", "interval_high")
         )
-        if density:  # the band holds wherever the two ends' intervals do
-            width = np.diff(x)
-            low, high = np.maximum(low[1:] - high[:-1], 0) / width, (high[1:] - low[:-1]) / width
-            x, y = x[:-1] + width / 2, np.diff(y) / width
-        style = canvas.styles[label]
-        canvas.axes.plot(x, y, markersize=2.5, **style)
+        if density and len(x) > 1:  # the band holds wherever the two ends' intervals do
+            k = _resolved_stride(y, high - low)
+            width = x[k:] - x[:-k]
+            low, high = np.maximum(low[k:] - high[:-k], 0) / width, (high[k:] - low[:-k]) / width
+            x, y = x[:-k] + width / 2, (y[k:] - y[:-k]) / width
+        elif density:
+            canvas.say("a density needs two thresholds")
+            continue
+        style: dict[str, Any] = canvas.styles[label] | {"markersize": 2.5 * (len(x) < 80)}
+        canvas.axes.plot(x, y, **style)
         canvas.axes.fill_between(x, low, high, color=style["color"], alpha=0.25, linewidth=0)
         canvas.key["95% band"] = Line2D([], [], color=style["color"], alpha=0.25, linewidth=7)
-    canvas.axes.set(xlabel="threshold", ylabel="density" if density else "distribution function")
+    canvas.axes.set(
+        xlabel="time" if canvas.has_domain else "threshold",
+        ylabel="density" if density else "distribution function",
+    )
 
 
 PANELS: dict[str, Callable[[Canvas], None]] = {
@@ -157,6 +191,9 @@ PANELS: dict[str, Callable[[Canvas], None]] = {
     "samples": _samples,
     "total_work": partial(_total, cost="work", title="total work"),
     "total_steps": partial(_total, cost="steps", title="total time steps"),
+    "points": _points,
+    "greeks": draw_greeks,
+    "sweep": draw_sweep,
     "tau": _tau,
     "tree": draw_tree,
     "paths": draw_paths,

@@ -1,32 +1,31 @@
 """Tables for people to read, on the console or in a report."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from mlmc_cli.output.digits import in_one_format, plus_minus, to_error
 from mlmc_cli.output.results import Outcome
 from mlmc_cli.output.tables import shown
 from mlmc_cli.rows import Row
+
+_MOST_ROWS = 60
+_GREEKS = {
+    "sde.x0": "delta",
+    "sde.x0, sde.x0": "gamma",
+    "sde.sigma": "vega",
+    "sde.x0, sde.sigma": "vanna",
+    "sde.sigma, sde.x0": "vanna",
+    "sde.sigma, sde.sigma": "volga",
+    "parameters.r": "rho",
+    "horizon": "-theta",
+}
 
 
 class Summary(NamedTuple):
     header: list[str]
     cells: list[list[str]]
     note: str = ""
-
-
-def plus_minus(value: float | None, error: float | None) -> str:
-    """A value to the second digit of its error."""
-    if value is None:
-        return "not measured"
-    return f"{to_precision(value, error)} ± {error:.2g}" if error is not None else shown(value)
-
-
-def to_precision(value: float | None, error: float | None) -> str:
-    if not value or not error:
-        return shown(value, 10)
-    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
-    return f"{value:#.{min(max(digits, 1), 16)}g}".replace(".e", "e").rstrip(".")
 
 
 def span(levels: str) -> str:
@@ -58,41 +57,122 @@ def complexity_of(row: Row) -> str:
 def summaries(outcome: Outcome, label: str) -> Iterator[Summary]:
     for name, all_rows in outcome.tables.items():
         rows = [row for row in all_rows if row["label"] == label]
-        if rows and name in _SUMMARIES:
+        if rows and name == "greeks":
+            yield _greeks(
+                rows, next((spec for spec in outcome.specs if spec["label"] == label), {})
+            )
+        elif rows and name in _SUMMARIES:
             yield _SUMMARIES[name](rows)
+
+
+def _by_row(columns: Iterable[list[str]]) -> list[list[str]]:
+    return [list(cells) for cells in zip(*columns, strict=True)]
 
 
 def _picked(rows: list[Row], columns: str, note: str = "", digits: int = 4) -> Summary:
     names = columns.split()
-    cells = [[shown(row.get(name), digits) for name in names] for row in rows]
+    cells = _by_row(in_one_format([row.get(name) for row in rows], digits) for name in names)
     return Summary([name.replace("_", " ") for name in names], cells, note)
 
 
+def _with_interval(row: Row, written: Callable[[float | None], str]) -> list[str]:
+    interval = " to ".join(written(row[f"interval_{end}"]) for end in ("low", "high"))
+    return [
+        written(row["value"]),
+        interval if row["value"] is not None else "failed",
+        written(row["rmse"]),
+    ]
+
+
+def _format_for(rows: list[Row]) -> Callable[[float | None], str]:
+    found = [row for row in rows if row["value"] is not None]
+    return to_error(max(row["rmse"] or 0 for row in found), max(abs(row["value"]) for row in found))
+
+
+def _verdict(rows: list[Row]) -> str:
+    return "Converged" if all(row["converged"] for row in rows) else "NOT converged"
+
+
 def _estimate(rows: list[Row]) -> Summary:
-    at = ["at"] * (rows[0].get("at") is not None)
+    at, written, first = ["at"] * (rows[0].get("at") is not None), _format_for(rows), rows[0]
     cells = [
         [
             *(shown(row[name], 6) for name in at),
-            to_precision(row["value"], row["rmse"]),
-            " to ".join(
-                to_precision(row[f"interval_{end}"], row["rmse"]) for end in ("low", "high")
-            ),
-            *(shown(row[name], 2) for name in ("rmse", "standard_error", "bias")),
+            *_with_interval(row, written),
+            written(row["standard_error"]),
+            written(row["bias"]),
         ]
         for row in rows
     ]
-    first = rows[0]
-    verdict = "Converged" if all(row["converged"] for row in rows) else "NOT converged"
     effort = f"levels 0 to {first['max_level']}, work {shown(first['work'], 3)}"
-    note = f"{verdict} for eps {first['eps']:g}: {effort}."
+    note = f"{_verdict(rows)} for eps {shown(first['eps'], 3)}: {effort}."
+    if first.get("capped") is not None:
+        note += f" {first['capped']:.1%} of the paths reach the horizon."
     return Summary([*at, "value", "95% interval", "rmse", "std. error", "bias"], cells, note)
+
+
+def swept_keys(row: Row) -> list[str]:
+    names = list(row)
+    return names[1 : names.index("value")] + ["at"] * (row.get("at") is not None)
+
+
+def _sweep(rows: list[Row]) -> Summary:
+    keys, written = swept_keys(rows[0]), _format_for(rows)
+    cells = [
+        [*(shown(row[key], 6) for key in keys), *_with_interval(row, written)]
+        for row in rows[:_MOST_ROWS]
+    ]
+    note = f"{_verdict(rows)}: {sum(row['converged'] for row in rows)} of {len(rows)} values."
+    return Summary(
+        [*keys, "value", "95% interval", "rmse"],
+        cells,
+        note + " The CSV has them all." * (len(rows) > _MOST_ROWS),
+    )
+
+
+def usual_name(by: str, spec: Mapping[str, Any]) -> str:
+    """The Greek, for an option on a price."""
+    priced = spec.get("sde", {}).get("model") in ("gbm", "heston") or "strike" in spec.get(
+        "payoff", {}
+    )
+    start = by.replace("sde.s0", "sde.x0")
+    if len(state := spec.get("sde", {}).get("state", ())) == 1:
+        start = start.replace(f"sde.state.{next(iter(state))}", "sde.x0")
+    return _GREEKS.get(start, "") if priced else ""
+
+
+def _greeks(rows: list[Row], spec: Mapping[str, Any]) -> Summary:
+    at = ["at"] * (rows[0].get("at") is not None)
+    cells = [
+        [
+            usual_name(row["by"], spec),
+            row["by"],
+            *(shown(row[name], 6) for name in at),
+            *_with_interval(row, _format_for([row])),
+            row["differentiation"],
+        ]
+        for row in rows
+    ]
+    note = f"{_verdict(rows)}. Each row holds all other entries of the spec fixed."
+    return Summary(["", "by", *at, "value", "95% interval", "rmse", "method"], cells, note)
+
+
+def _points(rows: list[Row]) -> Summary:
+    finest = {row["level"]: row for row in rows}.values()
+    gains = [
+        row | {"gain": row["random_variance_of_mean"] / (row["variance_of_mean"] or math.inf)}
+        for row in finest
+    ]
+    return _picked(
+        gains, "level points variance_of_mean gain", "gain: over as many pseudo-random samples.", 3
+    )
 
 
 def _convergence(rows: list[Row]) -> Summary:
     table = _picked(rows, "level samples mean variance kurtosis consistency work", digits=3)
     for cells, row in zip(table.cells, rows, strict=True):
         cells[2], cells[5] = (
-            f"{row['mean']:.4g} ± {row['mean_se']:.1g}",
+            plus_minus(row["mean"], row["mean_se"]),
             f"{row['consistency']:.2f}",
         )
     return table._replace(
@@ -125,19 +205,33 @@ def _kurtosis(rows: list[Row]) -> Summary:
 
 
 def _complexity(rows: list[Row]) -> Summary:
-    cells = [
-        [
-            shown(row["eps"]),
-            plus_minus(row["value"], row["rmse"]) + " (not converged)" * (not row["converged"]),
-            *(shown(each, 3) for each in (row["max_level"], row["work"])),
-            *(shown(each, 4) for each in (row["eps"] ** 2 * row["work"], row["savings"])),
-        ]
-        for row in rows
-        if row["repeat"] < 3
+    few = [row | {"scaled": row["eps"] ** 2 * row["work"]} for row in rows if row["repeat"] < 3]
+    names = [
+        "max_level",
+        "work",
+        "scaled",
+        "savings",
+        *["savings_over_random"] * bool(few[0].get("savings_over_random")),
     ]
+    values = [
+        plus_minus(r["value"], r["rmse"]) + " (not converged)" * (not r["converged"]) for r in few
+    ]
+    cells = _by_row(
+        [
+            in_one_format([r["eps"] for r in few], 2),
+            values,
+            *(in_one_format([r[name] for r in few]) for name in names),
+        ]
+    )
     note = f"Theory: work ~ {complexity_of(rows[0])}. The saving is over single-level Monte Carlo."
     note += " The CSV has all repeats." * (len(cells) < len(rows))
-    return Summary(["eps", "value ± rmse", "levels", "work", "ε² × work", "saving"], cells, note)
+    return Summary(
+        ["eps", "value ± rmse", "finest level", "work", "ε² × work", "saving", "over random"][
+            : len(cells[0])
+        ],
+        cells,
+        note,
+    )
 
 
 def _tau_sweep(rows: list[Row]) -> Summary:
@@ -174,6 +268,8 @@ def _check(rows: list[Row]) -> Summary:
 _SUMMARIES = {
     "estimate": _estimate,
     "convergence": _convergence,
+    "sweep": _sweep,
+    "points": _points,
     "rates": _rates,
     "kurtosis": _kurtosis,
     "complexity": _complexity,

@@ -1,6 +1,7 @@
 """Where a stopped path is taken to leave its domain, and about when."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,14 @@ from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.symbolic import (
     TIME,
     ZERO,
+    Clipped,
     Expr,
     Less,
     OrZero,
     evaluate,
     jumps_in_time,
     parameter,
+    variables,
 )
 from mlmc_cli.expressions.sets import margin
 from mlmc_cli.paths.coupling import PHASE
@@ -25,10 +28,16 @@ from mlmc_cli.problems.sde import Point, Sde
 _MOST_RAYS = 32
 
 
+@lru_cache(maxsize=256)
+def _spread(sde: Sde, face: Expr) -> Expr:
+    variance = sde.variance_of(face)
+    # SymPy would try to take the root of a long product apart, at a great cost.
+    return sympy.sqrt(Clipped(variance) if len(variables(variance)) > 1 else variance)
+
+
 def shifted(sde: Sde, face: Expr, h: Expr) -> Expr:
     """A face's margin, less the overshoot of a step that long."""
-    spread = sympy.sqrt(sde.noise.variance(sde.loadings(face)))
-    return face - parameter("overshoot", OVERSHOOT) * sympy.sqrt(h) * spread
+    return face - parameter("overshoot", OVERSHOOT) * sympy.sqrt(h) * _spread(sde, face)
 
 
 def inside(sde: Sde, domain: Expr, shift_for: Expr | None) -> Expr:

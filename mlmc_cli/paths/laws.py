@@ -84,7 +84,7 @@ def sample_smoothness(functional: Functional, sde: Sde, bridge: bool) -> Smoothn
     for _, underlying, statistic in functional.watching.watches if functional.watching else ():
         found.append(Smoothness.of(underlying) if statistic.exact else Smoothness.JUMPS)
         if statistic.kind != "average":
-            spread = sde.at_start(sde.noise.variance(sde.loadings(underlying))) if bridge else 0
+            spread = sde.at_start(sde.variance_of(underlying)) if bridge else 0
             found.append(
                 Smoothness.KINKED if spread or statistic.kind == "extremum" else Smoothness.JUMPS
             )

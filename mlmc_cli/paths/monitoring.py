@@ -23,6 +23,8 @@ class _Monitor:
         self._paths, watching = watcher.paths, watcher.watching
         self._first, (self._last, self._outputs) = watcher.start(), watcher.end()
         bridge = (bridge or standing_in) and not self._paths.sde.deterministic
+        watched = setup.problem.functional.watching or watching
+        self._averages = {watch.statistic.kind for watch in watched.watches} == {"average"}
         self._rules = rules_of(functional, bridge)
         self._middle: Callable[[int], list[Leg]] = self._dated if watching.dates else self._even
         if watching.averaged_dates:
@@ -47,7 +49,7 @@ class _Monitor:
 
     def plan(self, level: int) -> Plan:
         first, last = (self._paths.leg(stage, level) for stage in (self._first, self._last))
-        return Plan([first, *self._middle(level), last], self._outputs)
+        return Plan([first, *self._middle(level), last], self._outputs, averages=self._averages)
 
 
 _monitor = lru_cache(maxsize=32)(_Monitor)

@@ -84,7 +84,18 @@ def _statistic_rates(rule: Rule, setup: Setup) -> Rates:
     kind, accuracy = rule.watch.statistic.kind, setup.accuracy
     jumping = Smoothness.of(rule.watch.underlying) is Smoothness.JUMPS
     if kind == "average":
-        return Rates(1.0, min(KINKED[accuracy], 1.5 if jumping else 2.0))
+        # With exact steps, all that is left is the error of the trapezoid rule.
+        exact = (
+            setup.scheme.shortcut and setup.scheme.is_exact(setup.problem.sde) and rule.filled_in
+        )
+        smooth = (
+            Smoothness.of(rule.watch.underlying) is Smoothness.SMOOTH
+            and not setup.problem.time_jumps
+        )
+        return Rates(
+            2.0 if exact and smooth and not jumps(setup.functional) else 1.0,
+            min(KINKED[accuracy], 1.5 if jumping else 2.0),
+        )
     # A bridge knows of no wall and no jump.
     alpha = 1.0 if rule.bridged and not jumping and not setup.problem.sde.walls else 0.5
     if kind == "extremum":

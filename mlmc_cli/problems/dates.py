@@ -51,7 +51,7 @@ def overshoot(sde: Sde, price: Expr, level: float, gap: float) -> float:
 
     Broadie, Glasserman and Kou, Mathematical Finance 7 (1997).
     """
-    spread = math.sqrt(sde.at_start(sde.noise.variance(sde.loadings(price))) * gap)
+    spread = math.sqrt(sde.at_start(sde.variance_of(price)) * gap)
     start = sde.at_start(price)
     return (
         OVERSHOOT

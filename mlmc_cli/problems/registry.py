@@ -6,6 +6,40 @@ from typing import Any, ClassVar, Generic, TypeVar
 from mlmc_cli.errors import SpecError, excerpt, suggestion
 from mlmc_cli.problems.fields import Section, clean_word, read_text
 
+_KNOWN_AS = {
+    (kind, word): f"Write {ours}."
+    for kind, words, ours in (
+        (
+            "model",
+            "black_scholes blackscholes bs bsm lognormal geometric_brownian_motion",
+            "model: gbm",
+        ),
+        ("model", "vasicek ou", "model: ornstein_uhlenbeck"),
+        ("model", "wiener bm brownian_motion bachelier ddm", "model: brownian"),
+        ("model", "cox_ingersoll_ross square_root", "model: cir"),
+        (
+            "model",
+            "cev sabr local_vol hull_white",
+            "model: custom, with its state, drift and diffusion",
+        ),
+        ("payoff", "call european_call", "type: vanilla, with a strike"),
+        ("payoff", "put european_put", "type: vanilla, with side: put and a strike"),
+        (
+            "payoff",
+            "binary cash_or_nothing probability",
+            "type: digital, with a set such as x > 100",
+        ),
+        (
+            "payoff",
+            "first_passage first_passage_time hitting_time",
+            "type: exit_time, with a domain",
+        ),
+        ("payoff", "mean expectation terminal", "type: european, with a value"),
+        ("scheme", "euler_maruyama em", "scheme: euler"),
+    )
+    for word in words.split()
+}
+
 
 class Entry(Section):
     """A class whose fields are its entries in the spec, and whose `name` selects it."""
@@ -39,7 +73,7 @@ class Registry(Generic[E]):
     def lookup(self, name: Any) -> type[E]:
         word = clean_word(read_text(name))
         if word not in self.entries:
-            remedy = suggestion(word, self.entries)
+            remedy = _KNOWN_AS.get((self.kind, word)) or suggestion(word, self.entries)
             raise SpecError(f"Unknown {self.kind} {excerpt(name)}. {remedy}", self.selector)
         return self.entries[word]
 

@@ -29,6 +29,7 @@ from mlmc_cli.expressions.scope import Written
 from mlmc_cli.problems.noise import Noise
 
 MOST_DIMENSIONS = 1000
+_MANY = 4  # components
 
 Row: TypeAlias = Mapping[int, Expr]  # Brownian motion's number -> its coefficient
 Point: TypeAlias = dict[Expr, Expr]  # a substitution for the state and the time
@@ -192,6 +193,16 @@ class Sde:
         sums = {k: sympy.Add(*terms[k]) for k in sorted(terms)}
         return {k: _finite(total) for k, total in sums.items() if total != 0}
 
+    def variance_of(self, expression: Expr) -> Expr:
+        """Per unit of time. An outer function is taken out first, and not copied to each term."""
+        moving = [part for part in expression.args if variables(part) - {TIME}]
+        if len(moving) != 1 or len(variables(moving[0])) < _MANY:
+            return self.noise.variance(self.loadings(expression))
+        inner = sympy.Symbol("inner")
+        outer = expression.func(*(inner if part is moving[0] else part for part in expression.args))
+        slope = gradient(outer).get(inner, ZERO).xreplace({inner: moving[0]})
+        return _finite(slope**2) * self.variance_of(moving[0])
+
     @cached_property
     def second_order(self) -> list[dict[tuple[int, int], Expr]]:
         """For each component, the coefficient of the iterated integral of dW_j and then dW_k."""
@@ -213,6 +224,8 @@ class Sde:
             return True
         here, there = (evaluate(side, self._scattered) for side in (left, right))
         # One point at which they differ settles it, long before SymPy would.
+        roots = [evaluate(root, self._scattered) > 0 for root in (left - right).atoms(Clipped)]
+        here, there = (np.where(np.all(roots, axis=0), side, 0) for side in (here, there))
         if not np.allclose(here, there, rtol=1e-9, atol=0, equal_nan=True):
             return False
         gap = (left - right).replace(OrZero, lambda inner: inner)

@@ -65,7 +65,7 @@ def cut(
             largest = max(usual, int(_MOST_GROWTH * fitting))
             size = min(max(so_far // _MOST_GROWTH, usual), largest)
         end = min((start // size + 1) * size, whole.end)
-        if whole.purpose == SHARED and start >= _FIRST_CHUNK // 4:
+        if whole.purpose == SHARED:
             end = min(end, next_rung(start))
         yield whole._replace(start=start, end=end)
         start = end

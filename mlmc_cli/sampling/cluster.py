@@ -1,6 +1,7 @@
 """Chunks on a Dask cluster. A spec's description goes out, and moments come back."""
 
 import json
+import platform
 import queue
 import threading
 import time
@@ -46,9 +47,11 @@ class Cluster:
             ) from None
         try:
             self.fingerprint = self._checked_workers()
-        except BaseException:
+        except BaseException as error:
             self.close()
-            raise
+            if isinstance(error, MlmcError) or not isinstance(error, Exception):
+                raise
+            raise _lost(error) from error
 
     @property
     def count(self) -> int:
@@ -57,7 +60,9 @@ class Cluster:
     def _checked_workers(self) -> str:
         if not self.count:
             self._notify("The scheduler has no workers yet. Waiting for one.")
-            self._client.wait_for_workers(1)
+            # A task, because an adaptive cluster starts no worker without one.
+            self._client.submit(abs, 0, pure=False).result()
+        self._check_python()
         backend = self._backend
 
         def report() -> dict[str, str]:  # local, so that it is sent whole, and runs anywhere
@@ -79,6 +84,17 @@ class Cluster:
         if len(fingerprints) > 1:
             self._notify("The workers' processors differ, so the last digits may not repeat.")
         return " and ".join(fingerprints)
+
+    def _check_python(self) -> None:
+        """First, because a function from another Python kills the worker that loads it."""
+        ours = platform.python_version()
+        for address, found in self._client.get_versions()["workers"].items():
+            theirs = found["host"]["python"]
+            if theirs.split(".")[:2] != ours.split(".")[:2]:
+                raise MlmcError(
+                    f"The worker at {address} has Python {theirs}, where this machine has {ours}. "
+                    "Use the same version on all."
+                )
 
     def prepare(self, runner: ChunkRunner, chunks: Sequence[Chunk]) -> None:
         """Each worker compiles when its first chunk comes."""
@@ -113,17 +129,31 @@ class Cluster:
                 result = future.result()
                 if "error" in result:
                     raise MlmcError(f"A worker failed: {result['error']}")
+                if result["fingerprint"] not in self.fingerprint:
+                    self._notify(
+                        "A worker with another processor has joined. Its samples are kept, but "
+                        "their last digits may not repeat."
+                    )
                 yield running.pop(future), decode(result)
         except MlmcError:
             raise
         except Exception as error:  # Dask has many, and they differ between its releases
-            raise MlmcError(
-                f"The cluster was lost ({error!r}). Finished chunks are stored: run the same "
-                "command again, with or without --scheduler, to go on."
-            ) from error
+            raise _lost(error) from error
 
     def close(self) -> None:
         self._client.close(timeout=_CONNECT_SECONDS)
+
+
+def _lost(error: Exception) -> MlmcError:
+    if "deserializ" in str(error) or isinstance(error, ImportError):
+        return MlmcError(
+            "The scheduler cannot load the tasks. It needs mlmc-cli and this Python version too. "
+            f"{_SAME_RELEASE}"
+        )
+    return MlmcError(
+        f"The cluster was lost ({error!r}). Finished chunks are stored: run the same "
+        "command again, with or without --scheduler, to go on."
+    )
 
 
 def _release() -> str:
@@ -155,6 +185,6 @@ def run_chunk(job: str, chunk_text: str) -> dict[str, Any]:
         with _PREPARING:
             runner = _runner(job)
             runner.prepare(chunk.purpose, chunk.level)
-        return encode(runner.run(chunk))
+        return encode(runner.run(chunk)) | {"fingerprint": runner.backend.fingerprint}
     except MlmcError as error:
         return {"error": str(error)}

@@ -45,6 +45,8 @@ class SampleStore:
             for line in lines[1:]:
                 if line == _sealed(line[9:-1]):
                     self._stored[Chunk(*json.loads(line[9:])["chunk"])] = line
+        if not lines and not self._fresh:
+            self._explain_new_start(path.parent)
         intact = [header, *self._stored.values()]
         if lines != intact:
             if lines:
@@ -56,6 +58,19 @@ class SampleStore:
             draft.replace(path)
         path.touch()
         _prune(path)
+
+    def _explain_new_start(self, folder: Path) -> None:
+        ours = json.loads(json.dumps(self._header))["identity"]
+        for path in folder.glob("*.jsonl"):
+            with contextlib.suppress(ValueError, KeyError, TypeError), path.open("rb") as file:
+                theirs = json.loads(file.readline()[9:])["identity"]
+                if all(theirs[key] == ours[key] for key in ("problem", "seed")):
+                    other = "processor or backend" if theirs["code"] == ours["code"] else "release"
+                    self._notify(
+                        f"The stored samples come from another {other}, whose last digits differ, "
+                        "so new ones are drawn."
+                    )
+                    return
 
     def get(self, chunk: Chunk) -> Tally | None:
         line = None if self._fresh else self._stored.get(chunk)

@@ -46,6 +46,9 @@ class Threads:
     def run(
         self, runner: ChunkRunner, identity: dict[str, Any], chunks: Sequence[Chunk]
     ) -> Iterator[tuple[Chunk, Tally]]:
+        if self.count == 1:
+            yield from ((chunk, runner.run(chunk)) for chunk in chunks)
+            return
         waiting = iter(chunks)
         running: dict[Future[Tally], Chunk] = {}
         try:

@@ -9,7 +9,7 @@ from mlmc_cli.choice.case import Case
 from mlmc_cli.choice.statement import PROBLEM_KEYS
 from mlmc_cli.errors import SpecError, excerpt
 from mlmc_cli.spec.messages import explain, located
-from mlmc_cli.spec.nodes import Node, merged
+from mlmc_cli.spec.nodes import Node, from_python, merged
 from mlmc_cli.spec.schema import LAYERS, SECTIONS, Spec
 
 SpecCase = Case[Spec]
@@ -99,8 +99,19 @@ def _checked(root: Node) -> tuple[SpecCase | None, Iterable[str]]:
         return None, explain(root, error)
     except ValidationError as error:
         errors = list(explain(root, error))
-        if not any((detail["loc"] or PROBLEM_KEYS)[0] in PROBLEM_KEYS for detail in error.errors()):
-            errors += _checked(root.only(PROBLEM_KEYS))[1]
+        faulty = {(detail["loc"] or ["sde"])[0] for detail in error.errors()}
+        if not faulty & {"sde", "parameters"}:  # expressions are read only in a sound spec
+            rest = root.only(key for key in PROBLEM_KEYS if key not in faulty)
+            rest = Node(
+                {"payoff": from_python({"type": "european", "value": 0}, root.origin)}
+                | rest.entries,
+                root.origin,
+            )
+            errors += [
+                line
+                for line in _checked(rest)[1]
+                if "horizon" not in faulty or "horizon" not in line
+            ]
         return None, errors
 
 

@@ -45,6 +45,21 @@ def json_schema() -> dict[str, Any]:
         properties[key] = {"description": properties[key]["description"], "anyOf": choices}
         if optional:
             properties[key]["default"] = "auto"
+    for key in *SECTIONS, "sweep":  # a section with nothing in it asks for its study
+        described = (
+            {"description": properties[key].pop("description")}
+            if "description" in properties[key]
+            else {}
+        )
+        properties[key] = {"anyOf": [properties[key], {"type": "null"}], **described}
+    panel = schema["$defs"]["Panel"]
+    panel |= {
+        "type": ["object", "string"],
+        "if": {"type": "string"},
+        "then": panel["properties"]["kind"],
+    }
+    # A comparison may give the rest of the problem in its entries.
+    schema |= {"if": {"required": ["compare"]}, "else": {"required": schema.pop("required")}}
     overrides = {"type": "object", "propertyNames": {"enum": [*properties, *LAYERS]}}
     properties["compare"] = {"description": LAYERS["compare"], "type": "array", "items": overrides}
     properties["quick"] = {"description": LAYERS["quick"], **overrides}

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from mlmc_cli.errors import SpecError, excerpt, suggestion
 from mlmc_cli.problems.fields import Section, clean_word
+from mlmc_cli.spec.habits import key_hint
 from mlmc_cli.spec.nodes import Node
 from mlmc_cli.spec.schema import ENTRIES, LAYERS, SECTIONS, Panel, Spec
 
@@ -21,7 +22,12 @@ _SHAPES = {
 
 
 def located(root: Node, path: Sequence[str | int], message: str) -> str:
-    key = ".".join(str(part)[:60] for part in path if part != "")
+    node, typed = root, []
+    for part in (part for part in path if part != ""):
+        child = node.locate([part])
+        typed.append(child.key if child is not node and child.key else str(part))
+        node = child if child is not node else Node(None, node.origin)
+    key = ".".join(part[:60] for part in typed)
     return f"{root.locate(path).origin}: {key + ': ' if key else ''}{message}"
 
 
@@ -34,16 +40,20 @@ def explain(root: Node, error: ValidationError | SpecError) -> Iterator[str]:
         cause = context.get("error")
         if isinstance(cause, SpecError):
             path += cause.key.split(".")
-        if path and path[-1] == 0 and not isinstance(root.locate(path[:-1]).value, list):
-            path.pop()  # a single value, which was read as a list of one
         path = [part for part in path if part != ""]
-        yield located(root, path, str(cause) if cause else _message(root, path, detail))
+        while path and path[-1] == 0 and not isinstance(root.locate(path[:-1]).value, list):
+            path.pop()  # a single value, which was read as a list of one
+        message = str(cause) if cause else _message(root, path, detail)
+        text = root.locate(path).value
+        if isinstance(text, str) and (tight := re.search(r"(\w+):([^\s]+)", text)):
+            message = f"YAML needs a space after the colon: write {tight[1]}: {tight[2]}"
+        yield located(root, path, message)
 
 
 def _message(root: Node, path: list[Any], detail: Any) -> str:
     kind, context = detail["type"], detail.get("ctx", {})
     if kind == "extra_forbidden":
-        return f"Unknown key. {suggestion(str(path[-1]), _keys_beside(root, path))}"
+        return f"Unknown key. {_key_remedy(root, path)}"
     if kind == "missing":
         return "This key is required. Add it."
     if kind == "literal_error":
@@ -53,6 +63,16 @@ def _message(root: Node, path: list[Any], detail: Any) -> str:
     if kind in ("too_long", "string_too_long"):
         return f"It is longer than the limit of {context['max_length']:,}."
     return _SHAPES.get(kind, f"{detail['msg']}.")
+
+
+def _key_remedy(root: Node, path: list[Any]) -> str:
+    name, colon, value = str(path[-1]).partition(":")
+    if colon:
+        return f"YAML needs a space after the colon: write {name}: {value}"
+    selector = ENTRIES[path[0]].registry.selector if path[0] in ENTRIES else ""
+    selected = root.locate([path[0], selector]).value
+    hint = key_hint(path, clean_word(selected) if isinstance(selected, str) else "")
+    return hint or suggestion(name, _keys_beside(root, path))
 
 
 def _keys_beside(root: Node, path: list[Any]) -> list[str]:

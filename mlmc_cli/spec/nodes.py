@@ -16,6 +16,7 @@ _SELECTORS = {"sde": "model", "payoff": "type", "estimator": "type"}
 class Node(NamedTuple):
     value: "str | list[Node] | dict[str, Node] | None"
     origin: str
+    key: str = ""  # as it was typed
 
     @property
     def entries(self) -> dict[str, "Node"]:
@@ -71,7 +72,7 @@ def cleaned(node: Node, key: str = "") -> Node:
         word = clean_word(written)
         if word in entries:
             raise repeated_key(word, entries[word], child)
-        entries[word] = cleaned(child, word)
+        entries[word] = cleaned(child, word)._replace(key=written)
     return Node(entries, node.origin)
 
 
@@ -85,7 +86,7 @@ def merged(base: Node, override: Node, key: str = "") -> Node:
     entries = dict(base.value)
     for name, node in override.value.items():
         entries[name] = merged(entries[name], node, name) if name in entries else node
-    return Node(entries, base.origin)
+    return base._replace(value=entries)
 
 
 def path_of(key: str) -> list[str]:

@@ -1,6 +1,7 @@
 """YAML to nodes. Every scalar stays text, so YAML's own guesses about `010` or `on` never apply."""
 
 import codecs
+import logging
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -36,7 +37,7 @@ def read_file(path: Path) -> Node:
         raise SpecError(f"{path}: {reason}. Check the path; `mlmc init` writes a spec.") from None
     if len(data) > MOST_BYTES:
         raise SpecError(f"{path}: The file is over the limit of 1 MB for a spec.")
-    root = _parse(_decoded(data), lambda line: f"{path}:{line}")
+    root = _parse(_unfenced(_decoded(data, path)), lambda line: f"{path}:{line}")
     if not isinstance(root.value, dict):
         found = "is empty" if root.value is None else "is no mapping of keys to values"
         raise SpecError(f"{path}: The spec {found}. It needs sde and payoff; see `mlmc init`.")
@@ -57,7 +58,12 @@ def read_override(assignment: str) -> Node:
     return nested(keys, node)
 
 
-def _decoded(data: bytes) -> str:
+def _unfenced(text: str) -> str:
+    """A spec copied with its Markdown fence. The lines keep their numbers."""
+    return re.sub(r"(?m)^(```|~~~)\w*[ \t]*(?=\r?$)", "", text)
+
+
+def _decoded(data: bytes, path: Path) -> str:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", errors="replace")
     if b"\0" in data[:2]:
@@ -65,6 +71,10 @@ def _decoded(data: bytes) -> str:
     try:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError:
+        logging.getLogger("mlmc_cli").warning(
+            f"{path} is not UTF-8, so it is read as Windows-1252. Save it as UTF-8 if its text "
+            "looks wrong."
+        )
         return data.decode("cp1252", errors="replace")
 
 
@@ -76,7 +86,16 @@ def _parse(text: str, place: Callable[[int], str]) -> Node:
         mark = error.problem_mark or error.context_mark
         number = mark.line if mark else 0
         line = "".join(text.splitlines()[number : number + 1])
-        if re.match(r" *\t", line):
+        nearby = "\n".join(text.splitlines()[max(number - 1, 0) : number + 1])
+        if tight := re.search(r"(?m)^ *(\w+):([^\s].*)$", nearby):
+            number -= tight[0] != line
+            remedy = f"YAML needs a space after the colon: write {tight[1]}: {tight[2]}"
+        elif re.search(r"\w\[\d", line):
+            remedy = (
+                "Inside brackets, put text with [ in quotes, as in ['sde.x0[1]']. Components are "
+                "x1, x2, ..."
+            )
+        elif re.match(r" *\t", line):
             remedy = "The line is indented with a tab. Indent with spaces."
         else:
             remedy = (
@@ -152,10 +171,11 @@ def _sequence(children: list[tuple[Any, Node]], flow: bool) -> list[Node]:
     items: list[Node] = []
     tight = spaced = False
     for number, (event, node) in enumerate(children):
-        if flow and items and _is_open(items[-1]) and isinstance(node.value, str):
+        quoted = any(getattr(each, "style", None) for each in (event, children[number - 1][0]))
+        if flow and items and not quoted and _is_open(items[-1]) and isinstance(node.value, str):
             items[-1] = Node(f"{items[-1].value}, {node.value}", node.origin)
             continue
-        if flow and items and isinstance(node.value, str):
+        if flow and items and not quoted and isinstance(node.value, str):
             touching = event.start_mark.index - children[number - 1][0].end_mark.index == 1
             digits = re.fullmatch(r"[-+]?[0-9]+,[0-9]+", f"{items[-1].value},{node.value}")
             tight, spaced = tight or bool(touching and digits), spaced or not touching

@@ -17,6 +17,7 @@ from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators import Estimator
 from mlmc_cli.problems.fields import (
     LOOSE_SPELLING,
+    NUMERIC,
     Formula,
     NonNegative,
     Number,
@@ -54,7 +55,9 @@ def _printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-Text = Annotated[str, BeforeValidator(read_text), AfterValidator(_printable), Field(max_length=300)]
+Text = Annotated[
+    str, BeforeValidator(read_text), AfterValidator(_printable), Field(max_length=300), NUMERIC
+]
 Count = Annotated[Whole, within(2, 1e30)]
 Band = Annotated[list[Number], AfterValidator(_band)]
 PanelKind = Literal[

@@ -1,5 +1,9 @@
 """The driver's cost over several tolerances."""
 
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+
 import numpy as np
 
 from mlmc_cli.driver.allocation import AIM, variance_budget
@@ -7,6 +11,7 @@ from mlmc_cli.driver.baseline import single_level_samples
 from mlmc_cli.driver.goals import Goal
 from mlmc_cli.driver.loop import drive
 from mlmc_cli.rows import Row
+from mlmc_cli.spec.cases import SpecCase
 from mlmc_cli.studies.estimate import default_eps
 from mlmc_cli.studies.findings import Findings, SpecSource
 from mlmc_cli.studies.values import SpecRun, level_rows, run_warnings, total_cost, value_rows
@@ -74,3 +79,25 @@ def _cost_row(run: SpecRun, eps: float, repeat: int) -> Row:
         **{"power_theory": power, "log_power_theory": logs},
         **({"at": found["at"]} if "at" in found else {}),
     }
+
+
+def share_baselines(rows: list[Row], cases: Sequence[SpecCase]) -> None:
+    """Each run's own baseline rests on its noisy bias, so the middle one stands for all runs of one
+    problem, scheme and eps. Along a path, the estimator decides the baseline's bias too."""
+    kinds = {}
+    for case in cases:
+        ignored = ("sampling", "levels", *["estimator"] * case.problem.functional.final_state_only)
+        kinds[case.spec.label] = json.dumps(
+            {k: v for k, v in case.description.items() if k not in ignored}
+        )
+    groups = defaultdict(list)
+    for row in rows:
+        groups[kinds[row["label"]], row["eps"]].append(row)
+    for group in groups.values():
+        middle = dict(
+            sorted(group, key=lambda row: row["single_level_steps"])[(len(group) - 1) // 2]
+        )
+        for row in group:
+            row.update({name: middle[name] for name in middle if name.startswith("single_level")})
+            for saving, cost in ("savings", "work"), ("step_savings", "steps"):
+                row[saving] = row[f"single_level_{cost}"] / row[cost] if row[cost] else None

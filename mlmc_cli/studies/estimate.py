@@ -13,6 +13,7 @@ from mlmc_cli.studies.findings import Findings, SpecSource
 from mlmc_cli.studies.values import level_rows, run_warnings, value_rows
 
 _DEFAULT_SHARE_OF_SPREAD = 5e-3
+_MOST_DEFAULT_WORK = 1e9  # on level 0
 
 
 def payoff_spread(source: SpecSource) -> float:
@@ -23,8 +24,12 @@ def payoff_spread(source: SpecSource) -> float:
 
 
 def default_eps(source: SpecSource) -> float:
-    """A power of ten that takes from 40,000 to four million samples."""
-    return float(f"1e{math.floor(math.log10(payoff_spread(source) * _DEFAULT_SHARE_OF_SPREAD))}")
+    """A power of ten that takes from 40,000 to four million samples, or fewer if they are
+    costly."""
+    spread = payoff_spread(source)
+    power = math.floor(math.log10(spread * _DEFAULT_SHARE_OF_SPREAD))
+    costly = 10.0**power < spread * math.sqrt(source.effort(0) / _MOST_DEFAULT_WORK)
+    return float(f"1e{power + costly}")
 
 
 def goal_of(source: SpecSource) -> Goal:

@@ -74,7 +74,10 @@ def test_an_explosion_is_still_reported():
 
 def test_the_record_has_the_first_step_that_the_run_found(mlmc, tmp_path):
     assert (
-        mlmc("estimate spec.yaml --no-plot --out o", json.dumps(PROBLEMS["oscillator"].spec)).status
+        mlmc(
+            "estimate spec.yaml --no-plot --out o --set scheme=euler",
+            json.dumps(PROBLEMS["oscillator"].spec),
+        ).status
         == 0
     )
     (spec,) = json.loads((tmp_path / "o/estimate.json").read_text())["specs"]

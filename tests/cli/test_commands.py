@@ -117,7 +117,10 @@ def test_hostile_labels_stay_text(mlmc):
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_starter_specs_run(mlmc, example):
     assert mlmc(f"init --example {example}").status == 0
-    assert mlmc("estimate spec.yaml --eps 0.02" + " --no-plot" * (example != "cdf")).status == 0
+    assert (
+        mlmc("estimate spec.yaml --eps 0.02 --rtol 0.02" + " --no-plot" * (example != "cdf")).status
+        == 0
+    )
     Path("spec.yaml").write_text("mine")
     assert mlmc("init").status == 2
     assert Path("spec.yaml").read_text() == "mine"
@@ -127,7 +130,7 @@ def test_list_schema_and_version(mlmc):
     listed = mlmc("list").out
     assert all(word in listed for word in ("heston", "feynman_kac", "eta=1", "1, 1.5, 1"))
     schema = mlmc("schema").json
-    assert schema["required"] == ["sde", "payoff"]
+    assert schema["else"]["required"] == ["sde", "payoff"]
     assert (
         "volatility"
         in schema["properties"]["sde"]["anyOf"][1]["properties"]["sigma"]["description"]

@@ -13,16 +13,16 @@ from mlmc_cli.engine.symbolic import Symbol
 from mlmc_cli.sampling.chunks import Chunk
 
 
-def draws(count, kind="normal", chunk=("test", 0, 0, 1), seed=0):
+def draws(count, kind="normal", chunk=("test", 0, 0, 1), seed=0, precise=False):
     backend, stage, output = load_backend("numba", print), Stage("draw"), Symbol("drawn")
     stage.update([output], [getattr(stage, kind)()])
-    stream = backend.stream(Chunk(*chunk).seed(seed))
+    stream = backend.stream(Chunk(*chunk).seed(seed), precise)
     return backend.route(Plan([Leg(stage)], [output])).run(stream, count)[0]
 
 
 def test_every_stream_matches_numpy_bit_for_bit():
     state = seeded_state(np.random.SeedSequence(5))
-    start, advance = state.reshape(4, STREAMS).copy(), njit(lambda s, n: two_words(s, n))
+    start, advance = state[:-1].reshape(4, STREAMS).copy(), njit(lambda s, n: two_words(s, n))
     for stream in range(STREAMS):
         reference = np.random.SFC64()
         reference.state = reference.state | {"state": {"state": start[:, stream].copy()}}
@@ -35,8 +35,9 @@ def test_distribution(kind, law):
     assert stats.kstest(draws(1 << 21, kind), law).pvalue > 1e-4
 
 
-def test_moments_and_tails_of_normals():
-    values = draws(1 << 25)
+@pytest.mark.parametrize("precise", [False, True])
+def test_moments_and_tails_of_normals(precise):
+    values = draws(1 << 25, precise=precise)
     power = np.ones_like(values)
     for mean, variance in (0, 1), (1, 2), (0, 15), (3, 96):
         power *= values
@@ -67,3 +68,24 @@ def test_lanes_are_independent(power):
 def test_levels_chunks_purposes_and_seeds_are_independent(other):
     count = 1 << 20
     assert abs(np.corrcoef(draws(count), draws(count, **other))[0, 1]) < 4 / np.sqrt(count)
+
+
+def test_normals_of_32_bits_are_box_and_mullers_to_rounding():
+    state = seeded_state(np.random.SeedSequence(7), precise=False)
+    words = []
+    for stream in range(STREAMS):
+        reference = np.random.SFC64()
+        reference.state = reference.state | {
+            "state": {"state": state[:-1].reshape(4, STREAMS)[:, stream].copy()}
+        }
+        words.append(reference.random_raw(20_000))
+    backend, stage, output = load_backend("numba", print), Stage("draw"), Symbol("drawn")
+    stage.update([output], [stage.normal()])
+    pairs = (
+        backend.route(Plan([Leg(stage)], [output]))
+        .run(state, 20_000 * LANES)
+        .reshape(-1, 2, STREAMS)
+    )
+    exact = -2 * np.log(((np.array(words).T >> np.uint64(32)) + 0.5) / 2**32)
+    assert abs((pairs**2).sum() / exact.sum() - 1) < 1e-7
+    assert np.abs((pairs**2).sum(axis=1) - exact).max() < 2e-5

@@ -102,7 +102,9 @@ def test_the_coarse_path_is_coupled_and_consistent(kind, beta, more):
     tables = levels(KNOWN[kind].spec | more, 6 if more else 9, 40_000)
     rates = tables["rates"].iloc[0]
     assert rates.beta_theory == beta
-    assert abs(rates.beta - beta) < 0.15 + 3 * rates.beta_se  # finite levels bend a rate by 0.1
+    # Finite levels bend a rate by 0.1. A barrier's comes down from 2, and is 1.8 on levels 3 to 6.
+    room = 0.15 + 3 * rates.beta_se
+    assert beta - room < rates.beta < (2 if kind == "barrier" else beta) + room
     assert tables["convergence"].consistency.max() < 1
 
 
@@ -176,6 +178,7 @@ def test_an_unsound_method_is_refused_with_an_alternative(spec, words):
         (KNOWN["cube 3"].spec, ("euler", "splitting")),
     ],
 )
-def test_what_auto_picks(spec, method):
-    found = estimate(spec, 1.0, backend="numpy")
-    assert (found.scheme, found.estimator) == method
+def test_what_auto_picks_for_a_study_of_levels(spec, method):
+    (case,) = mlmc_cli.load(spec)._unchanged
+    assert (case.method.setup.scheme.name, case.method.estimator.name) == method
+    assert not case.method.sobol

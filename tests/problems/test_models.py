@@ -50,7 +50,7 @@ def test_cir_has_its_chi_squared_law(scheme):
     assert_estimates(*KNOWN["cir digital"][:2], 1e-3, scheme=scheme)
 
 
-@pytest.mark.parametrize("scheme", ["auto", "milstein"])
+@pytest.mark.parametrize("scheme", ["euler", "milstein"])
 def test_cir_with_the_feller_condition_broken(scheme):
     entries = CIR | {"sigma": 0.9}
     result = mlmc_cli.load(
@@ -85,7 +85,7 @@ def test_coefficients_that_depend_on_time(scheme):
 def test_auto_tests_commutativity_and_reaches_second_order(diffusion, correlation, scheme, beta):
     sde = custom({"a": 1, "b": 1}, {}, diffusion, correlation=correlation)
     spec = problem(sde, "european", value="sin(a) + a*b")
-    assert estimate(spec, 1.0).scheme == scheme
+    assert mlmc_cli.load(spec).complexity([1.0])._last.specs[0]["scheme"] == scheme
     assert levels(spec, 6, 20_000)["rates"].beta[0] == pytest.approx(beta, abs=0.15)
 
 

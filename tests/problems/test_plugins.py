@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import process
+from benchmarks.problems import call
+from tests.support import DATA, process
 
 PLUGIN = """
 from mlmc_cli.plugin import *
@@ -70,3 +71,12 @@ def test_a_broken_plugin_gets_a_clear_error(mlmc, source, words):
     done = mlmc("list --plugin mine.py")
     assert done.status == 2
     assert words in done.err
+
+
+def test_a_plugin_of_the_first_release_runs_even_under_a_later_built_in_name(tmp_path):
+    source = (DATA / "formats" / "plugin_1.py").read_text().replace('"straddle"', '"path"')
+    (tmp_path / "mine.py").write_text(source)
+    spec = "sde: {model: displaced, s0: 90, sigma: 0.2, shift: 10}\npayoff: {type: path, strike: 90}\nestimate: {eps: 0.02}\n"
+    for estimator in "last_step", "auto":
+        (tmp_path / "spec.yaml").write_text(f"{spec}estimator: {estimator}")
+        assert value(tmp_path, "--plugin", "mine.py") == pytest.approx(2 * call(rate=0), abs=0.06)

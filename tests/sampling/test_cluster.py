@@ -2,14 +2,17 @@
 
 import contextlib
 import json
+import platform
 import shutil
 import socket
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
+from benchmarks.fields import PROBLEMS
 from mlmc_cli.sampling import cluster
 from tests.support import BRANCHING, COMMAND, ROOT, csv_bytes, stored_chunks, wait_for
 
@@ -80,3 +83,59 @@ def test_an_unreachable_scheduler(mlmc, monkeypatch):
         )
     assert done.status == 2
     assert "No Dask scheduler answers" in done.err
+
+
+def test_new_methods_give_the_same_bytes_on_a_cluster(mlmc, scheduler, tmp_path):
+    with workers(scheduler, 1, tmp_path):
+        for name in (
+            "daily barrier",
+            "digital delta",
+            "response times",
+            "heston long",
+            "random start",
+        ):
+            spec = json.dumps(PROBLEMS[name].spec)
+            for where in "--out here", f"--out there --scheduler {scheduler}":
+                assert mlmc(f"estimate spec.yaml --rtol 0.02 --no-plot {where}", spec).status == 0
+            assert csv_bytes(tmp_path / "here") == csv_bytes(tmp_path / "there")
+
+
+def test_an_adaptive_cluster_with_no_worker_runs(mlmc):
+    with LocalCluster(
+        n_workers=0, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as adaptive:
+        adaptive.adapt(minimum=0, maximum=1)
+        assert (
+            mlmc(
+                f"estimate spec.yaml --no-plot --scheduler {adaptive.scheduler_address}", BRANCHING
+            ).status
+            == 0
+        )
+
+
+def test_a_worker_on_another_python_is_named(mlmc, scheduler, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "platform", SimpleNamespace(python_version=lambda: "3.99.1"))
+    with workers(scheduler, 1, tmp_path):
+        done = mlmc(f"estimate spec.yaml --scheduler {scheduler}", BRANCHING)
+    assert done.status == 2
+    assert f"Python {platform.python_version()}" in done.err
+    assert "3.99.1" in done.err
+
+
+def test_a_scheduler_that_goes_before_the_first_worker_comes(tmp_path):
+    file = tmp_path / "scheduler.json"
+    (tmp_path / "spec.yaml").write_text(BRANCHING)
+    with started("scheduler", "--port", "0", "--scheduler-file", str(file), cwd=tmp_path) as child:
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"), child)
+        command = [
+            *COMMAND,
+            "estimate",
+            "spec.yaml",
+            "--scheduler",
+            json.loads(file.read_text())["address"],
+        ]
+        with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as running:
+            assert "no workers" in running.stderr.readline()
+            child.terminate()
+            assert "Error: The cluster was lost" in running.communicate(timeout=90)[1]
+    assert running.returncode == 2

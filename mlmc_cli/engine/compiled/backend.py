@@ -1,6 +1,7 @@
 """Plans as compiled routes."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -111,8 +112,9 @@ class NumbaBackend:
         return seeded_state(seed, precise)
 
     def point_filler(self) -> Callable[..., None]:
-        signature = void(uint64[:, ::1], uint64[:, :, ::1], int64, int64, _MATRIX)
-        return self._cache.function(points.fill_points, signature, _nrt=False)
+        signature = void(_MATRIX, uint64[:, ::1], uint64[:, :, ::1], int64, int64, _MATRIX)
+        compiled = self._cache.function(points.fill_points, signature, _nrt=False)
+        return partial(compiled, points.quantile_table())
 
     def summer(self) -> Callable[[Array], Array]:
         # Reordering the sums lets them vectorise. The order is still the same on every run.

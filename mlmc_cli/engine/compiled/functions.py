@@ -6,7 +6,6 @@ polynomials, and every `if` is a choice between two values that are already comp
 
 import math
 from collections.abc import Sequence
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -35,18 +34,6 @@ def _scaled_tail(t: Any) -> Any:
     return [math.erfc(x / math.sqrt(2)) / 2 * math.exp(x * x / 2) * (x + 4) for x in points]
 
 
-def _quantile_ratio(t: Any) -> Any:
-    """Φ⁻¹(u)/(2u − 1), which is smooth in the root of a constant less log(4u(1 − u))."""
-    product = np.exp(_QUANTILE_SHIFT - ((t + _QUANTILE_MIDDLE) / _QUANTILE_SCALE) ** 2)
-    centred = np.sqrt(1 - product)
-    return [
-        -NormalDist().inv_cdf(p / (2 + 2 * c)) / c for p, c in zip(product, centred, strict=True)
-    ]
-
-
-_QUANTILE_SHIFT, _QUANTILE_SCALE, _QUANTILE_MIDDLE = 1.0, 0.4, 1.4  # t is from −1 to 1
-_QUANTILE = _coefficients(Chebyshev.interpolate(_quantile_ratio, 31))
-_QUANTILE_ODD, _QUANTILE_EVEN = _QUANTILE[::2], _QUANTILE[1::2]
 ATANH_SERIES = [2 / (2 * k + 3) for k in range(14)]
 _ATANH = economised(ATANH_SERIES, 0, 0.0295, 7)
 SINE_SERIES = [(-1) ** (k + 1) / math.factorial(2 * k + 3) for k in range(9)]
@@ -195,18 +182,6 @@ def normal_cdf(x: float) -> float:
     scaled = t * _polynomial(_TAIL_ODD, t * t) + _polynomial(_TAIL_EVEN, t * t)
     tail = exp(-0.5 * x * x) * (inverse * scaled)
     return 1.0 - tail if x > 0.0 else tail
-
-
-@njit(**INLINE)
-def normal_quantile(u: float) -> float:
-    """For u at least 2^−53 from either end."""
-    t = (
-        math.sqrt(_QUANTILE_SHIFT - log_of_ordinary(4.0 * u * (1.0 - u))) * _QUANTILE_SCALE
-        - _QUANTILE_MIDDLE
-    )
-    return (2.0 * u - 1.0) * (
-        t * _polynomial(_QUANTILE_ODD, t * t) + _polynomial(_QUANTILE_EVEN, t * t)
-    )
 
 
 @njit(**INLINE)

@@ -109,7 +109,7 @@ class Barrier(Option):
             abs(start - end) <= 1e-14 * abs(start) for end in (low, high)
         )  # a mean is rounded
         touched = (on_barrier or not low < start < high) and not sde.random_start
-        variance = sde.at_start(sde.noise.variance(sde.loadings(price)))
+        variance = sde.at_start(sde.variance_of(price))
         needs = Watching(
             watches=(Watch(SUMMARY, price, Survival(low, high, touched)),),
             longest_step=(high - low) ** 2 / variance / 2 if variance else math.inf,

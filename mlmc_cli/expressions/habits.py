@@ -1,0 +1,104 @@
+"""Expressions as other languages and textbooks write them."""
+
+import re
+from collections.abc import Iterable
+
+from mlmc_cli.errors import suggestion
+
+_SAME_FUNCTION = {
+    **dict.fromkeys(("maximum", "fmax", "pmax", "Max"), "max"),
+    **dict.fromkeys(("minimum", "fmin", "pmin", "Min"), "min"),
+    **dict.fromkeys(("where", "ifelse"), "if"),
+    **dict.fromkeys(("fabs", "absolute", "Abs"), "abs"),
+    **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan")},
+    **{"power": "pow", "Exp": "exp", "Log": "log", "Sqrt": "sqrt"},
+}
+_FUNCTION_HINTS = {
+    **dict.fromkeys(("integral", "highest", "lowest"), "It works in a payoff of type path"),
+    **dict.fromkeys(("normal", "uniform"), "It works in the state of a custom model"),
+    **dict.fromkeys(
+        ("heaviside", "step", "H", "indicator", "I"), "A comparison is 1 or 0: write (x > 0)"
+    ),
+    **dict.fromkeys(("relu", "pos"), "Write max(x, 0)"),
+    **dict.fromkeys(("clip", "clamp"), "Write min(max(x, low), high)"),
+    **dict.fromkeys(
+        ("average", "avg"),
+        "Write mean(x) over components, or integral(x)/horizon in a payoff of type path",
+    ),
+    **dict.fromkeys(
+        ("randn", "rand"),
+        "Noise goes in diffusion, and a random start uses normal(mean, sd) or uniform(low, high)",
+    ),
+    "expm1": "Write exp(x) - 1",
+    "log1p": "Write log(1 + x)",
+    "mod": "Write x - y*floor(x/y)",
+    "round": "Write floor(x + 0.5)",
+}
+_DIFFERENTIAL = (
+    "Write only the coefficients: for dX = -X*dt + 0.5*dW, that is drift: {X: -X} and "
+    "diffusion: {X: 0.5}"
+)
+_TOKEN_HINTS = {
+    ",": "Write decimals with a point and no thousands separator, as in 0.2 or 10000",
+    "%": "Write a percentage as a fraction, such as 0.2 for 20%",
+    **dict.fromkeys(("=", "==", "!="), "Compare with <, <=, > or >="),
+    "|": "Write abs(x) for |x|, and 'or' between conditions",
+    "&": "Write 'and' between conditions",
+    "?": "Write if(condition, a, b)",
+    "!": "Write 'not' before a condition",
+    "{": "Use round brackets, and write (x > 1) for an indicator",
+}
+_MODULE = re.compile(r"\b(?:np|numpy|math|jnp|torch)\.(?=[^\W\d])")
+
+
+def in_our_words(text: str) -> str:
+    """What has one meaning is accepted."""
+    return _MODULE.sub("", text).replace("&&", " and ").replace("||", " or ").replace("⁺", "^+")
+
+
+def our_function(name: str) -> str:
+    return _SAME_FUNCTION.get(name, name)
+
+
+def is_differential(text: str) -> str:
+    return _DIFFERENTIAL if re.search(r"\bd\w+\s*(/\s*dt\s*)?=[^=]", text) else ""
+
+
+def function_hint(name: str, functions: Iterable[str], names: Iterable[str]) -> str:
+    if name in names:
+        return f"Write {name} alone for its current value, or {name}*(...) for a product"
+    # Functions that differ by a letter are other mathematics, so only another order is a slip.
+    same = [each for each in functions if sorted(each) == sorted(name.lower())]
+    if name in _FUNCTION_HINTS or not same:
+        return _FUNCTION_HINTS.get(name) or f"The functions are: {', '.join(functions)}"
+    return f"Did you mean '{same[0]}'?"
+
+
+def name_hint(name: str, names: Iterable[str]) -> str:
+    known = [each for each in names if each not in ("pi", "e", "horizon")]
+    if name == "dt" or re.fullmatch(r"d[WBZ]\w*", name):
+        return _DIFFERENTIAL
+    if name == "T":
+        return "The final time is called horizon, and the running time t"
+    if final := next(
+        (each for each in known if name in (f"{each}_T", f"{each}T", f"{each}_t")), None
+    ):
+        return f"Write {final} alone"
+    if any(name.lower() in (f"{each.lower()}0", f"{each.lower()}_0") for each in known):
+        return (
+            f"For a starting value, add parameters: {{{name}: ...}}, and use that name in both "
+            "places"
+        )
+    return f"{suggestion(name, known)} A number of your own goes in parameters: {{{name}: ...}}"
+
+
+def token_hint(before: str, token: str, after: str, wanted: str) -> str:
+    if token == "[":
+        number = int(after) if after.isdigit() and len(after) < 5 else 1
+        return (
+            f"Components have names, counted from 1: write x{number + 1} for Python's "
+            f"{before}[{number}]"
+        )
+    if (before[-1:].isalnum() or before == ")") and (token[:1].isalnum() or token == "("):
+        return f"Write {before}*{token} for a product"
+    return _TOKEN_HINTS.get(token, f"Expected {wanted}")

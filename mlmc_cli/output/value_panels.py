@@ -1,0 +1,104 @@
+"""The panels that draw many values: a sweep, and a table of derivatives."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+
+from mlmc_cli.output.canvas import COLOURS, GREY, MARKERS, Canvas, column, literal
+from mlmc_cli.output.summary import swept_keys, usual_name
+from mlmc_cli.output.tables import shown
+from mlmc_cli.rows import Row
+
+_MOST_CURVES = 8  # a sweep over two keys with more is a heat map
+
+
+def draw_sweep(canvas: Canvas) -> None:
+    number = 0
+    for label, rows in canvas.each("sweep"):
+        keys = swept_keys(rows[0])
+        sizes = {key: len({row[key] for row in rows}) for key in keys}
+        across, *others = sorted(keys, key=lambda key: -sizes[key])
+        if len(others) == 1 and sizes[others[0]] > _MOST_CURVES and len(canvas.styles) == 1:
+            _heat_map(canvas, rows, *keys)
+            return
+        families = defaultdict(list)
+        for row in rows:
+            families[", ".join(f"{key} = {shown(row[key], 6)}" for key in others)].append(row)
+        for name, own in families.items():
+            style: dict[str, Any] = canvas.styles[label] | {"markersize": 4 * (len(own) < 60)}
+            if others:
+                style |= {
+                    "color": COLOURS[number % len(COLOURS)],
+                    "marker": MARKERS[number % len(MARKERS)],
+                }
+                prefix, number = f"{label}: " * (len(canvas.styles) > 1), number + 1
+                if number <= 2 * _MOST_CURVES:
+                    canvas.key[literal(prefix + name)] = Line2D([], [], **style)
+            _curve(canvas, own, across, style)
+        canvas.axes.set(xlabel=literal(across), ylabel="value, with its 95% interval")
+        if others:
+            canvas.drawn.remove(label)
+
+
+def _curve(canvas: Canvas, rows: list[Row], across: str, style: dict[str, Any]) -> None:
+    worded = any(isinstance(row[across], str) for row in rows)
+    rows = rows if worded else sorted(rows, key=lambda row: row[across])
+    x: Any = [literal(shown(row[across], 6)) if worded else row[across] for row in rows]
+    value, low, high = (column(rows, name) for name in ("value", "interval_low", "interval_high"))
+    if worded:
+        style = style | {"linestyle": ""}
+    canvas.axes.errorbar(
+        x,
+        value,
+        [value - low, high - value],
+        elinewidth=0.8,
+        capsize=2,
+        **style,
+    )
+
+
+def _heat_map(canvas: Canvas, rows: list[Row], up: str, across: str) -> None:
+    values = {(row[up], row[across]): row["value"] for row in rows}
+    ys, xs = (list(dict.fromkeys(row[key] for row in rows)) for key in (up, across))
+    grid = np.array([[values[y, x] for x in xs] for y in ys], dtype=float)
+    picture = canvas.axes.imshow(grid, origin="lower", aspect="auto")
+    for axis, ticks in (canvas.axes.xaxis, xs), (canvas.axes.yaxis, ys):
+        places = range(0, len(ticks), math.ceil(len(ticks) / 7))
+        axis.set_ticks(places, [literal(shown(ticks[place], 3)) for place in places])
+    canvas.axes.set(xlabel=literal(across), ylabel=literal(up))
+    canvas.axes.grid(False)
+    canvas.axes.figure.colorbar(picture, ax=canvas.axes, label="value")
+
+
+def draw_greeks(canvas: Canvas) -> None:
+    """Each derivative times its own number, so that the bars can be compared."""
+    places: dict[str, int] = {}
+    found = list(canvas.each("greeks"))
+    for number, (label, rows) in enumerate(found):
+        rows = [row for row in rows if row["scale"] is not None]
+        names = [_row_name(row, canvas.specs.get(label, {})) for row in rows]
+        heights = np.array([places.setdefault(name, len(places)) for name in names])
+        value, high, scale = (column(rows, name) for name in ("value", "interval_high", "scale"))
+        canvas.axes.barh(
+            heights + 0.8 * ((number + 0.5) / len(found) - 0.5),
+            value * scale,
+            0.75 / len(found),
+            xerr=np.abs((high - value) * scale),
+            color=canvas.styles[label]["color"],
+            capsize=2,
+        )
+    canvas.axes.set_yticks(range(len(places)), list(places))
+    canvas.axes.invert_yaxis()
+    canvas.axes.axvline(0, color=GREY, linewidth=0.8)
+    canvas.axes.set_xlabel("derivative × the number itself")
+    figure = canvas.axes.figure.figure
+    figure.set_figheight(max(figure.get_figheight(), 1.2 + 0.2 * min(len(places), 200)))
+
+
+def _row_name(row: Row, spec: Mapping[str, Any]) -> str:
+    usual, at = usual_name(row["by"], spec), row.get("at")
+    return literal(row["by"] + f" ({usual})" * bool(usual) + f" at {at}" * (at is not None))

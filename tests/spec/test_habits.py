@@ -1,0 +1,134 @@
+"""First attempts, typed with the habits of NumPy, QuantLib, Julia and textbooks."""
+
+import jsonschema
+import pytest
+import yaml
+
+import mlmc_cli
+from benchmarks.problems import call
+from mlmc_cli.spec.json_schema import json_schema
+from tests.support import ROOT
+
+GBM = "sde: {model: gbm, x0: 100, sigma: 0.2}\n"
+CALL = "payoff: {type: vanilla, strike: 100}\n"
+
+
+def value(text):
+    return GBM + f"payoff:\n  type: european\n  value: {text}\n"
+
+
+def gbm_with(entry):
+    return f"sde:\n  model: gbm\n  sigma: 0.2\n  {entry}\n" + CALL
+
+
+def drift(text):
+    return f"sde:\n  model: custom\n  state: {{X: 1}}\n  drift: {text}\npayoff: {{type: european, value: X}}\n"
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        value("np.maximum(x - 100, 0)"),
+        value("(x - 100)^+"),
+        value("x - 100 if x > 100 else 0"),
+        value("np.where(x > 100, x - 100, 0)"),
+        value("ifelse(x > 100 && x < 1e9, x - 100, 0)"),
+        value("max(10^log10(x) - 100, 0)"),
+        value("max(e**ln(x) - 100., 0.)"),
+        value("(x - 100)*(1 + sign(x - 100))/2"),
+        "```yaml\n" + GBM + CALL + "```\n",
+        "parameters: {S0: 100, K: 100, σ: 0.2, T: 1}\nsde: {model: GBM, x0: S0, sigma: σ}\nhorizon: T\npayoff: {type: Vanilla, strike: K}",
+    ],
+)
+def test_what_has_one_meaning_runs_with_it(mlmc, spec):
+    done = mlmc("estimate spec.yaml --eps 0.01 --json --no-plot", spec)
+    assert done.json["results"][0]["value"] == pytest.approx(call(rate=0), abs=0.03)
+    assert done.json["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("spec", "line"),
+    [
+        (GBM + CALL + "T: 2", "T: Unknown key. The final time is horizon"),
+        (GBM + CALL + "tspan: [0, 2]", "horizon"),
+        (GBM + CALL + "Maturity: 2", "Maturity: Unknown key. The final time is horizon"),
+        (GBM + CALL + "eps: 0.1", "estimate: {eps:"),
+        (GBM + CALL + "steps: 100", "remove it"),
+        (GBM + CALL + "n_paths: 10000", "estimate.budget"),
+        (GBM + CALL + "sigma: 0.2", "sde.sigma"),
+        (gbm_with("S0: 100"), "sde.S0: Unknown key. The start is sde.x0"),
+        (gbm_with("spot: 100"), "sde.x0"),
+        (gbm_with("r: 0.05"), "sde.mu for the growth, and payoff.discount_rate"),
+        (gbm_with("σ: 0.05"), "sde.sigma"),
+        (gbm_with("vol: 0.05"), "sde.sigma"),
+        (gbm_with("rho: 0.5"), "sde.correlation"),
+        (gbm_with("mu: 5%"), "sde.mu: Cannot read"),
+        (gbm_with("x0:100"), "spec.yaml:4: Not valid YAML"),
+        (gbm_with("x0:100"), "write x0: 100"),
+        ("sde: {model: gbm, x0:100, sigma: 0.2}\n" + CALL, "write x0: 100"),
+        (
+            GBM + "payoff: {type: vanilla, K: 100}",
+            "payoff.K: Unknown key. The strike is payoff.strike",
+        ),
+        (GBM + "payoff: {type: call, strike: 100}", "type: vanilla"),
+        (GBM + "payoff: {type: european, strike: 100}", "type: vanilla"),
+        (GBM + "payoff: {type: digital, strike: 100}", "set: x > 100"),
+        ("sde: {model: black_scholes}\n" + CALL, "model: gbm"),
+        ("sde: {model: vasicek}\n" + CALL, "model: ornstein_uhlenbeck"),
+        (value("2x"), "2*x"),
+        (value("x[0]"), "x1"),
+        (value("x/x0"), "parameters: {x0:"),
+        (value("x_T"), "Write x alone"),
+        (value("exp(-T)*x"), "horizon"),
+        (value("heaviside(x - 100)"), "(x > 0)"),
+        (value("np.clip(x, 90, 110)"), "min(max("),
+        (value("asinh(x)"), "The functions are"),
+        (value("highest(x)"), "type path"),
+        (drift("dX = -X*dt + dW"), "drift: {X: -X}"),
+        (drift("-X*dt"), "only the coefficients"),
+        (drift("-X(t)"), "Write X alone"),
+        (drift("-k*X"), "parameters: {k:"),
+        (value("foo(x)") + "horizon: -1", "must be above 0"),
+        (value("foo(x)") + "horizon: -1", "unknown function 'foo'"),
+        (GBM + CALL + "levels: {h0: 2^-40}", "levels.h0"),
+    ],
+)
+def test_anything_else_is_shown_the_right_line(mlmc, spec, line):
+    done = mlmc("estimate spec.yaml", spec)
+    assert done.status == 2
+    assert line in done.err
+    assert "Did you mean" not in done.err
+
+
+def test_labels_with_an_open_bracket_stay_apart(tmp_path):
+    (tmp_path / "s.yaml").write_text(
+        GBM + CALL + 'figure: {panels: [{kind: mean, labels: ["(0,1]", "B"]}]}'
+    )
+    (case,) = mlmc_cli.load(tmp_path / "s.yaml")._unchanged
+    assert case.spec.figure.panels[0].labels == ["(0,1]", "B"]
+
+
+@pytest.mark.parametrize(
+    ("title", "encoding"), [("Опцион", "cp1251"), ("期权", "gbk"), ("値段", "shift_jis")]
+)
+def test_another_encoding_is_named(mlmc, caplog, title, encoding):
+    assert mlmc("validate spec.yaml", (GBM + CALL + f"title: {title}").encode(encoding)).status == 0
+    assert "Windows-1252. Save it as UTF-8" in caplog.text
+
+
+def test_the_schema_accepts_every_shipped_spec():
+    validator = jsonschema.Draft202012Validator(json_schema())
+    folders = "experiments", "mlmc_cli/examples", "benchmarks/specs"
+    specs = {
+        path: yaml.safe_load(path.read_bytes())
+        for each in folders
+        for path in (ROOT / each).rglob("*.yaml")
+    }
+    specs["bare"] = yaml.safe_load(GBM + CALL + "title: 2024\nconvergence:\n")
+    assert {
+        path: error.message[:200]
+        for path, spec in specs.items()
+        for error in validator.iter_errors(spec)
+    } == {}
+    assert not validator.is_valid(yaml.safe_load(GBM))
+    assert not validator.is_valid(yaml.safe_load(GBM + CALL + "figure: {panels: [nonsense]}"))
