@@ -3,10 +3,10 @@
 import platform
 import sys
 
-from benchmarks import kernels, peers, processes
+from benchmarks import kernels, methods, peers, processes
 from benchmarks.timing import print_table
 
-groups = [*kernels.GROUPS, *processes.GROUPS, *peers.GROUPS]
+groups = [*kernels.GROUPS, *methods.GROUPS, *processes.GROUPS, *peers.GROUPS]
 chosen = [group for group in groups if group.__name__ in sys.argv[1:] or len(sys.argv) == 1]
 if not chosen:
     sys.exit(f"Choose from: {', '.join(group.__name__ for group in groups)}")

@@ -68,22 +68,44 @@ def start_up() -> Iterator[Line]:
 
 
 def memory() -> Iterator[Line]:
-    def peak(level: int, samples: int) -> float:
+    def peak(level: int, samples: int, sampling: str = "random") -> float:
         section = f"convergence={{max_level: {level}, samples: {samples}}}"
         return _mlmc(
-            "convergence", _DEMO, "--set", section, "--no-plot", "--workers", "1"
+            "convergence",
+            _DEMO,
+            "--set",
+            section,
+            "--set",
+            f"sampling={sampling}",
+            "--no-plot",
+            "--workers",
+            "1",
         ).megabytes
 
     peak(1, 10)  # compile first
+    peak(1, 64, "sobol")
     base = peak(10, 10_000)
-    for job, now in ("10× the samples", peak(10, 100_000)), ("level 14", peak(14, 10_000)):
+    for job, now in (
+        ("10× the samples", peak(10, 100_000)),
+        ("level 14", peak(14, 10_000)),
+        ("level 14 with Sobol points", peak(14, 10_000, "sobol")),
+    ):
         measured = f"{now:.0f} MB, {now / base - 1:+.1%} over level 10"
         yield Line(f"Peak memory, {job}", measured, "≤ +10%, < 500 MB", now <= min(1.1 * base, 500))
 
 
 def cores() -> Iterator[Line]:
     def seconds(workers: str) -> float:
-        options = "--eps", "3.5e-5", "--set", "compare=[]", "--no-plot", "--json"
+        options = (
+            "--eps",
+            "3.5e-5",
+            "--set",
+            "compare=[]",
+            "--set",
+            "sampling=random",
+            "--no-plot",
+            "--json",
+        )
         return json.loads(_mlmc("estimate", _DEMO, *options, "--workers", workers).stdout)[
             "seconds"
         ]
@@ -94,11 +116,52 @@ def cores() -> Iterator[Line]:
     yield Line("Two workers against one, a whole estimate", measured, "≥ 1.8×", one / two >= 1.8)
 
 
+def large_dimension() -> Iterator[Line]:
+    ball = (
+        "sde: {model: brownian, dimension: 1000}\npayoff: {type: exit_time, domain: norm(x) < 20}"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        spec = Path(folder, "ball.yaml")
+        spec.write_text(ball)
+        seconds = _mlmc("estimate", str(spec), "--no-plot", cold=True).seconds
+    yield Line(
+        "Exit from a ball in 1,000 dimensions, first run",
+        f"{seconds:.0f} s",
+        "< 30 s",
+        seconds < 30,
+    )
+
+
+def sweep() -> Iterator[Line]:
+    demo = (
+        _DEMO,
+        "--set",
+        "compare=[]",
+        "--set",
+        "sampling=random",
+        "--eps",
+        "2e-4",
+        "--no-plot",
+        "--json",
+    )
+    values = [f"{0.15 + 0.01 * n:.2f}" for n in range(12)]
+    alone = [_mlmc("estimate", *demo, "--set", f"sde.sigma={each}") for each in values]
+    sampling = [json.loads(each.stdout)["sampling_seconds"] for each in alone]
+    start = min(each.seconds - own for each, own in zip(alone, sampling, strict=True))
+    whole = _mlmc("sweep", *demo, "--set", f"sweep.sde.sigma=[{', '.join(values)}]").seconds
+    measured = (
+        f"{(whole - start) / sum(sampling):.2f}× the sampling time of its points, plus one start-up"
+    )
+    yield Line("A sweep of 12 points", measured, "< 2×", whole < 2 * sum(sampling) + start)
+
+
 def distribution() -> Iterator[Line]:
     eps, thresholds = 1e-4, np.linspace(0.6, 1.6, 50)
 
     def timed(spec: dict[str, object]) -> tuple[float, mlmc_cli.Result]:
-        experiment = mlmc_cli.load(spec | {"estimator": "branching"}, workers=1)
+        experiment = mlmc_cli.load(
+            spec | {"estimator": "branching", "sampling": "random"}, workers=1
+        )
         results = [experiment.estimate(eps) for _ in range(3)]
         return min(result.sampling_seconds for result in results), results[0]
 
@@ -110,4 +173,4 @@ def distribution() -> Iterator[Line]:
     yield Line("A cdf at 50 thresholds", measured, "< 5×", whole < 5 * single)
 
 
-GROUPS = start_up, memory, cores, distribution
+GROUPS = start_up, memory, cores, large_dimension, sweep, distribution

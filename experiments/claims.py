@@ -168,6 +168,19 @@ def exit_times() -> Iterator[Claim]:
     yield Claim(costs, "Splitting divides the work", f"by {text}", ratio > 1)
 
 
+def greeks() -> Iterator[Claim]:
+    for name, subject in ("delta", "One asset"), ("basket_delta", "Three assets"):
+        experiment, labels = f"greeks/{name}", ("Without branching", "With branching")
+        found = [
+            rate(experiment, label, "beta", f"β = {beta}", beta)
+            for label, beta in zip(labels, (0.5, 1.5), strict=True)
+        ]
+        found += [kurtosis(experiment, label, grows=label == labels[0]) for label in labels]
+        ratio, text = work_ratio(experiment, *labels)
+        found.append(Claim(experiment, "Branching divides the work", f"by {text}", ratio > 1))
+        yield from (each._replace(claim=f"{subject}. {each.claim}") for each in found)
+
+
 def section(title: str, claims: Iterator[Claim], shown: str) -> Iterator[str]:
     yield f"## {title}\n\n![{title}]({shown}/figure.png)\n"
     yield "| claim | measured | verdict | figure | make |\n| --- | --- | --- | --- | --- |"
@@ -197,6 +210,7 @@ lines = [
     *section("Giles and Haji-Ali: path branching", branching(), "branching/fig4"),
     *section("Giles, Debrabant and Rößler: Milstein estimators", milstein(), "milstein/fig1"),
     *section("Giles and Bernal: exit times", exit_times(), "exit_times/fig2"),
+    *section("Our own: a digital's delta by branching", greeks(), "greeks/delta"),
 ]
 (RESULTS / "README.md").write_text("\n".join(lines), encoding="utf-8")
 print(f"Wrote {RESULTS / 'README.md'}")

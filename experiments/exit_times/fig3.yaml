@@ -21,6 +21,7 @@ estimate: {eps: 5e-4}
 expect: {value: 0.43592975}
 figure:
   panels:
-    - {kind: samples, labels: [Splitting, Splitting and shift]}
+    - {kind: samples, labels: Splitting, title: Splitting}
+    - {kind: samples, labels: Splitting and shift, title: Splitting and shift}
     - {kind: total_work, single_level: Plain}
 quick: {complexity: {eps: [0.01, 0.005, 0.003], repeats: 1}, estimate: {eps: 4e-3}}

@@ -164,7 +164,7 @@ class _Parser:
             return value if sign == "+" else algebra.each(algebra.negative, value)
         base = self._atom()
         if self._take("^", "**"):
-            if self._tokens[-1] == "+" and self._tokens[-2] in ("", ")", ",", "*", "/", "+"):
+            if self._tokens[-1] == "+" and not re.match(r"[\w(.]", self._tokens[-2]):
                 self._tokens.pop()
                 return algebra.call("max", [base, 0.0])
             return algebra.each(algebra.power, base, self._nested(self._signed))

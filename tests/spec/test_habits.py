@@ -30,6 +30,7 @@ def drift(text):
     [
         value("np.maximum(x - 100, 0)"),
         value("(x - 100)^+"),
+        value("(x - 100)^+ - (x - 900)^+"),
         value("x - 100 if x > 100 else 0"),
         value("np.where(x > 100, x - 100, 0)"),
         value("ifelse(x > 100 && x < 1e9, x - 100, 0)"),
