@@ -330,3 +330,11 @@ add(
     horizon=1.3,
     payoff=pays("exit_cdf", domain="y < 1.1", at=[0.13, 0.4, 0.77, 1.3]),
 )
+add(
+    "narrow walls",
+    5e-4,
+    lambda: quad(lambda y: y * exp(6 * y), 0, 0.1)[0] / quad(lambda y: exp(6 * y), 0, 0.1)[0],
+    sde=scalar(0.02, 3, 1, reflect={"y": [0, 0.1]}),
+    horizon=0.7,
+    payoff=mean_of("y"),
+)

@@ -264,3 +264,17 @@ add(
     payoff=pays("barrier", strike=90, barrier=88, dates=4),
     derivative="sde.x0",
 )
+for _name, _value in (
+    ("steep step", "(1 + tanh(1e5*(x - 101)))/2"),
+    ("narrow ramp", "min(max(1e4*(x - 101), 0), 1)"),
+    ("sign by division", "(x - 101)/abs(x - 101)/2"),
+):
+    add(_name, 1e-4, slope(digital, 96, 0.01), **ASSET, payoff=mean_of(_value), derivative="sde.x0")
+add(
+    "kink under a root",
+    3e-3,
+    lambda: 2 * norm.pdf(0.3),
+    sde={"model": "brownian", "x0": 0.3},
+    payoff=mean_of("sqrt(x^2)"),
+    derivative=["sde.x0", "sde.x0"],
+)

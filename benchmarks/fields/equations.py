@@ -346,3 +346,12 @@ add(
     horizon=2.3,
     payoff=pays("vanilla", strike=110, discount_rate=0.01),
 )
+
+# Time in disguise.
+add(
+    "a clock as a component",
+    3e-3,
+    lambda: linear_moments([0], [[-1]], [[0]], 1, lambda t: 5 * sin(8 * pi * t))[0][0],
+    sde=custom({"y": 0, "s": 0}, {"y": "5*sin(8*pi*s) - y", "s": 1}, {"y": 0.3}),
+    payoff=mean_of("y"),
+)

@@ -148,7 +148,14 @@ def _plus(added: str, typed: Any) -> str:
     return f"({typed}){added}"
 
 
-def equation_smoothness(reading: Reading, scheme: Scheme) -> Smoothness:
+def problem_smoothness(reading: Reading, scheme: Scheme) -> Smoothness:
+    declared = _equation_smoothness(reading, scheme)
+    if not declared or reading.problem.functional.stopping:
+        return Smoothness.JUMPS
+    return min(declared, reading.smoothness)
+
+
+def _equation_smoothness(reading: Reading, scheme: Scheme) -> Smoothness:
     """Of a path, as a function of the equation's numbers."""
     sde = reading.problem.sde
     if reading.roughness or any(each.has(Stepwise) for each in reading.problem.along_the_path):

@@ -13,7 +13,7 @@ from mlmc_cli.choice.derivative import (
     SMALLEST_BUMP,
     Derivative,
     Stencil,
-    equation_smoothness,
+    problem_smoothness,
 )
 from mlmc_cli.choice.reading import Reading
 from mlmc_cli.errors import SpecError
@@ -76,7 +76,7 @@ class Method:
         return all(
             min(
                 self.estimator.smoothness(replace(self.setup, problem=each.problem)),
-                equation_smoothness(each, scheme),
+                problem_smoothness(each, scheme),
             )
             >= order
             for each in readings

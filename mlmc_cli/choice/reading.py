@@ -4,14 +4,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import sympy
 
 from mlmc_cli.choice.first_step import needed_step
 from mlmc_cli.choice.roughness import may_be_rough, read_roughness, root_warnings
+from mlmc_cli.choice.steepness import scanned_smoothness
 from mlmc_cli.choice.survey import Survey, survey_of
 from mlmc_cli.choice.tails import Tail, heavy_tail
 from mlmc_cli.choice.time_scales import TimeScale, shortest_time_scale
+from mlmc_cli.engine.symbolic import ZERO, gradient
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import Roughness
+from mlmc_cli.problems.shapes.base import Smoothness
 
 _MOST_FOR_EIGENVALUES = 32  # components
 _USUAL = 90  # percentile of the paths' reaction rates; the rest are tamed, or refined away
@@ -49,6 +53,11 @@ class Reading:
         return shortest_time_scale(self.problem, self._first_step)
 
     @cached_property
+    def smoothness(self) -> Smoothness:
+        """Of the expressions as numbers, whatever functions they are written with."""
+        return scanned_smoothness(self._survey)
+
+    @cached_property
     def tail(self) -> Tail | None:
         return heavy_tail(self.problem)
 
@@ -65,7 +74,7 @@ class Reading:
         largest."""
         sde = self.problem.sde
         size = len(sde.state)
-        if self.plainly_stable or size > _MOST_FOR_EIGENVALUES or not any(sde.jacobian.values()):
+        if self.plainly_stable or size > _MOST_FOR_EIGENVALUES:
             return sde.stiffness
         survey = self._survey
         few = replace(survey, times=survey.times[::4], states=survey.states[:, ::4, :32])
@@ -74,6 +83,10 @@ class Reading:
             for x, slope in row.items():
                 matrices[..., i, sde.state.index(x)] = few.values(slope)
         rates = np.abs(np.linalg.eigvals(np.where(np.isfinite(matrices), matrices, 0))).max(axis=-1)
+        if not self.roughness:  # a root's slope says nothing of the step that it needs
+            for x, loadings in sde.rows.items():
+                slopes = [gradient(b).get(x, ZERO) for b in loadings.values()]
+                rates = np.fmax(rates, few.values(sympy.Add(*(slope**2 for slope in slopes))))
         # A coefficient that is singular at one time, as a bridge's is, should not set the step.
         usual = np.percentile(np.percentile(rates, _USUAL, axis=1), _USUAL)
         return max(sde.stiffness, float(min(usual, 8 / survey.h)))

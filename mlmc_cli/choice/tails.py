@@ -7,13 +7,15 @@ import numpy as np
 import sympy
 
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.symbolic import TIME, ZERO, Symbol, evaluate, variables
+from mlmc_cli.engine.symbolic import TIME, ZERO, Expr, Symbol, evaluate, parameter, variables
 from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.sde import Sde
 
 _DEVIATIONS = np.arange(0, 38, 0.05)
-_HEAVY = 3.5  # where most of the variance lies nearer than this, the samples show it themselves
+_HEAVY = 3.0  # where most of the variance lies nearer than this, the samples show it themselves
 _EVENTS = 4  # samples that should reach the outcomes which matter
 _MOST_RAYS = 16
+_FAR = 1e3  # times the start
 
 
 class Tail(NamedTuple):
@@ -29,34 +31,73 @@ class Tail(NamedTuple):
         return 2 * _EVENTS / max(math.erfc(mattering[-1] / math.sqrt(2)), 1e-300)
 
 
+class _Law(NamedTuple):
+    """Of a component at the horizon, or of its logarithm."""
+
+    logarithmic: bool
+    trend: float
+    loadings: dict[int, float]
+    variance: float
+
+
+def _law(sde: Sde, x: Symbol, horizon: float) -> _Law | None:
+    """Normal for constant coefficients. Lognormal for proportional ones, with the lesser of their
+    factors at the start and far above it."""
+    drift, row = sde.drifts[x], sde.rows[x]
+    logarithmic = any(map(variables, [drift, *row.values()]))
+    if x in sde.walls or any(variables(each) - {x, TIME} for each in (drift, *row.values())):
+        return None
+    start = sde.at_start(x)
+    if logarithmic and not (start and all(b.has(x) for b in row.values())):
+        return None
+    places, times = start * np.array([[1.0], [_FAR]]), horizon * (np.arange(64) + 0.5) / 64
+
+    def factor(coefficient: Expr) -> Array:
+        return (
+            evaluate(coefficient, {x: places, TIME: times}) / (places if logarithmic else 1)
+            + 0 * places * times
+        )
+
+    def spread(coefficient: Expr) -> float:
+        values = factor(coefficient)
+        return float(np.copysign(np.sqrt((values**2).min(axis=0).mean() * horizon), values[0, 0]))
+
+    loadings = {k: spread(b) for k, b in row.items()}
+    trend = float(factor(drift).min(axis=0).mean() * horizon)
+    if not np.isfinite([trend, *loadings.values()]).all():
+        return None
+    variance = float(
+        evaluate(
+            sde.noise.variance({k: parameter(f"load{k}", each) for k, each in loadings.items()})
+        )
+    )
+    return _Law(logarithmic, trend, loadings, variance)
+
+
 def heavy_tail(problem: Problem) -> Tail | None:
-    """Follows each Brownian motion outwards, where the final state is known in closed form."""
+    """Follows each Brownian motion outwards, where the final state's law is about known."""
     sde, functional, horizon = problem.sde, problem.functional, problem.horizon
     if functional.stopping or np.isfinite(functional.bounds).all() or sde.deterministic:
         return None
-    laws = {x: sde.lognormal.get(x) or (sde.drifts[x], sde.rows[x]) for x in sde.state}
     payout = functional.after_one_step(
         sde.point(list(map(sympy.S, sde.start.values())), ZERO), horizon
     )
     needed = variables(payout) - {TIME}
-    if not needed <= laws.keys() or any(
-        variables(each) for x in needed for each in (laws[x][0], *laws[x][1].values())
-    ):
+    with np.errstate(all="ignore"):
+        laws = {x: law for x in needed & sde.rows.keys() if (law := _law(sde, x, horizon))}
+    if not needed or needed != laws.keys():
         return None
-    motions = sorted({k for x in needed for k in laws[x][1]})[:_MOST_RAYS]
+    motions = sorted({k for law in laws.values() for k in law.loadings})[:_MOST_RAYS]
     point: dict[Symbol, Any] = {TIME: np.float64(horizon)}
-    spread = 0.0
-    for x, start in zip(sde.state, sde.start.values(), strict=True):
-        if x in needed:
-            drift, row = laws[x]
-            loads = np.array([sde.at_start(row.get(k, ZERO)) for k in motions]) * math.sqrt(horizon)
-            moved = sde.at_start(drift) * horizon + np.outer([*loads, *-loads], _DEVIATIONS)
-            if x in sde.lognormal:
-                variance = sde.at_start(sde.noise.variance(row)) * horizon
-                point[x] = start * np.exp(np.minimum(moved - variance / 2, 600))
-                spread = max(spread, math.sqrt(variance))
-            else:
-                point[x] = start + moved
+    for x, law in laws.items():
+        loads = np.array([law.loadings.get(k, 0.0) for k in motions])
+        moved, start = law.trend + np.outer([*loads, *-loads], _DEVIATIONS), sde.at_start(x)
+        point[x] = (
+            start * np.exp(np.minimum(moved - law.variance / 2, 600))
+            if law.logarithmic
+            else start + moved
+        )
+    spread = math.sqrt(max(law.variance * law.logarithmic for law in laws.values()))
     with np.errstate(all="ignore"):
         size = np.abs(np.atleast_2d(evaluate(payout, point))) * problem.discount
         size = np.nan_to_num(size, posinf=1e300).max(axis=0, initial=0) + 0 * _DEVIATIONS

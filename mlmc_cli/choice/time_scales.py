@@ -9,15 +9,17 @@ import numpy as np
 import sympy
 
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.symbolic import TIME, Expr, Less, LessEqual, evaluate
+from mlmc_cli.engine.symbolic import TIME, Expr, Less, LessEqual, evaluate, parameter, variables
+from mlmc_cli.expressions.sets import is_affine
 from mlmc_cli.problems.problem import Problem
-from mlmc_cli.problems.sde import Sde
+from mlmc_cli.problems.sde import Point, Sde
 
 _POINTS, _MOST_POINTS = 1 << 12, 1 << 20
 _CLOSEST = 40  # halvings of the grid's spacing, towards a time at which something happens
 _MOST_EVENTS = 64
 _SINGULAR_END = 1 / 256  # left out where a coefficient is infinite at an end, as a bridge's is
 _SHARE = 0.7  # of a feature's width, which gives nine steps to the period of a sine
+_STEADY = 0.1  # of the way that a clock goes, which its noise may be
 _ENDLESS_WINDOWS = 10.0 ** np.arange(1, 5)  # in steps of level 0
 
 
@@ -29,6 +31,10 @@ class TimeScale(NamedTuple):
 def shortest_time_scale(problem: Problem, h0: float) -> TimeScale | None:
     functional = problem.functional
     met = [*problem.along_the_path, *([functional.payout] if functional.stopping else [])]
+    clocks = _clocks(problem)
+    met += [
+        each.xreplace(clocks) for each in problem.sde.coefficients if clocks and not is_affine(each)
+    ]
     windows = [problem.horizon] if problem.horizon < math.inf else h0 * _ENDLESS_WINDOWS
     scales = [
         TimeScale(step, _key_of(problem, expression))
@@ -40,6 +46,19 @@ def shortest_time_scale(problem: Problem, h0: float) -> TimeScale | None:
     if functional.stopping and any(functional.thresholds):
         scales.append(TimeScale(min(filter(None, functional.thresholds)) / 2, "payoff.at"))
     return min(scales, default=None)
+
+
+def _clocks(problem: Problem) -> Point:
+    """The components that only count the time, with little noise or none."""
+    sde, found = problem.sde, {}
+    for (x, drift), start in zip(sde.drifts.items(), sde.start.values(), strict=True):
+        if drift != 0 and not variables(drift):
+            noise = sde.at_start(sde.noise.variance(sde.rows[x]))
+            if noise <= (_STEADY * sde.at_start(drift)) ** 2 * (
+                problem.horizon if problem.horizon < math.inf else 0
+            ):
+                found[x] = parameter("start", start) + drift * TIME
+    return found
 
 
 def _key_of(problem: Problem, expression: Expr) -> str:

@@ -24,7 +24,8 @@ def effective_events(moments: Sequence[Moments]) -> Array:
     kurtoses = np.nan_to_num([each.kurtosis for each in moments], nan=1.0)
     kurtoses[1:] = np.maximum.accumulate(kurtoses[1:])
     counts = np.array([[each.count] for each in moments], dtype=np.float64)
-    return np.where(np.array([each.variance for each in moments]) > 0, counts / kurtoses, 0)
+    # Without a kurtosis, the samples differ by nothing, or by so little that it underflows.
+    return np.where(np.isnan([each.kurtosis for each in moments]), 0, counts / kurtoses)
 
 
 def allowed_variances(

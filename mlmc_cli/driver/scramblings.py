@@ -8,7 +8,7 @@ from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.moments import Tally
 
 STUDENT_QUANTILE = 2.0395134463964077  # for 95%, from 32 scramblings
-_STOPPING = 1.2  # runs stop where the spread came out small; measured on the calibration's rows
+_STOPPING = 1.35  # runs stop where the spread came out small; measured on the calibration's rows
 _CLEAR_GAIN = 1.6  # 32 scramblings show a smaller gain by chance, and the samples know better
 
 

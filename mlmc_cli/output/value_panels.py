@@ -75,7 +75,7 @@ def _heat_map(canvas: Canvas, rows: list[Row], up: str, across: str) -> None:
 
 
 def draw_greeks(canvas: Canvas) -> None:
-    """Each derivative times its own number, so that the bars can be compared."""
+    """Each derivative times a typical change of its number, so that the bars can be compared."""
     places: dict[str, int] = {}
     found = list(canvas.each("greeks"))
     for number, (label, rows) in enumerate(found):
@@ -94,7 +94,7 @@ def draw_greeks(canvas: Canvas) -> None:
     canvas.axes.set_yticks(range(len(places)), list(places))
     canvas.axes.invert_yaxis()
     canvas.axes.axvline(0, color=GREY, linewidth=0.8)
-    canvas.axes.set_xlabel("derivative × the number itself")
+    canvas.axes.set_xlabel("derivative × a typical change of the number")
     figure = canvas.axes.figure.figure
     figure.set_figheight(max(figure.get_figheight(), 1.2 + 0.2 * min(len(places), 200)))
 

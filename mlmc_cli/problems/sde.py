@@ -250,6 +250,10 @@ class Sde:
             pull = self.at_start(self.jacobian[component].get(component, ZERO))
             slopes = [self.at_start(gradient(b).get(component, ZERO)) for b in row.values()]
             rates += [abs(pull), sum(slope * slope for slope in slopes)]
+            if component in self.walls:  # a step across both walls is folded into uniform noise
+                width = self.walls[component][1] - self.walls[component][0]
+                rates.append(4 * self.at_start(self.noise.variance(row)) / width**2)
+                rates.append(2 * abs(self.at_start(self.drifts[component])) / width)
         return max(rate for rate in rates if np.isfinite(rate))
 
 

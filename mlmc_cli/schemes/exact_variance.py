@@ -62,7 +62,7 @@ def _chi_squared(stage: Stage, degrees: float) -> Expr:
     for power in reversed(range(_TERMS)):
         root = stage.let(root * z + _Coefficient(shape, power))
     boost = Exp(Log(stage.uniform("boost")) * parameter("boost", 2 / degrees)) if boosted else ONE
-    return 2 * shape * root**3 * boost
+    return 2 * shape * root**3 * boost + parameter("least", 1e-280)  # tiny, but never zero
 
 
 @register

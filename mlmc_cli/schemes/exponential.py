@@ -56,7 +56,7 @@ class Exponential(Euler):
             for x in self._others(sde)
             if sde.jacobian[x] or any(map(gradient, sde.rows[x].values()))
         ]
-        return of_equation if reacting else 0.0
+        return of_equation if reacting or sde.walls else 0.0
 
     def accuracy(self, sde: Sde) -> Accuracy:
         rows = [_proportional(sde).get(x, (ZERO, row))[1] for x, row in sde.rows.items()]

@@ -107,7 +107,8 @@ class Greeks(Section):
     """An item for each row: a key, or two for a second derivative. By default every parameter and
     number of the model, the horizon, and twice by the start."""
     rtol: Annotated[Positive, within(1e-9, 1)] = 0.01
-    """Each row's error, as a share of its size, or of a small typical size if it is near 0."""
+    """Each row's error, as a share of its size, or of a small typical size if it is near 0. By
+    default, cheap rows get a tenth of this."""
 
 
 def _swept_values(entry: Any) -> list[str]:

@@ -1,6 +1,5 @@
 """A value and its derivatives, each to a share of its own size."""
 
-import math
 from typing import Any
 
 from mlmc_cli.choice.case import Case
@@ -15,6 +14,7 @@ from mlmc_cli.studies.values import SpecRun, run_warnings, value_rows
 
 _NEAR_ZERO = 0.05  # of the payoff's spread over a number's scale: a smaller row gets this one's eps
 _VALUE_SHARE = 0.2  # of rtol, for the value itself
+_CHEAP, _FINER = 1e6, 10  # by default, a row that took so little work gets one more digit
 _STARTS = ("sde.x0", "sde.s0")
 
 
@@ -68,9 +68,10 @@ def greeks(source: SpecSource) -> Findings:
         try:
             own = source.of(_differentiated(source.case, by)).fastest
             assert own.case.method.derivative
-            runs[name] = drive(
-                own, Goal(floor / own.case.method.derivative.unit, section.rtol), "estimate"
-            )
+            goal = Goal(floor / own.case.method.derivative.unit, section.rtol)
+            runs[name] = drive(own, goal, "estimate")
+            if "rtol" not in section.model_fields_set and runs[name].assessment.spent < _CHEAP:
+                runs[name] = drive(own, Goal(goal.eps / _FINER, goal.rtol / _FINER), "estimate")
         except MlmcError as error:
             if section.by:
                 raise
@@ -90,6 +91,5 @@ def greeks(source: SpecSource) -> Findings:
 
 
 def _unit(run: SpecRun) -> float | None:
-    """The product of the numbers themselves, which makes the rows comparable."""
     derivative = run.case.method.derivative
-    return math.prod(place.value for place in derivative.places) if derivative else None
+    return derivative.unit if derivative else None

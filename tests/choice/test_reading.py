@@ -84,6 +84,14 @@ def test_the_record_has_the_first_step_that_the_run_found(mlmc, tmp_path):
     assert spec["levels"]["h0"] < 0.1
 
 
+def test_a_volatility_that_varies_has_a_tail_too():
+    assert (
+        not mlmc_cli.load({"sde": scalar(100, 0, "20*y*(1 + 0.1*t)"), "payoff": mean_of("y")})
+        .estimate(0.1)
+        .converged
+    )
+
+
 def test_a_mean_that_no_sample_can_see_is_not_converged():
     result = mlmc_cli.load(
         {"sde": gbm(100, 0.05, 20), "payoff": pays("vanilla", strike=100)}

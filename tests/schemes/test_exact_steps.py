@@ -66,6 +66,11 @@ def test_the_square_root_process_has_its_own_law(degrees):
     assert found.max_level[0] == 0
 
 
+def test_the_square_root_process_is_never_zero_with_any_inflow():
+    sde = {"model": "cir", "x0": 0.04, "kappa": 0.5, "theta": 0.0005, "sigma": 0.6}
+    assert_estimates({"sde": sde, "payoff": pays("digital", set="x > 0")}, 1, 1e-3)
+
+
 @pytest.mark.parametrize(
     "payoff", [pays("vanilla", strike=104), mean_of("max(s - 104, 0)")], ids=["closed", "drawn"]
 )

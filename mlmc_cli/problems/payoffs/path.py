@@ -4,13 +4,13 @@ from typing import Annotated
 import sympy
 from pydantic import Field
 
-from mlmc_cli.engine.symbolic import ONE, Expr, Extremum, Stepwise, Symbol
+from mlmc_cli.engine.symbolic import ONE, Expr, Symbol
 from mlmc_cli.errors import SpecError, excerpt, suggestion
 from mlmc_cli.expressions.names import check_name
 from mlmc_cli.problems.dates import Dates, times_of
 from mlmc_cli.problems.fields import Formula
 from mlmc_cli.problems.payoffs.base import Context, Payoff
-from mlmc_cli.problems.payoffs.terminal import of_final_state
+from mlmc_cli.problems.payoffs.terminal import has_flat_parts, of_final_state
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.shapes.base import Functional
 from mlmc_cli.problems.shapes.needs import Statistic, Watch, Watching
@@ -78,10 +78,7 @@ class PathPayoff(Payoff):
             memory=memory,
             on_dates=updates,
         )
-        flat_parts = any(
-            each.has(Stepwise, Extremum)
-            for each in (value, *updates.values(), *(u for u, _ in watches))
-        )
+        flat_parts = has_flat_parts(value, *updates.values(), *(u for u, _ in watches))
         return Watched(value=value, needs=needs, jump=float(flat_parts))
 
     def _check_names(self, context: Context) -> None:

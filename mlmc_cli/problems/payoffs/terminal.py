@@ -4,7 +4,16 @@ from typing import Annotated
 
 from pydantic import Field
 
-from mlmc_cli.engine.symbolic import Expr, Extremum, Stepwise, parameter, variables
+from mlmc_cli.engine.symbolic import (
+    Exp,
+    Expr,
+    Extremum,
+    NormalCdf,
+    Stepwise,
+    Tanh,
+    parameter,
+    variables,
+)
 from mlmc_cli.expressions.sets import is_affine, margin
 from mlmc_cli.problems.fields import Formula, Number, OneOrMore
 from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option, Payoff
@@ -13,10 +22,14 @@ from mlmc_cli.problems.shapes.base import Struck
 from mlmc_cli.problems.shapes.terminal import Distribution, HalfSpace, Terminal
 
 
+def has_flat_parts(*expressions: Expr) -> bool:
+    """In which all the samples could have landed."""
+    return any(each.has(Stepwise, Extremum, Exp, Tanh, NormalCdf) for each in expressions)
+
+
 def of_final_state(context: Context, value: Expr) -> Terminal:
     if variables(value):
-        # A smooth function has no flat part in which the samples could all have landed.
-        return Terminal(value=value, jump=float(value.has(Stepwise, Extremum)))
+        return Terminal(value=value, jump=float(has_flat_parts(value)))
     return Terminal(value=value, bounds=(context.sde.at_start(value),) * 2)
 
 
