@@ -46,7 +46,7 @@ calibration: $(VENV)/.installed ## Measure the error bars against known answers
 floors: ## Run the tests with the oldest libraries that pyproject.toml allows
 	$(PYTHON) -m venv $(VENV)/floors
 	$(VENV)/floors/bin/python -m pip install --quiet --disable-pip-version-check -e ".[dev]" \
-		$$(grep -o '"[a-z]*\(\[[a-z]*\]\)\?>=[0-9.]*"' pyproject.toml | grep -v hatchling | tr -d '"' | sed 's/>=/==/')
+		$$(grep -o '"[a-z][a-z]*\(\[[a-z]*\]\)\?>=[0-9.]*"' pyproject.toml | grep -v hatchling | tr -d '"' | sed 's/>=/==/')
 	$(VENV)/floors/bin/pytest -q -n auto --maxprocesses 4
 
 gallery: $(VENV)/.installed ## Generate docs/gallery.md and its pictures
