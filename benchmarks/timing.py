@@ -68,7 +68,7 @@ def generator_job() -> Job:
     for _ in range(4):
         stage.normal()
     route = backend.route(Plan([Leg(stage, repeats=256)], []))
-    stream = backend.stream(np.random.SeedSequence(0))
+    stream = backend.stream(np.random.SeedSequence(0), precise=False)
     return lambda: route.run(stream, 1 << 15).shape[1] * 1024
 
 
