@@ -4,32 +4,44 @@ import math
 
 import numpy as np
 
+from mlmc_cli.driver.assessment import assess
 from mlmc_cli.driver.goals import Goal
 from mlmc_cli.driver.loop import drive
 from mlmc_cli.driver.pilot import pilot_counts
 from mlmc_cli.driver.restarts import with_restarts
+from mlmc_cli.engine.moments import Tally
 from mlmc_cli.errors import LimitError
 from mlmc_cli.studies.findings import Findings, SpecSource
 from mlmc_cli.studies.values import level_rows, run_warnings, value_rows
 
 _DEFAULT_SHARE_OF_SPREAD = 5e-3
-_MOST_DEFAULT_WORK = 1e9  # on level 0
+_MOST_DEFAULT_WORK = 4e9  # as the pilot forecasts it
+
+
+def _scouted(source: SpecSource) -> tuple[SpecSource, list[Tally]]:
+    return with_restarts(source, lambda own, tallies, _: (own, tallies), "scale")
+
+
+def _spread(source: SpecSource, tallies: list[Tally]) -> float:
+    fine = tallies[-1].moments["fine"]
+    spread, size = math.sqrt(fine.variance.max()), float(np.abs(fine.mean).max())
+    return spread if spread > 1e-12 * size else (size or source.case.method.jump or 1.0) / 10
 
 
 def payoff_spread(source: SpecSource) -> float:
     """Its standard deviation, or a stand-in where the pilot saw none."""
-    fine = with_restarts(source, lambda _, tallies, __: tallies, "scale")[-1].moments["fine"]
-    spread, size = math.sqrt(fine.variance.max()), float(np.abs(fine.mean).max())
-    return spread if spread > 1e-12 * size else (size or source.case.method.jump or 1.0) / 10
+    return _spread(*_scouted(source))
 
 
 def default_eps(source: SpecSource) -> float:
     """A power of ten that takes from 40,000 to four million samples, or fewer if they are
     costly."""
-    spread = payoff_spread(source)
-    power = math.floor(math.log10(spread * _DEFAULT_SHARE_OF_SPREAD))
-    costly = 10.0**power < spread * math.sqrt(source.effort(0) / _MOST_DEFAULT_WORK)
-    return float(f"1e{power + costly}")
+    source, tallies = _scouted(source)
+    power = math.floor(math.log10(_spread(source, tallies) * _DEFAULT_SHARE_OF_SPREAD))
+    state = assess(source.case, tallies)
+    root_work = np.sqrt(state.seen_variances.max(axis=1) * state.efforts).sum()  # at eps = 1
+    affordable = root_work / math.sqrt(_MOST_DEFAULT_WORK)
+    return float(f"1e{power + sum(10.0**each < affordable for each in (power, power + 1))}")
 
 
 def goal_of(source: SpecSource) -> Goal:
