@@ -17,7 +17,7 @@ def with_sobol_gain(tallies: Sequence[Tally], seen: Array, allowed: Array) -> Ar
     rows = []
     for tally, own, with_allowance in zip(tallies, seen, allowed, strict=True):
         between = tally.variance_between_scramblings
-        assert between is not None
+        between = own if between is None else between  # a level without points
         unclear = (own < _CLEAR_GAIN * between) & (between < _CLEAR_GAIN * own)
         rows.append(
             np.where(

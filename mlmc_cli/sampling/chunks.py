@@ -19,6 +19,7 @@ from mlmc_cli.paths.simulation import Sampler, Simulation
 
 TAU_SWEEP = "tau sweep "  # followed by the number of endings
 SHARED = "sweep"  # its ranges end on rungs, so that all who ask get the same samples
+POINTS = "points"  # measures what Sobol points gain, so it has them on every level
 # The packages below this one: a test holds the list to the import contract.
 NUMERICAL = ("choice", "estimators", "paths", "schemes", "problems", "expressions", "engine")
 _FIRST_CHUNK = 4096
@@ -26,6 +27,9 @@ _MOST_GROWTH = 32
 # Normals of 32 bits bias a mean by about 1e-7 standard deviations, and miss events rarer than
 # 1e-10. This many samples cannot see either, so only a run that needs more pays for 64 bits.
 _PRECISE_FROM = 1 << 30
+# The correction of a longer path comes from detail that Sobol points leave to chance. They then
+# gain nothing, and take a third more time.
+_MOST_STEPS_FOR_POINTS = 32
 
 
 class Chunk(NamedTuple):
@@ -75,10 +79,9 @@ class ChunkRunner:
     """Runs a method's chunks in this process."""
 
     def __init__(self, method: Method, backend: Backend, seed: int) -> None:
-        self.method, self.seed = method, seed
-        self.backend = cast(Backend, SobolBackend(backend)) if method.sobol else backend
+        self.method, self.backend, self.seed = method, backend, seed
         self._simulations: dict[tuple[str, int], Simulation] = {}
-        self._samplers: dict[tuple[str, int], Sampler] = {}
+        self._samplers: dict[tuple[str, int, bool], Sampler] = {}
 
     @staticmethod
     def kind(purpose: str) -> str:
@@ -95,16 +98,23 @@ class ChunkRunner:
                 self._simulations[key] = self.method.simulation(level)
         return self._simulations[key]
 
+    def _takes_points(self, purpose: str, level: int) -> bool:
+        setup = self.method.setup
+        gains = level <= setup.base or setup.steps(level) <= _MOST_STEPS_FOR_POINTS
+        return self.method.sobol and (gains or purpose == POINTS)
+
     def prepare(self, purpose: str, level: int) -> Sampler:
         """Compile what the level needs."""
-        key = self.kind(purpose), level
+        points = self._takes_points(purpose, level)
+        key = self.kind(purpose), level, points
         if key not in self._samplers:
-            self._samplers[key] = self.simulation(purpose, level).sampler(self.backend)
+            backend = cast(Backend, SobolBackend(self.backend)) if points else self.backend
+            self._samplers[key] = self.simulation(purpose, level).sampler(backend)
         return self._samplers[key]
 
     def run(self, chunk: Chunk) -> Tally:
         stream = self.backend.stream(chunk.seed(self.seed), precise=chunk.start >= _PRECISE_FROM)
-        if self.method.sobol:
+        if self._takes_points(chunk.purpose, chunk.level):
             scrambling = chunk._replace(start=-1).seed(self.seed).entropy
             stream = SobolStream(stream, tuple(cast(list[int], scrambling)), chunk.start)
         return self.prepare(chunk.purpose, chunk.level)(stream, chunk.end - chunk.start)

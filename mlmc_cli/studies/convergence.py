@@ -8,7 +8,7 @@ from mlmc_cli.driver.fitting import Fit, fit_power
 from mlmc_cli.engine.moments import Tally
 from mlmc_cli.engine.scrambling import SCRAMBLINGS
 from mlmc_cli.rows import Row
-from mlmc_cli.sampling.chunks import Chunk
+from mlmc_cli.sampling.chunks import POINTS, Chunk
 from mlmc_cli.studies import diagnostics
 from mlmc_cli.studies.findings import Findings, SpecSource, listed, whole
 
@@ -74,7 +74,7 @@ def _by_points(source: SpecSource, counts: Sequence[int], output: int) -> Iterat
     for level, most in enumerate(counts):
         parts, start, end = [], 0, SCRAMBLINGS
         while end <= most:
-            parts += source.draw([Chunk("points", level, start, end)])
+            parts += source.draw([Chunk(POINTS, level, start, end)])
             tally, start, end = Tally.pooled(parts), end, 4 * end
             between = tally.variance_between_scramblings
             assert between is not None
