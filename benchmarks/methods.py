@@ -9,7 +9,11 @@ import mlmc_cli
 from benchmarks.fields import PROBLEMS
 from benchmarks.fields.contracts import LOCAL
 from benchmarks.problems import ASSET, CEV_CALL, KNOWN, Spec, option
-from benchmarks.timing import Line, levels_job, nanoseconds
+from benchmarks.timing import Job, Line, levels_job, nanoseconds
+from mlmc_cli.choice.case import AnyCase, Case
+from mlmc_cli.engine.backends import load_backend
+from mlmc_cli.sampling.chunks import Chunk, ChunkRunner
+from mlmc_cli.spec.schema import Spec as CheckedSpec
 
 
 def _work(spec: Spec, eps: float, sampling: str) -> float:
@@ -86,19 +90,28 @@ def greeks() -> Iterator[Line]:
     spec = {key: PROBLEMS["heston delta"].spec[key] for key in ("sde", "payoff")} | {
         "scheme": "exact_variance"
     }
-    keys = [None, "horizon", *(f"sde.{key}" for key in spec["sde"] if key != "model")]
+    keys = ["horizon", *(f"sde.{key}" for key in spec["sde"] if key != "model")]
+    price = Case.of(CheckedSpec.model_validate(spec))
+    alone = [Case.of(price.spec.by([key])) for key in keys]
+    backend = load_backend("numba", lambda _: None)
 
-    def seconds(key: str | None) -> float:
-        experiment = mlmc_cli.load(spec | {"derivative": key}, workers=1)
-        return min(experiment.convergence(3, 1e5).sampling_seconds for _ in range(3))
+    def job(*cases: AnyCase) -> list[Job]:
+        runners = [ChunkRunner(case.method, backend, seed=0) for case in cases]
+        chunks = [Chunk("", level, 0, 1 << 16) for level in range(4)]
+        return [
+            lambda runner=runner, chunk=chunk: runner.run(chunk).count / len(runners)
+            for runner in runners
+            for chunk in chunks
+        ]
 
-    price, *derivatives = map(seconds, keys)
-    ratio = sum(derivatives) / price
+    one, shared, apart = nanoseconds(
+        {"price": job(price), "shared": job(alone[0].shared_by(keys)), "apart": job(*alone)}
+    ).values()
     yield Line(
-        f"All {len(derivatives)} first derivatives of a Heston call",
-        f"{ratio:.0f}× the time of its price, at equal samples",
+        f"All {len(keys)} first derivatives of a Heston call, equal samples on levels 0 to 3",
+        f"{shared / one:.1f}× the time of its price on shared paths, and {apart / one:.0f}× apart",
         "≤ 4×",
-        ratio <= 4,
+        shared <= 4 * one,
     )
 
 

@@ -1,6 +1,7 @@
 """A checked statement, with its problem and the method chosen for it."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
@@ -31,6 +32,19 @@ class Case(Generic[S_co]):
         case = Case(spec, problem, choose(Reading(problem), spec, derivative, shortcuts=False))
         _ = case.method.stencil  # so that a number which cannot move is refused at once
         return case
+
+    @staticmethod
+    def described(description: Mapping[str, Any], seed: int) -> "Case[Statement]":
+        """The case that has this description."""
+        entries = {key: entry for key, entry in description.items() if key != "sharing"}
+        case = Case.of(Statement.model_validate(entries | {"seed": seed}))
+        return case.shared_by(description.get("sharing", ()))
+
+    def shared_by(self, keys: Sequence[str]) -> "Case[S_co]":
+        """The case whose outputs are the first derivatives by these keys, by this one's method."""
+        specs = [self.spec.by([key]) for key in keys]
+        sharing = tuple(Derivative(spec, self.problem) for spec in specs)
+        return replace(self, method=replace(self.method, sharing=sharing))
 
     @cached_property
     def fastest(self) -> "Case[S_co]":
@@ -84,7 +98,7 @@ class Case(Generic[S_co]):
     def description(self) -> dict[str, Any]:
         """All that decides the samples besides the seed, as a spec without `auto`."""
         setup, stencil = self.method.setup, self.method.stencil
-        described = {
+        described: dict[str, Any] = {
             **({"parameters": self.spec.parameters} if self.spec.parameters else {}),
             "sde": self.spec.sde.as_section(),
             "horizon": self.spec.horizon if self.spec.horizon < math.inf else "inf",
@@ -102,6 +116,8 @@ class Case(Generic[S_co]):
             for key, entry in self.spec.written.items()
             if key != "horizon" or self.spec.horizon < math.inf
         }
+        if sharing := self.method.sharing:
+            described["sharing"] = [key for each in sharing for key in each.spec.derivative or ()]
         return (
             described
             | {"derivative": self.spec.derivative}

@@ -27,6 +27,7 @@ from mlmc_cli.schemes.base import Scheme
 from mlmc_cli.schemes.exact_variance import degrees_of_freedom
 
 PATHWISE_BUMPS = {1: 2.0**-18, 2: 2.0**-11}  # by order: rounding and bias are then both near 1e-9
+ONE_SIDED_BUMP = 2.0**-24  # for a path that several derivatives share: the bias is near 1e-7
 FIRST_BUMP, SMALLEST_BUMP = 2.0**-2, 2.0**-24
 _ALIKE = 4.0  # a number within this factor of a start is taken for a level of that component
 
@@ -101,6 +102,11 @@ class Derivative:
             return self._moved(dict.fromkeys(self._distinct, 1), PATHWISE_BUMPS[1])
         except SpecError as error:
             raise self.at_a_limit(str(error)) from None
+
+    @cached_property
+    def ahead(self) -> Problem:
+        """The other side of a first derivative's one-sided difference."""
+        return self._moved({0: 1}, ONE_SIDED_BUMP)
 
     def at_a_limit(self, reason: str) -> SpecError:
         keys = " or ".join(dict.fromkeys(place.key for place in self.places))

@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import sympy
 
 from mlmc_cli.choice.derivative import (
     FIRST_BUMP,
+    ONE_SIDED_BUMP,
     PATHWISE_BUMPS,
     SMALLEST_BUMP,
     Derivative,
@@ -19,8 +21,10 @@ from mlmc_cli.choice.reading import Reading
 from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators.base import Estimator
 from mlmc_cli.paths.differences import Differenced
+from mlmc_cli.paths.planned import Planned
 from mlmc_cli.paths.rates import Rates, jumps
 from mlmc_cli.paths.setup import Setup
+from mlmc_cli.paths.sharing import Shared
 from mlmc_cli.paths.simulation import Known, Simulation
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import Roughness
@@ -34,6 +38,7 @@ class Method:
     sobol: bool = False
     derivative: Derivative | None = None
     bump: float = FIRST_BUMP  # the widest that a derivative by differences may take
+    sharing: tuple[Derivative, ...] = ()  # first derivatives to simulate together, an output each
 
     @cached_property
     def rates(self) -> Rates:
@@ -154,8 +159,22 @@ class Method:
                 self.stencil.weights[0] @ (values - values[0]) if self.stencil else values[0]
             )
             return Known(0.0 if level else value, value)
+        if self.sharing:
+            return self._shared(level)
         parts = [self.estimator.simulation(setup, level) for setup in self._setups]
         return Differenced(parts, self.stencil.weights) if self.stencil else parts[0]
+
+    @property
+    def can_share(self) -> bool:
+        first = self.derivative is not None and self.derivative.order == 1
+        problem = self.setup.problem
+        single = problem.known_value is None and not problem.functional.thresholds
+        return first and single and self.pathwise
+
+    def _shared(self, level: int) -> Shared:
+        setups = [self.setup, *(replace(self.setup, problem=each.ahead) for each in self.sharing)]
+        parts = [cast(Planned, self.estimator.simulation(setup, level)) for setup in setups]
+        return Shared(parts, ONE_SIDED_BUMP * np.array([each.unit for each in self.sharing]))
 
 
 def _shape(problem: Problem) -> list[int]:

@@ -158,6 +158,10 @@ class Statement(Section):
                 str(reason), ".".join(p for p in first["loc"] if isinstance(p, str))
             ) from None
 
+    def by(self, keys: list[str]) -> Self:
+        """The derivative by these numbers, or with none the value."""
+        return self.rewritten(lambda entries: entries.update(derivative=keys or None))
+
     def problem(self) -> Problem:
         with naming(self.numbers):
             return Problem.of(self.sde, self.payoff, self.horizon)

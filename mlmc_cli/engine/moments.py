@@ -49,6 +49,10 @@ class Moments:
         with np.errstate(all="ignore"):
             return Moments(self.count, self.sums * np.reshape(factor, (-1, 1)) ** [1, 1, 2, 3, 4])
 
+    def part(self, number: int, parts: int) -> "Moments":
+        """Of the outputs cut into equal parts."""
+        return Moments(self.count, np.split(self.sums, parts)[number])
+
     @property
     def mean(self) -> Array:
         return self.sums[:, 0]

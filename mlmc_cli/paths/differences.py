@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.kernel import Backend
+from mlmc_cli.engine.kernel import Backend, Plan
 from mlmc_cli.engine.moments import Cost, Moments, Tally
 from mlmc_cli.engine.stacking import carried_rows, stacked
 from mlmc_cli.paths.planned import Planned, blocks, sums_by_group
@@ -35,28 +35,17 @@ class Differenced(Simulation):
 
     def sampler(self, backend: Backend) -> Sampler:
         run = (_planned if self.cost else _stopped)(self.parts, backend)
-        power_sums, groups = backend.summer(), backend.scramblings
 
         def combined(parts: Sequence[Array]) -> Array:
             # Against the first part, so that a payoff which does not move gives an exact zero.
             return np.tensordot(self.weights[:, 1:], np.subtract(parts[1:], parts[0]), 1)
 
-        def block(stream: Any, count: int) -> Tally:
+        def block(stream: Any, count: int) -> tuple[dict[str, Array], Cost]:
             corrections, fine, costs = zip(*run(stream, count), strict=True)
             rows = dict(zip(("correction", "bump"), combined(corrections), strict=False))
-            rows["fine"] = combined(fine)[0]
-            moments = {name: Moments(count, power_sums(each)) for name, each in rows.items()}
-            if groups:
-                means = sums_by_group(rows["correction"], groups).ravel() * (groups / count)
-                moments["scramblings"] = Moments.of_constants(count, means)
-            return Tally(moments, sum(costs, Cost()))
+            return rows | {"fine": combined(fine)[0]}, sum(costs, Cost())
 
-        def sample(stream: Any, count: int) -> Tally:
-            sizes = blocks(count, backend, 4 * len(self.parts) * self._outputs)
-            with np.errstate(all="ignore"):
-                return Tally.pooled([block(stream, size) for size in sizes])
-
-        return sample
+        return sampler_of(block, backend, 4 * len(self.parts) * self._outputs)
 
     @property
     def _outputs(self) -> int:
@@ -66,6 +55,39 @@ class Differenced(Simulation):
         return self.parts[0].draw(stream)
 
 
+def sampler_of(
+    block: Callable[[Any, int], tuple[dict[str, Array], Cost]],
+    backend: Backend,
+    numbers_per_sample: int,
+) -> Sampler:
+    """`block` gives each sample's values, by the name of their moments."""
+    power_sums, groups = backend.summer(), backend.scramblings
+
+    def tally(stream: Any, count: int) -> Tally:
+        rows, cost = block(stream, count)
+        moments = {name: Moments(count, power_sums(each)) for name, each in rows.items()}
+        if groups:
+            means = sums_by_group(rows["correction"], groups).ravel() * (groups / count)
+            moments["scramblings"] = Moments.of_constants(count, means)
+        return Tally(moments, cost)
+
+    def sample(stream: Any, count: int) -> Tally:
+        sizes = blocks(count, backend, numbers_per_sample)
+        with np.errstate(all="ignore"):
+            return Tally.pooled([tally(stream, size) for size in sizes])
+
+    return sample
+
+
+def side_by_side(plans: Sequence[Plan], backend: Backend) -> Callable[[Any, int], list[Array]]:
+    """Gives each plan's outputs on the same random numbers."""
+    routes = [backend.route(plan) for plan in plans]
+    return lambda stream, count: [
+        route.run(own, count)
+        for route, own in zip(routes, _streams(stream, len(routes)), strict=True)
+    ]
+
+
 def _streams(stream: Any, count: int) -> list[Any]:
     """Each gives the same numbers. The last is the stream itself, and so moves it on."""
     return [*(deepcopy(stream) for _ in range(count - 1)), stream]
@@ -73,10 +95,10 @@ def _streams(stream: Any, count: int) -> list[Any]:
 
 def _planned(simulations: Sequence[Simulation], backend: Backend) -> _Runner:
     parts = cast(Sequence[Planned], simulations)
-    routes = [(part, backend.route(part.plan), part.cost) for part in parts]
+    run, costs = side_by_side([part.plan for part in parts], backend), [part.cost for part in parts]
     return lambda stream, count: [
-        (*part.each_sample(route.run(own, count)), cost * count)
-        for (part, route, cost), own in zip(routes, _streams(stream, len(parts)), strict=True)
+        (*part.each_sample(outputs), cost * count)
+        for part, outputs, cost in zip(parts, run(stream, count), costs, strict=True)
     ]
 
 

@@ -11,7 +11,6 @@ from itertools import islice
 from typing import Any
 
 from mlmc_cli.choice.case import Case
-from mlmc_cli.choice.statement import Statement
 from mlmc_cli.engine.backends import load_backend
 from mlmc_cli.engine.kernel import Notify
 from mlmc_cli.engine.moments import Tally
@@ -173,7 +172,7 @@ def _runner(job: str) -> ChunkRunner:
     asked = json.loads(job)
     identity = asked["identity"]
     load_plugins(asked["plugins"])
-    case = Case.of(Statement.model_validate(identity["problem"] | {"seed": identity["seed"]}))
+    case = Case.described(identity["problem"], identity["seed"])
     if identity_of(case, identity["backend"]) != identity:  # it may have joined after the check
         raise MlmcError(f"it has another version: {_release()}. {_SAME_RELEASE}")
     return ChunkRunner(case.method, load_backend(asked["backend"], _silence), case.spec.seed)

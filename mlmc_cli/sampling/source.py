@@ -4,6 +4,7 @@ import json
 import math
 import time
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -16,6 +17,7 @@ from mlmc_cli.engine.kernel import Backend, Notify
 from mlmc_cli.engine.moments import Tally
 from mlmc_cli.engine.scrambling import SCRAMBLINGS
 from mlmc_cli.errors import LimitError, NumericalError
+from mlmc_cli.paths.sharing import one_output
 from mlmc_cli.sampling.chunks import SHARED, Chunk, ChunkRunner, cut, next_rung
 from mlmc_cli.sampling.identity import identity_of
 from mlmc_cli.sampling.store import SampleStore
@@ -73,6 +75,9 @@ class Source(Generic[S_co]):
         )
         self._siblings: dict[str, Source[S_co]] = {}
         self.ledger, self.asked = Ledger(), 0.0
+        self._joint: Source[S_co] | None = None
+        self._output = 0
+        self._kept: dict[Chunk, Tally] = {}  # of a joint source, for its other readers
 
     def of(self, case: Case[S_co]) -> "Source[S_co]":
         """The source of another case, on the same machine and with the same ledger."""
@@ -91,8 +96,16 @@ class Source(Generic[S_co]):
     def with_method(self, method: Method) -> "Source[S_co]":
         return self.of(replace(self.case, method=method))
 
+    def through(self, joint: "Source[S_co]", output: int) -> "Source[S_co]":
+        """The same case, read from one output of samples that several derivatives share."""
+        reader = copy(self)
+        reader._joint, reader._output = joint, output
+        return reader
+
     def effort(self, level: int, purpose: str = "") -> float:
         """About the cost of one sample, before any is drawn."""
+        if self._joint:
+            return self._joint.effort(level, purpose)
         key = self._runner.kind(purpose), level
         if key not in self._efforts:
             cost = self._runner.simulation(purpose, level).cost
@@ -134,6 +147,8 @@ class Source(Generic[S_co]):
         if ranges and ranges[0].purpose == SHARED:
             ranges = [r._replace(end=next_rung(r.end - 1)) for r in ranges]
         self.asked += sum((r.end - r.start) * efforts[r.level] for r in ranges)
+        if self._joint:
+            return [one_output(each, self._output) for each in self._joint.draw(ranges)]
         return self._run(ranges, efforts)
 
     def _run(self, ranges: Sequence[Chunk], efforts: dict[int, float]) -> list[Tally]:
@@ -143,11 +158,12 @@ class Source(Generic[S_co]):
         ]
         chunks = [chunk for each in pieces for chunk in each]
         work = {chunk: (chunk.end - chunk.start) * efforts[chunk.level] for chunk in chunks}
-        tallies = {chunk: tally for chunk in chunks if (tally := self._store.get(chunk))}
+        new = [chunk for chunk in chunks if chunk not in self._kept]
+        tallies = {chunk: tally for chunk in new if (tally := self._store.get(chunk))}
         self.ledger.reused += sum(work[chunk] for chunk in tallies)
         self.progress.advance(sum(work[chunk] for chunk in tallies), reused=True)
         # The longest first, so that no worker is left alone with one at the end.
-        missing = sorted((c for c in chunks if c not in tallies), key=lambda c: -work[c])
+        missing = sorted((c for c in new if c not in tallies), key=lambda c: -work[c])
         self._workers.prepare(self._runner, missing)
         started = time.perf_counter()
         for chunk, tally in self._workers.run(self._runner, self._identity, missing):
@@ -157,6 +173,8 @@ class Source(Generic[S_co]):
             self.ledger.drawn += work[chunk]
             self.progress.advance(work[chunk], reused=False)
         self.ledger.seconds += time.perf_counter() - started
+        if self.case.method.sharing:
+            tallies = self._kept = self._kept | tallies
         pooled = [Tally.pooled([tallies[chunk] for chunk in each]) for each in pieces]
         for whole, tally in zip(ranges, pooled, strict=True):
             self._check(whole.level, tally)

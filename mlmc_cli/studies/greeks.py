@@ -1,12 +1,15 @@
 """A value and its derivatives, each to a share of its own size."""
 
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from mlmc_cli.choice.case import Case
 from mlmc_cli.choice.numbers import continuous_numbers
 from mlmc_cli.driver.goals import Goal
 from mlmc_cli.driver.loop import drive
+from mlmc_cli.driver.sharing import shared_sources
 from mlmc_cli.errors import MlmcError, SpecError
+from mlmc_cli.sampling.chunks import SHARED
 from mlmc_cli.spec.cases import SpecCase
 from mlmc_cli.studies.estimate import payoff_spread
 from mlmc_cli.studies.findings import Findings, SpecSource
@@ -34,24 +37,17 @@ def default_rows(case: SpecCase) -> list[list[str]]:
     return [start, 2 * start] * bool(start) + [[key] for key in keys if key not in start]
 
 
-def _differentiated(case: SpecCase, by: list[str]) -> SpecCase:
-    def change(entries: dict[str, Any]) -> None:
-        entries["derivative"] = by or None
-
-    return Case.of(case.spec.rewritten(change))
-
-
 def planned_greeks(source: SpecSource) -> None:
     for by in source.case.spec.greeks.by or ():
         try:
-            _differentiated(source.case, by)
+            Case.of(source.case.spec.by(by))
         except SpecError as error:
             raise SpecError(str(error), "greeks.by") from None
 
 
 def greeks(source: SpecSource) -> Findings:
     section = source.case.spec.greeks
-    plain = source.of(_differentiated(source.case, [])).fastest
+    plain = source.of(Case.of(source.case.spec.by([]))).fastest
     floor = _NEAR_ZERO * section.rtol * payoff_spread(plain)
     value = drive(
         plain,
@@ -61,23 +57,11 @@ def greeks(source: SpecSource) -> Findings:
         ),
         "estimate",
     )
-    runs, warnings = {"value": value}, run_warnings(value)
-    for by in section.by or default_rows(source.case):
-        name = ", ".join(by)
-        source.progress.begin(f"derivative by {name}")
-        try:
-            own = source.of(_differentiated(source.case, by)).fastest
-            assert own.case.method.derivative
-            goal = Goal(floor / own.case.method.derivative.unit, section.rtol)
-            runs[name] = drive(own, goal, "estimate")
-            if "rtol" not in section.model_fields_set and runs[name].assessment.spent < _CHEAP:
-                runs[name] = drive(own, Goal(goal.eps / _FINER, goal.rtol / _FINER), "estimate")
-        except MlmcError as error:
-            if section.by:
-                raise
-            warnings.append(f"The derivative by {name} is left out. {error}")
-        else:
-            warnings += [f"By {name}: not converged: {runs[name].doubt}"] * bool(runs[name].doubt)
+    derivatives, left_out = _derivatives(source, floor)
+    runs = {"value": value} | derivatives
+    warnings = run_warnings(value)
+    warnings += [f"The derivative by {by} is left out. {why}" for by, why in left_out.items()]
+    warnings += [f"By {by}: not converged: {r.doubt}" for by, r in derivatives.items() if r.doubt]
     rows = [
         {"by": name}
         | row
@@ -88,6 +72,39 @@ def greeks(source: SpecSource) -> Findings:
     return Findings(
         {"greeks": rows}, warnings, not any(run.doubt for run in runs.values()), value.case
     )
+
+
+def _derivatives(
+    source: SpecSource, floor: float
+) -> tuple[dict[str, SpecRun], dict[str, MlmcError]]:
+    """The runs, and why each other row that was not asked for by name has none."""
+    spec, section = source.case.spec, source.case.spec.greeks
+    rows, runs, left_out = {}, {}, {}
+
+    @contextmanager
+    def row(name: str) -> Iterator[None]:
+        try:
+            yield
+        except MlmcError as error:
+            if section.by:
+                raise
+            left_out[name] = error
+
+    for by in section.by or default_rows(source.case):
+        with row(name := ", ".join(by)):
+            own = source.of(Case.of(spec.by(by))).fastest
+            assert own.case.method.derivative
+            rows[name] = own, Goal(floor / own.case.method.derivative.unit, section.rtol)
+    source.progress.begin("derivatives")
+    shared = shared_sources(rows)
+    for name, (own, goal) in rows.items():
+        source.progress.begin(f"derivative by {name}")
+        with row(name):
+            run = drive(shared.get(name, own), goal, SHARED if name in shared else "estimate")
+            if "rtol" not in section.model_fields_set and run.assessment.spent < _CHEAP:
+                run = drive(own, Goal(goal.eps / _FINER, goal.rtol / _FINER), "estimate")
+            runs[name] = run
+    return runs, left_out
 
 
 def _unit(run: SpecRun) -> float | None:
