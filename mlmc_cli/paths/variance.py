@@ -1,8 +1,8 @@
 """Coupled paths for a scheme that draws the square-root process from its own law.
 
-The coarse path has the fine path's variance at its own times. A price carries its mean given the
-variance's path. The rest of its noise is one normal that both paths share, drawn only when a
-payoff looks at the price, or integrated in closed form.
+The coarse path has the fine path's variance at its own times. A price stands still until a payoff
+looks at it, and gathers its growth and its variance given the variance's path. The rest of its
+noise is then one normal that both paths share, or is integrated in closed form.
 """
 
 from collections.abc import Callable
@@ -37,10 +37,11 @@ class VariancePaths(CoupledPaths):
         self._root = self.sde.square_root
         count = len(self.fine + self.coarse) if self._root.price else 0
         self._undrawn = sympy.symbols(f"undrawn:{count}", seq=True) if count else ()  # a variance
+        self._growth = sympy.symbols(f"growth:{count}", seq=True) if count else ()  # a logarithm
 
     def start(self) -> Stage:
         stage = super().start()
-        stage.update(self._undrawn, [ZERO] * len(self._undrawn))
+        stage.update(self._undrawn + self._growth, [ZERO] * 2 * len(self._undrawn))
         return stage
 
     def advance(
@@ -65,7 +66,7 @@ class VariancePaths(CoupledPaths):
             growths, spreads = zip(
                 *(price_growth(self._root, *ends, h) for ends in pairwise(variances)), strict=True
             )
-            stage.update(price, [price[0] * Exp(sympy.Add(*growths))])
+            stage.update([self._growth[number]], [sympy.Add(self._growth[number], *growths)])
             stage.update([self._undrawn[number]], [sympy.Add(self._undrawn[number], *spreads)])
         stage.update(state[-1:], variances[-1:])
         points = [self.sde.point([*price, v], time + n * h) for n, v in enumerate(variances)]
@@ -73,10 +74,14 @@ class VariancePaths(CoupledPaths):
 
     def states_after(self, stage: Stage) -> list[list[Expr]]:
         normal = stage.normal("price") if self._undrawn else ZERO
-        for state, undrawn in zip(self.fine + self.coarse, self._undrawn, strict=False):
-            mean, variance = (stage.let(stage.updates.get(x, x)) for x in (state[0], undrawn))
-            price = mean * Exp(sympy.sqrt(variance) * normal - variance / 2)
-            stage.update([state[0], undrawn], [stage.let(price), ZERO])
+        for state, *gathered in zip(
+            self.fine + self.coarse, self._growth, self._undrawn, strict=False
+        ):
+            last, growth, variance = (
+                stage.let(stage.updates.get(x, x)) for x in (state[0], *gathered)
+            )
+            price = last * Exp(growth + sympy.sqrt(variance) * normal - variance / 2)
+            stage.update([state[0], *gathered], [stage.let(price), ZERO, ZERO])
         return super().states_after(stage)
 
     def payouts(self, stage: Stage) -> list[Expr]:
@@ -84,8 +89,10 @@ class VariancePaths(CoupledPaths):
         if not formula:
             return super().payouts(stage)
         return [
-            formula(state[0], undrawn)
-            for state, undrawn in zip(self.fine + self.coarse, self._undrawn, strict=True)
+            formula(stage.let(state[0] * Exp(growth)), undrawn)
+            for state, growth, undrawn in zip(
+                self.fine + self.coarse, self._growth, self._undrawn, strict=True
+            )
         ]
 
 
