@@ -52,6 +52,8 @@ compare:
     estimator: bridge
     style: {colour: 4, line: dashed}
     expect: {beta: [1.25, 1.85]}
+    # With a kurtosis in the thousands, fewer samples leave beta too noisy for its band.
+    quick: {convergence: {max_level: 10, samples: 1e6}}
   - label: Digital, Euler
     payoff: &digital {type: digital, set: x > 100, amount: 100, discount_rate: 0.05}
     scheme: euler
