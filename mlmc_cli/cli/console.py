@@ -129,7 +129,7 @@ class Screen(Progress):
     def wrote(self, outcome: Outcome, paths: Sequence[Path]) -> None:
         record = outcome.record
         reused = record.get("share_reused", 0)
-        stored = f", {reused:.0%} from stored samples" * (reused > 0)
+        stored = f", {reused:.0%} from stored samples" * (reused >= 0.01)
         timing = (
             f"Sampled for {record['sampling_seconds']:.2f} s on the {record['backend']} backend"
         )

@@ -42,7 +42,7 @@ class Moments:
 
     @staticmethod
     def of_constants(count: int, values: Array) -> "Moments":
-        return Moments(count, np.outer(values, [1, 0, 0, 0, 0]))
+        return Moments(count, np.column_stack([values, np.zeros((len(values), 4))]))
 
     def scaled(self, factor: float | Array) -> "Moments":
         """The moments of the outputs times one factor, or times a factor each."""

@@ -106,7 +106,7 @@ def _estimate(rows: list[Row]) -> Summary:
     ]
     effort = f"levels 0 to {first['max_level']}, work {shown(first['work'], 3)}"
     note = f"{_verdict(rows)} for eps {shown(first['eps'], 3)}: {effort}."
-    if first.get("capped") is not None:
+    if first.get("capped"):
         note += f" {first['capped']:.1%} of the paths reach the horizon."
     return Summary([*at, "value", "95% interval", "rmse", "std. error", "bias"], cells, note)
 
