@@ -13,6 +13,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from benchmarks.fields import PROBLEMS
+from mlmc_cli.driver import sharing
 from mlmc_cli.sampling import cluster
 from tests.support import BRANCHING, COMMAND, ROOT, csv_bytes, stored_chunks, wait_for
 
@@ -98,6 +99,17 @@ def test_new_methods_give_the_same_bytes_on_a_cluster(mlmc, scheduler, tmp_path)
             for where in "--out here", f"--out there --scheduler {scheduler}":
                 assert mlmc(f"estimate spec.yaml --rtol 0.02 --no-plot {where}", spec).status == 0
             assert csv_bytes(tmp_path / "here") == csv_bytes(tmp_path / "there")
+
+
+def test_derivatives_share_paths_on_a_cluster(mlmc, scheduler, tmp_path, monkeypatch):
+    keys = ["sde.x0", "sde.sigma"]
+    monkeypatch.setattr(sharing, "groups", lambda works: [keys])
+    spec = PROBLEMS["call rho"].spec | {"derivative": None, "greeks": {"by": keys, "rtol": 0.01}}
+    with workers(scheduler, 1, tmp_path):
+        for where in "--out here", f"--out there --scheduler {scheduler}":
+            assert mlmc(f"greeks spec.yaml --no-plot {where}", json.dumps(spec)).status == 0
+    assert csv_bytes(tmp_path / "here") == csv_bytes(tmp_path / "there")
+    assert any('"sharing"' in path.read_text() for path in tmp_path.glob("there/.samples/*"))
 
 
 def test_an_adaptive_cluster_with_no_worker_runs(mlmc):
