@@ -91,8 +91,9 @@ def _fill_precise_normals(state: Any, row: Any) -> None:
 @njit(**INLINE)
 def _fill_quick_normals(state: Any, row: Any) -> None:
     """In 32 bits, from one word for a pair. They reach 6.7, and their variance is 1 to 1e-7."""
-    # The loop in the middle touches no 64-bit number, and so has twice the lanes. Its numbers lie
-    # in the row's second half, which the last loop overwrites only after it has read them.
+    # The loops in the middle touch no 64-bit number, and so have twice the lanes. They are short,
+    # so that the processor can overlap their rounds. Their numbers lie in the row's second half,
+    # which the last loop overwrites only after it has read them.
     halves = as_singles(row)
     for stream in range(STREAMS):
         at_b, at_c, at_counter = stream + STREAMS, stream + 2 * STREAMS, stream + 3 * STREAMS
@@ -102,10 +103,11 @@ def _fill_quick_normals(state: Any, row: Any) -> None:
         halves[LANES + stream] = single_from_bits(np.uint32(word >> _BITS(32)))
         halves[LANES + STREAMS + stream] = single_from_bits(np.uint32(word))
     for at in range(LANES, LANES + STREAMS):
-        for_angle = single_to_bits(halves[at + STREAMS])
-        radius = math.sqrt(
-            _minus_two_log((_F(single_to_bits(halves[at])) + _F(0.5)) * _F(2.0**-32))
-        )
+        halves[at] = (_F(single_to_bits(halves[at])) + _F(0.5)) * _F(2.0**-32)
+    for at in range(LANES, LANES + STREAMS):
+        halves[at] = _minus_two_log(halves[at])
+    for at in range(LANES, LANES + STREAMS):
+        radius, for_angle = math.sqrt(halves[at]), single_to_bits(halves[at + STREAMS])
         angle = (_F(np.int32(for_angle >> np.uint32(9))) + _F(0.5 - 2.0**22)) * _F(math.pi / 2**24)
         square = angle * angle
         sine = angle + angle * square * (_SINE[2] + square * (_SINE[1] + square * _SINE[0]))
