@@ -193,7 +193,7 @@ def section(title: str, claims: Iterator[Claim], shown: str) -> Iterator[str]:
 
 
 INTRODUCTION = f"""\
-# The three papers, reproduced
+# Results: three papers, and an experiment of our own
 
 `make figures` runs every experiment and generates this page from the tables. Each folder has the
 CSV tables, the records of the runs, the verdicts of `mlmc check`, and the figure.

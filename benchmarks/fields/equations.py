@@ -6,7 +6,7 @@ import numpy as np
 from numpy import cos, exp, pi, sin, sqrt
 from scipy.integrate import quad
 from scipy.linalg import expm
-from scipy.stats import norm
+from scipy.stats import ncx2, norm
 
 from benchmarks.fields import base
 from benchmarks.fields.base import custom, gbm, mean_of, pays, scalar
@@ -345,6 +345,14 @@ add(
     sde=gbm(80, 0.01, 1.1),
     horizon=2.3,
     payoff=pays("vanilla", strike=110, discount_rate=0.01),
+)
+add(
+    "bessel",
+    3e-3,
+    lambda: ncx2(2.2, 0.5**2 / 0.7).expect(lambda square: sqrt(0.7 * square)),
+    sde=scalar(0.5, "0.6/y", 1),
+    horizon=0.7,
+    payoff=mean_of("y"),
 )
 
 # Time in disguise.

@@ -191,3 +191,21 @@ add(
     horizon="inf",
     payoff=pays("feynman_kac", domain="0 < a < 1000 and 0 < b < 0.01", boundary="b >= 0.01"),
 )
+
+# A pole in the drift: inside the domain, and on its edge.
+add(
+    "radius of a disc",
+    3e-3,
+    lambda: (1 - 0.3**2) / 2,
+    sde=scalar(0.3, "0.5/y", 1),
+    horizon="inf",
+    payoff=pays("exit_time", domain="y < 1"),
+)
+add(
+    "weak push from zero",
+    1e-2,
+    lambda: 0.3**0.8,  # the scale function
+    sde=scalar(0.3, "0.1/y", 1),
+    horizon="inf",
+    payoff=pays("feynman_kac", domain="0 < y < 1", boundary="y > 0.5"),
+)

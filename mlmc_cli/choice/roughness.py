@@ -1,4 +1,4 @@
-"""The jumps, kinks and roots of the coefficients that paths can reach, and what they cost."""
+"""The jumps, kinks, roots and poles that paths can reach in the coefficients, and their cost."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -27,11 +27,23 @@ from mlmc_cli.problems.sde import Roughness, Sde
 
 # Measured rates, and the worst of each kind. Jumps in the payoff halve the variance's rate.
 _NOISE_JUMPS = Roughness(0.5, most_alpha=0.5, most_beta_for_jumps=0.25)
-_ROOT = Roughness(1.0, most_alpha=0.5, most_beta_for_jumps=0.5)
+_ROOT = _POLE = Roughness(1.0, most_alpha=0.5, most_beta_for_jumps=0.5)
+# The chance of stepping over a pole falls as a power of h that may be as low as the pole is weak.
+_CROSSED_POLE = Roughness(
+    0.25,
+    most_alpha=0.25,
+    most_beta_for_jumps=0.25,
+    warning=(
+        "Steps carry some paths across a point where a coefficient divides by zero. That bias "
+        "falls very slowly, and may be above its estimate. If paths should keep to one side, give "
+        "the component a wall there, as in sde.reflect: {y: [0, inf]}."
+    ),
+)
 _DRIFT_JUMPS = Roughness(1.5, most_alpha=0.75, most_beta_for_jumps=0.75)
 _NOISE_KINK = Roughness(1.5, most_alpha=1.0, most_beta_for_jumps=0.75)
 _BEYOND_THE_SURVEY = 0.25  # of the paths' reach: a jump this much further still meets a few
 _NEARLY_ZERO = 1e-3  # of a root's usual argument
+_NEAR_A_POLE = 30.0  # times below a divisor's usual size, and above its coefficient's
 _FEW_PATHS = 0.03  # of the survey, which are too few to tell
 _LASTING = 0.7  # a quarter of the step leaves at most half of what is only the steps' error
 
@@ -43,7 +55,7 @@ def may_be_rough(sde: Sde) -> bool:
 
 def _rough_nodes(coefficient: Expr) -> Iterator[Expr]:
     for node in coefficient.atoms(Stepwise, Extremum, Absolute, sympy.Pow):
-        if node.is_Pow and (_exponent(node) % 1 == 0 or not variables(node.base) - {TIME}):
+        if node.is_Pow and (not variables(node.base) - {TIME} or _is_polynomial(node)):
             continue
         if variables(node) - {TIME}:
             yield node
@@ -53,14 +65,22 @@ def _exponent(power: Expr) -> float:
     return 0.5 if variables(power.exp) else float(evaluate(power.exp))
 
 
+def _is_polynomial(power: Expr) -> bool:
+    return _exponent(power) % 1 == 0 and _exponent(power) >= 0
+
+
 def read_roughness(survey: Survey) -> Roughness | None:
-    sde, found = survey.problem.sde, []
+    sde = survey.problem.sde
+    found: list[Roughness | None] = []
     for coefficients, jump, kink in (
         (sde.drifts.values(), _DRIFT_JUMPS, None),
         (sde.noise_coefficients, _NOISE_JUMPS, _NOISE_KINK),
     ):
-        for node in {node for each in coefficients for node in _rough_nodes(each)}:
-            if node.is_Pow:
+        nodes = {node: each for each in coefficients for node in _rough_nodes(each)}
+        for node, coefficient in nodes.items():
+            if node.is_Pow and _exponent(node) % 1 == 0:
+                found.append(_pole(survey, node.base, coefficient))
+            elif node.is_Pow:
                 found += [_ROOT if _exponent(node) < 1 else kink] * _reaches_zero(survey, node.base)
             elif isinstance(node, Stepwise):
                 found += [jump] * _switches(survey, node, _BEYOND_THE_SURVEY)
@@ -72,6 +92,17 @@ def read_roughness(survey: Survey) -> Roughness | None:
 def _reaches_zero(survey: Survey, base: Expr) -> bool:
     values = survey.seen(base)
     return bool(len(values) and values.min() <= _NEARLY_ZERO * np.median(values))
+
+
+def _pole(survey: Survey, divisor: Expr, coefficient: Expr) -> Roughness | None:
+    """The coefficient must grow there too, which sin(y)/y and y/(0.001 + y) do not."""
+    gaps, sizes = survey.values(divisor), np.abs(survey.values(coefficient))
+    if not (seen := np.isfinite(gaps + sizes)).any():
+        return None
+    near = seen & (_NEAR_A_POLE * np.abs(gaps) < np.median(np.abs(gaps[seen])))
+    if not (sizes[near] > _NEAR_A_POLE * np.median(sizes[seen])).any():
+        return None
+    return _CROSSED_POLE if (gaps[1:] * gaps[:-1] < 0).any() else _POLE
 
 
 def _switches(survey: Survey, node: Expr, beyond: float) -> bool:

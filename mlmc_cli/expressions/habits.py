@@ -48,6 +48,32 @@ _TOKEN_HINTS = {
     "!": "Write 'not' before a condition",
     "{": "Use round brackets, and write (x > 1) for an indicator",
 }
+# Whole forms, whose first bad token would lead to the wrong remedy. The first that fits is shown.
+_FORM_HINTS = {
+    r"\bd\w+\s*(/\s*dt\s*)?=[^=]": _DIFFERENTIAL,
+    r"\blambda\b[\w\s,]*:|->|@\(|^\s*\w+!?\([\w\s,]*\)\s*=[^=]": (
+        "Write the formula alone, in the state's names and t, as in -x + sin(t)"
+    ),
+    r"\?.*:": "Write if(condition, a, b)",
+    r"(?<!\|)\|[^|<>]+\|(?!\|)": "Write abs(x) for |x|",
+    r"\.astype\(|\b(float|bool)\(|\b(1_?[({\[]|I_?[{\[])[^()]*[<>]|\U0001d7d9": (
+        "A comparison is 1 or 0 already: write (x > 100)"
+    ),
+    r"\b(?:E|mean|P|Pr)\[": (
+        "Write only what is inside the brackets: its mean, or its chance, is what is estimated"
+    ),
+    r"(?i)\b(max|min|exp|log|sqrt|abs|sin|cos)[\[{]": "Use round brackets, as in max(x - 100, 0)",
+    r"\.(mean|sum|max|min)\(": "Write it as a function, as in mean(x)",
+    r"[^\d]\.[-+*/^(<>]": "Leave out the dots: operators and functions apply to each element",
+    r"\\[a-z]": "Write it without LaTeX, as in sqrt(x), a/b and sigma*x",
+    "√": "Write sqrt(x) for √x",
+    "∫": "Write integral(u), in a payoff of type path",
+    r"\wπ|π\w": "Write each product with *, as in 2*pi*t",
+    r"^\s*([\d.]+)\s*([DWMYdwmy]|m?s|min|yrs?|(second|hour|day|week|month|year)s?)\s*$": (
+        r"Write \1*\2 for a product. A number takes no unit: with rates per year, six months are "
+        "0.5, and 30 days are 30/365"
+    ),
+}
 _MODULE = re.compile(r"\b(?:np|numpy|math|jnp|torch)\.(?=[^\W\d])")
 
 
@@ -60,8 +86,13 @@ def our_function(name: str) -> str:
     return _SAME_FUNCTION.get(name, name)
 
 
-def is_differential(text: str) -> str:
-    return _DIFFERENTIAL if re.search(r"\bd\w+\s*(/\s*dt\s*)?=[^=]", text) else ""
+def form_hint(text: str) -> str:
+    """For a text that could not be read."""
+    start = text[:500]  # some patterns take quadratic time
+    for form, hint in _FORM_HINTS.items():
+        if found := re.search(form, start):
+            return found.expand(hint)
+    return ""
 
 
 def function_hint(name: str, functions: Iterable[str], names: Iterable[str]) -> str:

@@ -10,9 +10,9 @@ from itertools import pairwise
 from mlmc_cli.errors import SpecError, excerpt
 from mlmc_cli.expressions.algebra import FUNCTIONS, Algebra, Value
 from mlmc_cli.expressions.habits import (
+    form_hint,
     function_hint,
     in_our_words,
-    is_differential,
     name_hint,
     our_function,
     token_hint,
@@ -45,7 +45,7 @@ def parse(text: str, names: Mapping[str, Value], algebra: Algebra) -> Value:
     try:
         return _Parser(text, names, algebra).whole()
     except SpecError as error:
-        reason = is_differential(text) or str(error)
+        reason = form_hint(text) or str(error)
         ending = "" if reason.endswith((".", "?")) else "."
         raise SpecError(f"Cannot read {excerpt(text)}: {reason}{ending}") from None
 

@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import (
+    LogFormatterSciNotation,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    NullLocator,
+)
 
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.output.results import Outcome
@@ -89,6 +95,15 @@ class Canvas:
             self.axes.set_xlabel(r"level $\ell$")
             self.axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         self.vertical(name, log)
+
+    def log_across(self, name: str) -> None:
+        """Matplotlib's own labels run into each other on a range of about one decade."""
+        self.axes.set(xscale="log", xlabel=name)
+        self.axes.xaxis.set_minor_formatter(NullFormatter())
+        low, high = self.axes.get_xlim()
+        if high < 30 * low:
+            self.axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            self.axes.xaxis.set_major_formatter("{x:g}")
 
     def vertical(self, name: str, log: bool = True) -> None:
         self.axes.set_ylabel(name)

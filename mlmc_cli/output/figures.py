@@ -95,7 +95,7 @@ def _clear_of_curves(axes: Axes) -> None:
     for _ in range(6):
         legend = axes.get_legend()
         assert legend
-        box = legend.get_window_extent().padded(4)
+        box = legend.get_window_extent().padded(8)
         if not any(
             box.count_contains(line.get_transform().transform(line.get_xydata()))
             for line in axes.lines

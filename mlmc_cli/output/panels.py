@@ -94,7 +94,7 @@ def _total(canvas: Canvas, cost: str, title: str) -> None:
         if not logs or eps.max() < 0.5:
             formula = power_of(r"\varepsilon", power) + power_of(r"|\log\varepsilon|", logs)
             canvas.slope(formula, eps, y, eps**power * np.abs(np.log(eps)) ** logs)
-    canvas.axes.set(xscale="log", xlabel=r"accuracy $\varepsilon$")
+    canvas.log_across(r"accuracy $\varepsilon$")
     canvas.vertical(rf"$\varepsilon^2 \times$ {title}")
 
 
@@ -148,7 +148,7 @@ def _points(canvas: Canvas) -> None:
             canvas.key[f"level {level}"] = Line2D([], [], **look)
             if not level:
                 canvas.slope("1/N", x[:3], y[:3], 1 / x[:3])
-    canvas.axes.set(xscale="log", xlabel="points $N$ in each scrambling")
+    canvas.log_across("points $N$ in each scrambling")
     canvas.vertical("variance of the level's mean")
 
 

@@ -121,6 +121,8 @@ class CoupledPaths:
     def _kept_in_range(self, x: Symbol, value: Expr) -> Expr:
         if x in self.sde.walls:
             return _mirrored(value, *self.sde.walls[x], str(x))
+        if x in self.setup.problem.kept_positive:
+            return Absolute(value)
         # Past zero, the drift that made a population grow would blow its overshoot up.
         return Clipped(value) if x in self.sde.absorbed else value
 

@@ -33,6 +33,11 @@ def clean_word(word: Any) -> Any:
     return re.sub(r"[\s\-–]+", "_", word.strip().lower()) if isinstance(word, str) else word
 
 
+def squashed(word: str) -> str:
+    """Without its joints, so that `barrierType` meets `barrier_type`."""
+    return clean_word(word).replace("_", "")
+
+
 def read_text(value: Any) -> str:
     if value is None:
         raise SpecError("The value is missing. Give one, or remove the key.")
@@ -40,6 +45,12 @@ def read_text(value: Any) -> str:
         found = "list" if isinstance(value, list) else "mapping"
         raise SpecError(f"Expected a single value, not a {found}. Put text in quotes.")
     return str(value)
+
+
+def _read_condition(value: Any) -> str:
+    if isinstance(value, list):
+        raise SpecError("Expected a condition, not a list. Write an interval as -1 < x < 1.")
+    return read_text(value)
 
 
 def read_number(value: Any) -> float:
@@ -121,6 +132,7 @@ Positive = Annotated[Number, AfterValidator(_positive)]
 NonNegative = Annotated[Number, within(0)]
 Whole = Annotated[int, BeforeValidator(read_whole), within(0), NUMERIC]
 Formula = Annotated[str, BeforeValidator(read_text), NUMERIC]
+Condition = Annotated[str, BeforeValidator(_read_condition), NUMERIC]
 OneOrMore: TypeAlias = Annotated[
     list[T], BeforeValidator(_as_list), GetPydanticSchema(get_pydantic_json_schema=_item_or_list)
 ]

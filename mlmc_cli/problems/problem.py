@@ -12,9 +12,11 @@ from mlmc_cli.engine.symbolic import (
     Exp,
     Expr,
     Log,
+    Symbol,
     evaluate,
     gradient,
     jumps_in_time,
+    parameter,
     variables,
 )
 from mlmc_cli.errors import SpecError, excerpt, under
@@ -73,6 +75,16 @@ class Problem:
         watched = [watch.underlying for watch in watching.watches] if watching else []
         stopping = [rule.domain, rule.source, rule.potential] if rule else []
         return [*self.sde.coefficients, *watched, *stopping]
+
+    @cached_property
+    def kept_positive(self) -> set[Symbol]:
+        """The components that a pole repels, but for those whose paths stop at it or before."""
+        rule, below = self.functional.stopping, parameter("below", -1e-200)
+        return {
+            x
+            for x in self.sde.repelled
+            if not rule or self.sde.at_start(rule.domain.xreplace({x: below})) > 0
+        }
 
     @cached_property
     def time_jumps(self) -> list[Expr]:

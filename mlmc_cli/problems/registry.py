@@ -1,17 +1,18 @@
 """The names that a spec may use for models, schemes, payoffs and estimators."""
 
 import inspect
+import re
 from typing import Any, ClassVar, Generic, TypeVar
 
 from mlmc_cli.errors import SpecError, excerpt, suggestion
-from mlmc_cli.problems.fields import Section, clean_word, read_text
+from mlmc_cli.problems.fields import Section, clean_word, read_text, squashed
 
 _KNOWN_AS = {
-    (kind, word): f"Write {ours}."
+    (kind, squashed(word)): f"Write {ours}."
     for kind, words, ours in (
         (
             "model",
-            "black_scholes blackscholes bs bsm lognormal geometric_brownian_motion",
+            "black_scholes black_scholes_merton bs bsm lognormal geometric_brownian_motion",
             "model: gbm",
         ),
         ("model", "vasicek ou", "model: ornstein_uhlenbeck"),
@@ -22,7 +23,7 @@ _KNOWN_AS = {
             "cev sabr local_vol hull_white",
             "model: custom, with its state, drift and diffusion",
         ),
-        ("payoff", "call european_call", "type: vanilla, with a strike"),
+        ("payoff", "call european_call plain_vanilla", "type: vanilla, with a strike"),
         ("payoff", "put european_put", "type: vanilla, with side: put and a strike"),
         (
             "payoff",
@@ -73,9 +74,15 @@ class Registry(Generic[E]):
     def lookup(self, name: Any) -> type[E]:
         word = clean_word(read_text(name))
         if word not in self.entries:
-            remedy = _KNOWN_AS.get((self.kind, word)) or suggestion(word, self.entries)
+            remedy = self._remedy(word)
             raise SpecError(f"Unknown {self.kind} {excerpt(name)}. {remedy}", self.selector)
         return self.entries[word]
+
+    def _remedy(self, word: str) -> str:
+        bare = re.sub("(process|model|payoff|option)$", "", squashed(word))  # a class's name
+        if same := [name for name in self.entries if squashed(name) == bare]:
+            return f"Write {self.selector}: {same[0]}."
+        return _KNOWN_AS.get((self.kind, bare)) or suggestion(word, self.entries)
 
     def read(self, section: Any) -> E:
         """An entry from its section of a spec, or from its name alone."""

@@ -151,6 +151,21 @@ class Sde:
         return found
 
     @cached_property
+    def repelled(self) -> set[Symbol]:
+        """The components that a drift like 1/x keeps above zero, where a step may not."""
+        found = set()
+        for (x, drift), start in zip(self.drifts.items(), self.start.values(), strict=True):
+            divided = any(p.base.has(x) and not p.exp.is_positive for p in drift.atoms(sympy.Pow))
+            if divided and start > 0 and not (self.random_start and x in self.random_start.values):
+                near, nearer = (
+                    evaluate(x * drift, self._origin | {x: np.float64(share * start)})
+                    for share in (1e-20, 1e-30)
+                )
+                if 0 < near < 2 * nearer:
+                    found.add(x)
+        return found
+
+    @cached_property
     def half_order(self) -> bool:
         """Whether a wall, or noise that jumps in time, undoes what a better scheme gains."""
         return bool(self.walls or jumps_in_time(*self.noise_coefficients))

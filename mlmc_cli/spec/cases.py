@@ -101,6 +101,7 @@ def _checked(root: Node) -> tuple[SpecCase | None, Iterable[str]]:
         errors = list(explain(root, error))
         faulty = {(detail["loc"] or ["sde"])[0] for detail in error.errors()}
         if not faulty & {"sde", "parameters"}:  # expressions are read only in a sound spec
+            faulty |= {"horizon"} if "payoff" in faulty else set()  # only some payoffs allow inf
             rest = root.only(key for key in PROBLEM_KEYS if key not in faulty)
             rest = Node(
                 {"payoff": from_python({"type": "european", "value": 0}, root.origin)}

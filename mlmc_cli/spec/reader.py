@@ -10,6 +10,7 @@ from typing import Any
 import yaml
 
 from mlmc_cli.errors import SpecError, excerpt
+from mlmc_cli.expressions.habits import form_hint
 from mlmc_cli.spec.nodes import (
     MOST_NESTING,
     MOST_NODES,
@@ -90,6 +91,8 @@ def _parse(text: str, place: Callable[[int], str]) -> Node:
         if tight := re.search(r"(?m)^ *(\w+):([^\s].*)$", nearby):
             number -= tight[0] != line
             remedy = f"YAML needs a space after the colon: write {tight[1]}: {tight[2]}"
+        elif hint := form_hint(line.partition(": ")[2]):
+            remedy = f"{hint}."
         elif re.search(r"\w\[\d", line):
             remedy = (
                 "Inside brackets, put text with [ in quotes, as in ['sde.x0[1]']. Components are "

@@ -26,6 +26,10 @@ def case_of(sde, payoff=None, **more):
         ("1 - y", "2*sqrt(y)", 0.5),
         ("3*(1 - y)", "0.5*sqrt(y)", 1),
         (0, "0.2*y*(y > 0)", 1),
+        ("1/y", 1, 0.5),
+        ("1/y", 0.1, 1),
+        ("sin(y - 1.1)/(y - 1.1)", 1, 1),
+        ("y^8/(1 + y^8)", 1, 1),
     ],
 )
 def test_rates_are_lowered_only_where_paths_reach_the_roughness(drift, noise, alpha):
@@ -55,6 +59,14 @@ def test_a_level_that_may_not_be_seen_is_not_converged(limit, named):
     assert not result.converged
     assert not result.table.converged[0]
     assert all(part in result.warnings[0] for part in ("sde.drift.y", named))
+
+
+def test_steps_across_a_pole_are_warned_of_unless_a_wall_stops_them():
+    free = case_of(scalar(1.3, "1/(y - 1)", 1))
+    assert free.method.rates.alpha == 0.25
+    assert "sde.reflect" in free.warnings[0]
+    assert not case_of(scalar(1.3, "1/(y - 1)", 1, reflect={"y": [1, "inf"]})).warnings
+    assert not case_of(scalar(0.3, "1/y", 1)).warnings
 
 
 def test_only_a_root_that_stays_negative_is_warned_of():

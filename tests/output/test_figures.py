@@ -47,6 +47,22 @@ def test_a_lone_curve_is_in_the_legend_and_noise_has_open_bars():
     assert any(text.arrow_patch for text in mean.texts)
 
 
+@pytest.mark.parametrize("eps", [[0.08, 0.005], [0.06, 0.02], [0.5, 0.005]])
+def test_the_labels_of_a_log_axis_stay_apart(eps):
+    figure = mlmc_cli.load(KNOWN["gbm digital"].spec).complexity(eps).figure()
+    figure.draw_without_rendering()
+    axes = figure.axes[-1]
+    low, high = axes.get_xlim()
+    labels = axes.get_xticklabels(which="both")
+    boxes = [
+        each.get_window_extent()
+        for each in labels
+        if each.get_text() and low <= each.get_position()[0] <= high
+    ]
+    assert len(boxes) > 1
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
 def test_nine_labels_have_nine_styles():
     outcome = Outcome("estimate", {"estimate": [{"label": str(n)} for n in range(20)]}, {})
     assert len({(each["color"], each["marker"]) for each in styles_of(outcome).values()}) == 20

@@ -89,6 +89,27 @@ def test_what_has_one_meaning_runs_with_it(mlmc, spec):
         (drift("-X*dt"), "only the coefficients"),
         (drift("-X(t)"), "Write X alone"),
         (drift("-k*X"), "parameters: {k:"),
+        (value("(x > 100).astype(float)"), "write (x > 100)"),
+        (value("1_{x > 100}"), "write (x > 100)"),
+        (value("max.(x .- 100, 0)"), "Leave out the dots"),
+        (value("x > 100 ? 1 : 0"), "if(condition, a, b)"),
+        (value("|x - 100|"), "abs(x)"),
+        (value("Max[x - 100, 0]"), "round brackets"),
+        (value("E[x^2]"), "inside the brackets"),
+        (value("x.mean()"), "mean(x)"),
+        (value("\\sqrt x"), "without LaTeX"),
+        (drift("√X"), "sqrt(x)"),
+        (drift("sin(2πt)"), "2*pi*t"),
+        (drift("lambda x, t: -x"), "the formula alone"),
+        (drift("f(u, p, t) = -u"), "the formula alone"),
+        (GBM + CALL + "horizon: 6M", "six months are 0.5"),
+        ("sde: {model: custom, state: [1]}\n" + CALL, "Name each component"),
+        ("sde: {model: HestonProcess}\n" + CALL, "Write model: heston"),
+        (GBM + "payoff: {type: PlainVanillaPayoff}", "type: vanilla"),
+        (GBM + "payoff: {type: barrier, barrierType: DownOut}", "kind: down-and-out"),
+        (GBM + "payoff: {type: asian, strike: 1, fixings: 12}", "dates: 12"),
+        (GBM + "payoff: {type: vanilla, strike: 1, exercise: american}", "no early exercise"),
+        (GBM + "payoff: {type: exit_time, domain: [-1, 1]}", "-1 < x < 1"),
         (value("foo(x)") + "horizon: -1", "must be above 0"),
         (value("foo(x)") + "horizon: -1", "unknown function 'foo'"),
         (GBM + CALL + "levels: {h0: 2^-40}", "levels.h0"),
@@ -99,6 +120,21 @@ def test_anything_else_is_shown_the_right_line(mlmc, spec, line):
     assert done.status == 2
     assert line in done.err
     assert "Did you mean" not in done.err
+
+
+def test_a_mistake_in_a_payoff_does_not_blame_an_endless_horizon(mlmc):
+    done = mlmc("validate spec.yaml", GBM + "payoff: {type: exit_time}\nhorizon: inf")
+    assert "payoff.domain" in done.err
+    assert "horizon" not in done.err
+
+
+@pytest.mark.parametrize(
+    ("kind", "said"), [(", kind: UpOut", "up-and-out barrier"), ("", "add kind: up-and-out")]
+)
+def test_a_barrier_above_the_start(mlmc, kind, said):
+    spec = GBM + f"payoff: {{type: barrier, strike: 100, barrier: 120{kind}}}"
+    done = mlmc("validate spec.yaml", spec)
+    assert said in " ".join((done.out + done.err).split())
 
 
 def test_labels_with_an_open_bracket_stay_apart(tmp_path):

@@ -66,6 +66,8 @@ class Custom(Model):
     @classmethod
     def _from_short_form(cls, entries: dict[str, Any]) -> dict[str, Any]:
         state, entries = entries.get("state"), dict(entries)
+        if state is not None and not isinstance(state, dict):
+            raise SpecError("Name each component with its start, as in {y: 1, z: 0}.", "state")
         for key in "drift", "diffusion":
             if isinstance(state, dict) and not isinstance(entries.get(key, {}), dict | None):
                 if len(state) != 1:

@@ -1,6 +1,6 @@
 import math
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import sympy
 from pydantic import BeforeValidator
@@ -8,7 +8,7 @@ from pydantic import BeforeValidator
 from mlmc_cli.engine.symbolic import ONE, TIME, ZERO, Exp, Expr, Symbol, parameter
 from mlmc_cli.errors import SpecError
 from mlmc_cli.problems.dates import Dates, are_dense, overshoot, times_of
-from mlmc_cli.problems.fields import NUMERIC_OR_LIST, Number, clean_word, read_number
+from mlmc_cli.problems.fields import NUMERIC_OR_LIST, Number, read_number, squashed
 from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.shapes.base import Functional
@@ -21,7 +21,15 @@ _Kind = Literal["down-and-out", "down-and-in", "up-and-out", "up-and-in", "doubl
 
 
 def _hyphenated(word: Any) -> Any:
-    return clean_word(word).replace("_", "-") if isinstance(word, str) else word
+    if not isinstance(word, str):
+        return word
+    same = (kind for kind in get_args(_Kind) if _bare(kind) == _bare(word))
+    return next(same, word)
+
+
+def _bare(kind: str) -> str:
+    """So that `DownOut` is `down-and-out`."""
+    return squashed(kind).replace("and", "")
 
 
 def _read_levels(value: Any) -> float | list[float]:
@@ -129,4 +137,6 @@ class Barrier(Option):
                 f"knocked out, and worth {self.rebate:g}",
             )
         warning = f"The start {start:g} is on or past the barrier, so the option is {outcome}."
+        if "kind" not in self.model_fields_set:
+            warning += " For a barrier above the start, add kind: up-and-out or up-and-in."
         return replace(functional, warnings=(warning,))

@@ -9,7 +9,7 @@ from pydantic import Field
 from mlmc_cli.engine.symbolic import ONE, TIME, ZERO, Expr, evaluate, gradient, parameter
 from mlmc_cli.errors import SpecError
 from mlmc_cli.expressions.sets import margin
-from mlmc_cli.problems.fields import Formula, NonNegative, OneOrMore
+from mlmc_cli.problems.fields import Condition, Formula, NonNegative, OneOrMore
 from mlmc_cli.problems.payoffs.base import Context, Payoff
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import Sde
@@ -19,7 +19,7 @@ from mlmc_cli.problems.shapes.stopped import Stopped
 
 class _InDomain(Payoff):
     may_be_endless = True
-    domain: Formula
+    domain: Condition
     """A condition that holds while the path runs, such as `max(abs(x)) < 1`."""
 
     def stopped(

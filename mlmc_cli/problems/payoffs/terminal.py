@@ -15,7 +15,7 @@ from mlmc_cli.engine.symbolic import (
     variables,
 )
 from mlmc_cli.expressions.sets import is_affine, margin
-from mlmc_cli.problems.fields import Formula, Number, OneOrMore
+from mlmc_cli.problems.fields import Condition, Formula, Number, OneOrMore
 from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option, Payoff
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.shapes.base import Struck
@@ -38,7 +38,7 @@ class Digital(Payoff):
     """A fixed amount if the final state lies in a set."""
 
     name = "digital"
-    set: Formula
+    set: Condition
     """A condition on the final state, such as `mean(x) <= 1`."""
     amount: Number = 1.0
     """What is paid."""
