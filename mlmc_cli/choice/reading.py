@@ -1,11 +1,13 @@
 """What a problem's expressions say about the theory's assumptions. Each part is read when asked."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import sympy
 
+from mlmc_cli.choice.faithful_step import faithful_step
 from mlmc_cli.choice.first_step import needed_step
 from mlmc_cli.choice.roughness import may_be_rough, read_roughness, root_warnings
 from mlmc_cli.choice.steepness import scanned_smoothness
@@ -51,6 +53,12 @@ class Reading:
         if self.problem.known_value is not None:
             return None
         return shortest_time_scale(self.problem, self._first_step)
+
+    @cached_property
+    def faithful_step(self) -> float:
+        if self.problem.known_value is not None or self.problem.sde.deterministic:
+            return math.inf
+        return faithful_step(self._survey, self._first_step)
 
     @cached_property
     def smoothness(self) -> Smoothness:

@@ -41,19 +41,19 @@ class Survey:
         return values[np.isfinite(values)]
 
     def finer(self) -> "Survey":
-        return _walked(self.problem, self.h / 4, 4 * round(self.times[-1] / self.h))
+        return walked(self.problem, self.h / 4, 4 * round(self.times[-1] / self.h))
 
 
 def survey_of(problem: Problem, h0: float) -> Survey:
     """`h0` is a step that is stable at the start. A long horizon is followed for a part only."""
     duration = problem.horizon if problem.horizon < math.inf else _ENDLESS * 10 * h0
     h = min(duration / _FEWEST_STEPS, h0 / 2)
-    survey = _walked(problem, h, min(round(duration / h), _MOST_STEPS))
+    survey = walked(problem, h, min(round(duration / h), _MOST_STEPS))
     overflowed = not problem.functional.stopping and np.isnan(survey.states[0, -1]).mean() > 0.5
     return survey.finer() if overflowed and duration / h < _MOST_STEPS else survey
 
 
-def _walked(problem: Problem, h: float, steps: int) -> Survey:
+def walked(problem: Problem, h: float, steps: int) -> Survey:
     sde, stride = problem.sde, math.ceil(steps / _SNAPSHOTS)
     paths = CoupledPaths(Setup(problem, Euler(), steps, 2, span=steps * h), 1)
     legs = [paths.leg(paths.start(), 0), *Tree(paths).legs(0, [])]

@@ -4,7 +4,7 @@ import math
 
 from mlmc_cli.driver.assessment import Assessment
 from mlmc_cli.driver.goals import Goal
-from mlmc_cli.driver.pilot import resolving_level
+from mlmc_cli.driver.pilot import faithful_level, resolving_level
 from mlmc_cli.sampling.source import AnySource
 
 
@@ -39,6 +39,11 @@ def doubt_about(source: AnySource, state: Assessment, goal: Goal, eps: float) ->
             f"{reading.time_scale.cause} changes within a time of about "
             f"{reading.time_scale.step:.2g}, which only level {level} resolves, and {limit} "
             f"forbids that. Raise {limit}, or lower levels.h0."
+        )
+    if state.finest < (level := faithful_level(case)):
+        return (
+            f"the steps move the paths by more than the noise does up to level {level}, and "
+            "levels.max forbids that level. Raise levels.max, or lower levels.h0."
         )
     if math.sqrt(state.squared_error.max()) <= eps < math.inf:
         return ""

@@ -3,6 +3,7 @@
 import math
 
 from mlmc_cli.choice.case import AnyCase
+from mlmc_cli.choice.faithful_step import MOST_STEPS
 from mlmc_cli.engine.moments import Tally
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.sampling.chunks import Chunk
@@ -10,7 +11,6 @@ from mlmc_cli.sampling.source import AnySource
 
 PILOT = 1024  # on level 0, and half as many on each further level
 FEWEST = 8  # on a new level: fewer give no variance to speak of
-_DETERMINISTIC_STEPS = 4096  # without noise, a jump in the payoff shows on no single level
 _HITS = 32  # samples that should meet a pulse which is shorter than their level's step
 _MOST_UNASKED = 1e10  # work for the pilot, unless max_work is raised
 
@@ -28,6 +28,15 @@ def resolving_level(case: AnyCase) -> int:
         if scale and not case.method.exact
         else 0
     )
+
+
+def faithful_level(case: AnyCase) -> int:
+    """The first level whose coarse path, too, errs by less than the noise."""
+    method = case.method
+    if method.setup.scheme.own_law or method.setup.scheme.is_exact(case.problem.sde):
+        return 0
+    step = method.reading.faithful_step
+    return _level_with_step(method.setup, step) + 1 if step < method.setup.h0 else 0
 
 
 def _counts(source: AnySource, finest: int, resolving: int) -> list[int]:
@@ -49,11 +58,10 @@ def pilot_counts(source: AnySource) -> list[int]:
     base = case.method.setup.base
     finest = base if case.method.exact else base + 2
     if case.problem.sde.deterministic and not case.method.exact:
-        while case.method.setup.steps(finest) < _DETERMINISTIC_STEPS:
+        while case.method.setup.steps(finest) < MOST_STEPS:
             finest += 1
-    finest = min(
-        finest if levels.min is None else max(levels.min, min(finest, base + 1)), levels.max
-    )
+    finest = finest if levels.min is None else max(levels.min, min(finest, base + 1))
+    finest = min(max(finest, faithful_level(case)), levels.max)
     resolving, most = resolving_level(case), case.spec.max_work
     counts = _counts(source, max(finest, resolving), resolving) if resolving <= levels.max else []
     if not counts or (

@@ -9,7 +9,7 @@ import numpy as np
 from mlmc_cli.choice.case import AnyCase, S
 from mlmc_cli.choice.method import Method
 from mlmc_cli.driver.assessment import Assessment
-from mlmc_cli.driver.pilot import PILOT, pilot
+from mlmc_cli.driver.pilot import PILOT, faithful_level, pilot
 from mlmc_cli.engine.moments import Tally
 from mlmc_cli.errors import NumericalError
 from mlmc_cli.sampling.source import Source
@@ -30,7 +30,7 @@ class StartAgain(Exception):
 def may_refine(case: AnyCase) -> bool:
     reading = case.method.reading
     free = case.spec.levels.h0 is None and not case.method.exact
-    return free and (not reading.plainly_stable or bool(reading.time_scale))
+    return free and (not reading.plainly_stable or bool(reading.time_scale or faithful_level(case)))
 
 
 def wasted_levels(tallies: Sequence[Tally], state: Assessment, eps: float) -> int:
