@@ -16,6 +16,7 @@ from mlmc_cli.sampling.source import Source
 
 _WORTH_IT = 1.5  # times less work, against a restart on the word of a few samples
 _STRAY = 30.0  # times the finer paths' spread, which only a path thrown far out gives
+_LOOSE = 0.25  # of a path's variance, in a correction whose two paths have little in common
 _MOST_STEPS = 1 << 14  # on level 0: paths that still overflow show an explosion
 _MOST_LATE_OVERFLOWS = 3  # each of these costs most of a run
 
@@ -37,6 +38,8 @@ def wasted_levels(tallies: Sequence[Tally], state: Assessment, eps: float) -> in
     """How many of the coarsest levels to drop, so that the rest of the run is cheapest."""
     spreads = np.sqrt(state.seen_variances.max(axis=1))
     roots = spreads * np.sqrt(state.efforts)
+    errors = np.sqrt(state.seen_variances / state.counts[:, None])
+    biased = np.abs(state.means) > 2 * errors + eps / 2
     best, least = 0, (roots.sum() ** 2 / eps**2 - state.spent) / _WORTH_IT
     for level, tally in enumerate(tallies[1:], 1):
         cost, fine = tally.cost_per_sample, tally.moments["fine"]
@@ -47,6 +50,9 @@ def wasted_levels(tallies: Sequence[Tally], state: Assessment, eps: float) -> in
         if 0 < implied < _STRAY * math.sqrt(variance):
             variance = max(variance, implied**2)
         work = (math.sqrt(variance * effort) + roots[level + 1 :].sum()) ** 2 / eps**2
+        # A level that is neither needed nor unstable would only be traded for finer ones, for ever.
+        if not (biased[level:].any() or spreads[level] ** 2 > _LOOSE * variance):
+            continue
         if variance > 0 and (work := work + 3 * PILOT * effort) < least:
             best, least = level, work
     return best
