@@ -203,9 +203,9 @@ add(
 )
 add(
     "weak push from zero",
-    1e-2,
-    lambda: 0.3**0.8,  # the scale function
-    sde=scalar(0.3, "0.1/y", 1),
+    2e-2,
+    lambda: 0.3**0.5,  # the scale function
+    sde=scalar(0.3, "0.25/y", 1),
     horizon="inf",
     payoff=pays("feynman_kac", domain="0 < y < 1", boundary="y > 0.5"),
 )

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import sympy
 
-from mlmc_cli.choice.faithful_step import faithful_step
+from mlmc_cli.choice.faithful_step import crossing_step, faithful_step, watched_gaps
 from mlmc_cli.choice.first_step import needed_step
 from mlmc_cli.choice.roughness import may_be_rough, read_roughness, root_warnings
-from mlmc_cli.choice.steepness import scanned_smoothness
+from mlmc_cli.choice.steepness import scanned_smoothness, spike_height
 from mlmc_cli.choice.survey import Survey, survey_of
 from mlmc_cli.choice.tails import Tail, heavy_tail
 from mlmc_cli.choice.time_scales import TimeScale, shortest_time_scale
@@ -61,9 +61,21 @@ class Reading:
         return faithful_step(self._survey, self._first_step)
 
     @cached_property
+    def crossing_step(self) -> float:
+        return crossing_step(self._survey) if watched_gaps(self.problem) else math.inf
+
+    @cached_property
     def smoothness(self) -> Smoothness:
         """Of the expressions as numbers, whatever functions they are written with."""
         return scanned_smoothness(self._survey)
+
+    @cached_property
+    def spike(self) -> float:
+        """The height of a narrow spike in a payoff that the user wrote, with its discount."""
+        functional = self.problem.functional
+        if functional.stopping or np.isfinite(functional.bounds).any():
+            return 0.0
+        return spike_height(self._survey) * self.problem.discount
 
     @cached_property
     def tail(self) -> Tail | None:

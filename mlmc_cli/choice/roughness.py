@@ -102,6 +102,8 @@ def _pole(survey: Survey, divisor: Expr, coefficient: Expr) -> Roughness | None:
     near = seen & (_NEAR_A_POLE * np.abs(gaps) < np.median(np.abs(gaps[seen])))
     if not (sizes[near] > _NEAR_A_POLE * np.median(sizes[seen])).any():
         return None
+    if survey.problem.sde.repelled - survey.problem.kept_positive:  # the pole is their exit
+        return _CROSSED_POLE._replace(warning="")
     return _CROSSED_POLE if (gaps[1:] * gaps[:-1] < 0).any() else _POLE
 
 

@@ -1,4 +1,4 @@
-"""Jumps and kinks that no comparison gives away, as in x/abs(x) or tanh(1e5*x).
+"""Jumps, kinks and spikes that no comparison gives away, as in x/abs(x) or tanh(1e5*x).
 
 A path's own derivative is blind to whatever is too narrow for its samples to land on. So every part
 of every expression is followed along lines through the region that the paths visit.
@@ -9,21 +9,22 @@ import sympy
 
 from mlmc_cli.choice.survey import Survey
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.symbolic import TIME, ZERO, Stepwise, evaluate, variables
+from mlmc_cli.engine.symbolic import TIME, ZERO, Expr, Stepwise, evaluate, variables
 from mlmc_cli.problems.sde import Point
 from mlmc_cli.problems.shapes.base import Smoothness
 
 _POINTS, _LINES = 4096, 4
 _BEYOND = 0.4  # of the surveyed range, on each side
 _CONCENTRATED = 0.03  # of a part's whole variation, between two neighbouring points
+_MOST_FOR_SPIKES = 1 << 16  # points on a line
+_FOOT, _NARROW = 0.1, 0.01  # a spike is above this share of its height on this share of the lines
 _ROUNDING = 1e-11
 
 
 def scanned_smoothness(survey: Survey) -> Smoothness:
     problem, lines = survey.problem, _lines(survey)
-    start = problem.sde.point(list(map(sympy.S, problem.sde.start.values())), ZERO)
     own = [] if problem.sde.roughness_known else problem.along_the_path
-    expressions = [*own, problem.functional.after_one_step(start, problem.horizon)]
+    expressions = [*own, _payout(survey)]
     found = Smoothness.SMOOTH
     for part in {node for each in expressions for node in sympy.preorder_traversal(each)}:
         # A comparison is known already, and the estimator may smooth it.
@@ -32,9 +33,27 @@ def scanned_smoothness(survey: Survey) -> Smoothness:
     return found
 
 
-def _lines(survey: Survey) -> Point:
+def spike_height(survey: Survey) -> float:
+    """Of a payoff that is large on a small part of the paths' range alone. Otherwise 0."""
+    problem = survey.problem
+    points = max(_MOST_FOR_SPIKES // len(problem.sde.state), _POINTS)
+    with np.errstate(all="ignore"):
+        values = np.atleast_2d(evaluate(_payout(survey), _lines(survey, points)))
+        values = np.nan_to_num(values, posinf=0, neginf=0)
+    heights = np.abs(values - np.median(values, axis=1, keepdims=True))
+    height = heights.max()
+    return float(height) if np.mean(heights > _FOOT * height) < _NARROW else 0.0
+
+
+def _payout(survey: Survey) -> Expr:
+    problem = survey.problem
+    start = problem.sde.point(list(map(sympy.S, problem.sde.start.values())), ZERO)
+    return problem.functional.after_one_step(start, problem.horizon)
+
+
+def _lines(survey: Survey, points: int = _POINTS) -> Point:
     generator, point = np.random.default_rng(0), {TIME: survey.times[-1]}
-    shares = np.linspace(-_BEYOND, 1 + _BEYOND, _POINTS)
+    shares = np.linspace(-_BEYOND, 1 + _BEYOND, points)
     for x, start, seen in zip(
         survey.problem.sde.state, survey.problem.sde.start.values(), survey.states, strict=True
     ):

@@ -33,9 +33,9 @@ def resolving_level(case: AnyCase) -> int:
 def faithful_level(case: AnyCase) -> int:
     """The first level whose coarse path, too, errs by less than the noise."""
     method = case.method
-    if method.setup.scheme.own_law or method.setup.scheme.is_exact(case.problem.sde):
-        return 0
-    step = method.reading.faithful_step
+    scheme, step = method.setup.scheme, method.reading.crossing_step
+    if not (scheme.own_law or scheme.is_exact(case.problem.sde)):
+        step = min(step, method.reading.faithful_step)
     return _level_with_step(method.setup, step) + 1 if step < method.setup.h0 else 0
 
 

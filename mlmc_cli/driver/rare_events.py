@@ -32,6 +32,8 @@ def allowed_variances(
     case: AnyCase, tallies: Sequence[Tally], events: Array, decay: Decay
 ) -> Array:
     jump = case.method.jump**2
+    if events[0].min() < _ENOUGH_EVENTS and not case.method.derivative:
+        jump = max(jump, case.method.reading.spike**2)
     base = case.method.setup.base
     variances: list[Array] = []
     size = np.zeros_like(events[0])

@@ -61,6 +61,16 @@ def test_a_level_that_may_not_be_seen_is_not_converged(limit, named):
     assert all(part in result.warnings[0] for part in ("sde.drift.y", named))
 
 
+def test_a_cap_below_the_steps_that_little_noise_needs_is_not_converged():
+    result = mlmc_cli.load(PROBLEMS["quiet growth"].spec | {"levels": {"max": 2}}).estimate()
+    assert not result.converged
+    assert "levels.max" in result.warnings[0]
+
+
+def test_ordinary_noise_asks_for_no_finer_step():
+    assert case_of(scalar(1, "y - y^3", 0.7)).method.reading.faithful_step == float("inf")
+
+
 def test_steps_across_a_pole_are_warned_of_unless_a_wall_stops_them():
     free = case_of(scalar(1.3, "1/(y - 1)", 1))
     assert free.method.rates.alpha == 0.25
