@@ -133,26 +133,18 @@ def large_dimension() -> Iterator[Line]:
 
 
 def sweep() -> Iterator[Line]:
-    demo = (
-        _DEMO,
-        "--set",
-        "compare=[]",
-        "--set",
-        "sampling=random",
-        "--eps",
-        "2e-4",
-        "--no-plot",
-        "--json",
-    )
+    call = "payoff={type: vanilla, strike: 1}", "scheme=milstein", "estimator=plain"
     values = [f"{0.15 + 0.01 * n:.2f}" for n in range(12)]
-    alone = [_mlmc("estimate", *demo, "--set", f"sde.sigma={each}") for each in values]
-    sampling = [json.loads(each.stdout)["sampling_seconds"] for each in alone]
-    start = min(each.seconds - own for each, own in zip(alone, sampling, strict=True))
-    whole = _mlmc("sweep", *demo, "--set", f"sweep.sde.sigma=[{', '.join(values)}]").seconds
-    measured = (
-        f"{(whole - start) / sum(sampling):.2f}× the sampling time of its points, plus one start-up"
-    )
-    yield Line("A sweep of 12 points", measured, "< 2×", whole < 2 * sum(sampling) + start)
+    for name, changes, eps in ("a call", call, "3e-5"), ("the demo's digital", (), "2e-4"):
+        given = [f"--set={each}" for each in ("compare=[]", "sampling=random", *changes)]
+        spec = _DEMO, *given, "--eps", eps, "--no-plot", "--json"
+        alone = [_mlmc("estimate", *spec, f"--set=sde.sigma={each}") for each in values]
+        sampling = [json.loads(each.stdout)["sampling_seconds"] for each in alone]
+        start = min(each.seconds - own for each, own in zip(alone, sampling, strict=True))
+        whole = _mlmc("sweep", *spec, f"--set=sweep.sde.sigma=[{', '.join(values)}]").seconds
+        ratio = (whole - start) / sum(sampling)
+        measured = f"{ratio:.2f}× the sampling time of its points, plus one start-up"
+        yield Line(f"A sweep of {name} over 12 volatilities", measured, "< 2×", ratio < 2)
 
 
 def distribution() -> Iterator[Line]:

@@ -11,6 +11,8 @@ _SAME_FUNCTION = {
     **dict.fromkeys(("where", "ifelse"), "if"),
     **dict.fromkeys(("fabs", "absolute", "Abs"), "abs"),
     **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan")},
+    **dict.fromkeys(("sgn", "signum"), "sign"),
+    **dict.fromkeys(("ndtr", "pnorm", "Phi", "Φ"), "normcdf"),
     **{"power": "pow", "Exp": "exp", "Log": "log", "Sqrt": "sqrt"},
 }
 _FUNCTION_HINTS = {
@@ -29,6 +31,25 @@ _FUNCTION_HINTS = {
         ("randn", "rand"),
         "Noise goes in diffusion, and a random start uses normal(mean, sd) or uniform(low, high)",
     ),
+    **dict.fromkeys(
+        ("xi", "ξ", "eta", "η", "W", "B", "noise"),
+        "For noise, write only its coefficient, in diffusion. Any other function is written out",
+    ),
+    **dict.fromkeys(
+        ("N", "Normal", "gauss", "U", "Uniform"),
+        "A random start is normal(mean, sd) or uniform(low, high), and N(d) is normcdf(d)",
+    ),
+    **dict.fromkeys(
+        ("logical_and", "logical_or", "logical_not", "all", "any"),
+        "Join conditions with and, or and not. For all components, write max(x) < 1 or min(x) > 1",
+    ),
+    **dict.fromkeys(("int", "trunc"), "A comparison is 1 or 0 already, and floor(x) rounds down"),
+    **dict.fromkeys(("sigmoid", "expit", "logistic"), "Write 1/(1 + exp(-x))"),
+    **dict.fromkeys(("square", "abs2"), "Write x^2"),
+    **dict.fromkeys(("dot", "prod"), "Write it out, as in 0.4*x1 + 0.6*x2 or x1*x2"),
+    "cbrt": "Write sign(x)*abs(x)^(1/3)",
+    "cot": "Write 1/tan(x)",
+    "hypot": "Write sqrt(a^2 + b^2)",
     "expm1": "Write exp(x) - 1",
     "log1p": "Write log(1 + x)",
     "mod": "Write x - y*floor(x/y)",
@@ -50,22 +71,35 @@ _TOKEN_HINTS = {
 }
 # Whole forms, whose first bad token would lead to the wrong remedy. The first that fits is shown.
 _FORM_HINTS = {
-    r"\bd\w+\s*(/\s*dt\s*)?=[^=]": _DIFFERENTIAL,
-    r"\blambda\b[\w\s,]*:|->|@\(|^\s*\w+!?\([\w\s,]*\)\s*=[^=]": (
+    r"\bd\w+\s*(/\s*dt\s*)?=[^=]|[\d)] *d[WB](_?t|_?\d)?\b": _DIFFERENTIAL,
+    r"\blambda\b[\w\s,]*:|->|@|^\s*\w+!?\([\w\s,]*\)\s*=[^=]": (
         "Write the formula alone, in the state's names and t, as in -x + sin(t)"
     ),
     r"\?.*:": "Write if(condition, a, b)",
     r"(?<!\|)\|[^|<>]+\|(?!\|)": "Write abs(x) for |x|",
-    r"\.astype\(|\b(float|bool)\(|\b(1_?[({\[]|I_?[{\[])[^()]*[<>]|\U0001d7d9": (
+    r"\.astype\(|\b([fF]loat\d*|bool|(greater|less)(_equal)?)\(|\b(1_?[({\[]|I_?[{\[])[^()]*[<>]|\U0001d7d9": (
         "A comparison is 1 or 0 already: write (x > 100)"
     ),
     r"\b(?:E|mean|P|Pr)\[": (
         "Write only what is inside the brackets: its mean, or its chance, is what is estimated"
     ),
-    r"(?i)\b(max|min|exp|log|sqrt|abs|sin|cos)[\[{]": "Use round brackets, as in max(x - 100, 0)",
-    r"\.(mean|sum|max|min)\(": "Write it as a function, as in mean(x)",
+    r"(?i)\b(max|min|exp|log|sqrt|abs|sin|cos)\(?[\[{]|\]\^?[+⁺₊]": (
+        "Use round brackets alone, as in max(x - 100, 0)"
+    ),
+    r"\b(sin|cos|tan|log)(\^2|²)": r"Write \1(x)^2",
+    r"\b(\d+\.\d*)[fd]0\b": r"Write \1 alone",
+    r"\.(mean|sum|max|min)\(": r"Write it as a function, as in \1(x)",
     r"[^\d]\.[-+*/^(<>]": "Leave out the dots: operators and functions apply to each element",
     r"\\[a-z]": "Write it without LaTeX, as in sqrt(x), a/b and sigma*x",
+    r"\[[:, ]*(-1|end)\]": "A payoff sees the final state already: write x. Components are x1, x2, ...",
+    r"\b(log|ln)\([^(),]+,[^(),]+\)": "Write log(x)/log(b) for the base b",
+    r"[\w)]\s*%\s*[\w(]": "Write x - y*floor(x/y) for a remainder, and 0.2 for 20%",
+    r"\w\s+in\s*[(\[]|∈": "Write an interval as -1 < x < 1",
+    r"(?i)^(daily|weekly|monthly|quarterly|annual|annually|yearly)$": (
+        "Give the number of dates up to the horizon, such as 12 for monthly dates in a year"
+    ),
+    r"(?i)^(continuous|floating|none)$": r"For \1, leave the key out",
+    r"\w'\(|∂|∇": "Work the derivative out, and write its formula",
     "√": "Write sqrt(x) for √x",
     "∫": "Write integral(u), in a payoff of type path",
     r"\wπ|π\w": "Write each product with *, as in 2*pi*t",
@@ -74,12 +108,18 @@ _FORM_HINTS = {
         "0.5, and 30 days are 30/365"
     ),
 }
-_MODULE = re.compile(r"\b(?:np|numpy|math|jnp|torch)\.(?=[^\W\d])")
+_MODULE = re.compile(
+    r"\b(?:np|numpy|[mM]ath|jnp|torch|linalg|scipy|sp|special|stats|sympy)\.(?=[^\W\d])|\bstd::"
+)
+_SPELLINGS = {"&&": " and ", "||": " or ", "⁺": "^+", "₊": "^+", "norm.cdf": "normcdf"}
 
 
 def in_our_words(text: str) -> str:
     """What has one meaning is accepted."""
-    return _MODULE.sub("", text).replace("&&", " and ").replace("||", " or ").replace("⁺", "^+")
+    text = _MODULE.sub("", text)
+    for theirs, ours in _SPELLINGS.items():
+        text = text.replace(theirs, ours)
+    return text
 
 
 def our_function(name: str) -> str:
@@ -88,7 +128,7 @@ def our_function(name: str) -> str:
 
 def form_hint(text: str) -> str:
     """For a text that could not be read."""
-    start = text[:500]  # some patterns take quadratic time
+    start = _MODULE.sub("", text[:500])  # some patterns take quadratic time
     for form, hint in _FORM_HINTS.items():
         if found := re.search(form, start):
             return found.expand(hint)
@@ -115,6 +155,8 @@ def name_hint(name: str, names: Iterable[str]) -> str:
         (each for each in known if name in (f"{each}_T", f"{each}T", f"{each}_t")), None
     ):
         return f"Write {final} alone"
+    if "x1" in known and re.fullmatch(r"[SXYyu]_?[Tt]?|([SXu]_?|x_)[1-9]\d*|price", name):
+        return "This model's state is called x, and its components x1, x2, ..."
     if any(name.lower() in (f"{each.lower()}0", f"{each.lower()}_0") for each in known):
         return (
             f"For a starting value, add parameters: {{{name}: ...}}, and use that name in both "

@@ -23,7 +23,13 @@ _KNOWN_AS = {
             "cev sabr local_vol hull_white",
             "model: custom, with its state, drift and diffusion",
         ),
-        ("payoff", "call european_call plain_vanilla", "type: vanilla, with a strike"),
+        (
+            "payoff",
+            "call european_call european_option plain_vanilla",
+            "type: vanilla, with a strike",
+        ),
+        ("payoff", "basket spread", "type: vanilla, with an underlying such as mean(x) or x1 - x2"),
+        ("payoff", "autocallable cliquet", "type: path; see mlmc init --example autocallable"),
         ("payoff", "put european_put", "type: vanilla, with side: put and a strike"),
         (
             "payoff",
@@ -36,6 +42,7 @@ _KNOWN_AS = {
             "type: exit_time, with a domain",
         ),
         ("payoff", "mean expectation terminal", "type: european, with a value"),
+        ("scheme", "sriw1 sosri sra1 srk heun euler_heun rk4 runge_kutta qe", "scheme: auto"),
         ("scheme", "euler_maruyama em", "scheme: euler"),
     )
     for word in words.split()
@@ -79,6 +86,8 @@ class Registry(Generic[E]):
         return self.entries[word]
 
     def _remedy(self, word: str) -> str:
+        if known := _KNOWN_AS.get((self.kind, squashed(word))):
+            return known
         bare = re.sub("(process|model|payoff|option)$", "", squashed(word))  # a class's name
         if same := [name for name in self.entries if squashed(name) == bare]:
             return f"Write {self.selector}: {same[0]}."

@@ -1,5 +1,6 @@
 """A spec with its layers resolved: one checked case for each label."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from functools import reduce
 
@@ -8,6 +9,7 @@ from pydantic import ValidationError
 from mlmc_cli.choice.case import Case
 from mlmc_cli.choice.statement import PROBLEM_KEYS
 from mlmc_cli.errors import SpecError, excerpt
+from mlmc_cli.spec.habits import calendar_dates
 from mlmc_cli.spec.messages import explain, located
 from mlmc_cli.spec.nodes import Node, from_python, merged
 from mlmc_cli.spec.schema import LAYERS, SECTIONS, Spec
@@ -33,6 +35,9 @@ def build_cases(document: Node, overrides: Sequence[Node], quick: bool) -> list[
     """Raises one SpecError with every mistake that was found."""
     given = reduce(merged, overrides, Node({}, document.origin))
     layers = _layered(document, given, quick)
+    dates = (each for root in layers for each in calendar_dates(root.only(PROBLEM_KEYS)))
+    for warning in dict.fromkeys(dates):
+        logging.getLogger("mlmc_cli").warning(warning)
     errors: dict[str, None] = {}
     cases: list[SpecCase] = []
     for root in layers:

@@ -1,8 +1,10 @@
 """The keys that other tools and textbooks use, and where each belongs here."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 
 from mlmc_cli.problems.fields import squashed
+from mlmc_cli.spec.nodes import Node
 
 _START = "The start is sde.x0, and sde.s0 for heston. A custom model has it in sde.state"
 _PLACES = {
@@ -25,14 +27,16 @@ _PLACES = {
     ),
     "μ mu drift": "The drift is sde.mu. For an expression, use model: custom with sde.drift",
     "rho ρ corr correlation": "The correlation is sde.correlation, and sde.rho for heston",
-    "eps epsilon ε tol tolerance accuracy rmse atol abstol": (
+    "eps epsilon ε tol tolerance accuracy rmse atol abstol required_tolerance": (
         "The accuracy is estimate.eps, as in estimate: {eps: 1e-3}"
     ),
     "rtol reltol": "Write estimate: {rtol: 0.01}",
-    "steps n_steps nsteps num_steps time_steps timesteps dt step step_size h": (
+    "steps n_steps nsteps num_steps time_steps timesteps dt step step_size h adaptive "
+    "time_steps_per_year steps_per_year": (
         "The steps are chosen to meet estimate.eps, so remove it. The coarsest step is levels.h0"
     ),
-    "n_paths npaths num_paths samples n_samples n trajectories n_sims simulations": (
+    "n_paths npaths num_paths samples n_samples n trajectories n_sims simulations "
+    "required_samples max_samples num_samples": (
         "The number of paths is chosen to meet estimate.eps, so remove it. To fix the work, use "
         "estimate.budget"
     ),
@@ -56,14 +60,32 @@ _PLACES = {
     ),
     "function expression expr formula": "Write payoff: {type: european, value: x^2}, or the like",
     "barrier_type direction knock": "Write kind: down-and-out, or another kind, in the payoff",
-    "params constants": "Named numbers go in parameters",
-    "noise g": "The noise's coefficient is sde.diffusion",
+    "params constants p": "Named numbers go in parameters",
+    "f": "The drift is sde.drift",
+    "noise g noise_rate_prototype": "The noise's coefficient is sde.diffusion",
     "solver method alg": "The time stepping is scheme. It may be left out",
+    "antithetic antithetic_variate control_variate brownian_bridge variance_reduction": (
+        "The tool picks its own ways to cut the variance, so remove it"
+    ),
+    "saveat t_eval times ts output_times": (
+        "A run gives the mean at the horizon. For several times, write sweep: {horizon: [0.5, 1]}"
+    ),
+    "day_count day_counter calendar valuation_date evaluation_date": (
+        "Times are plain numbers from 0, such as years, so remove it"
+    ),
+    "callback event events stop": "To stop paths, use a payoff with a domain, such as exit_time",
+    "rng random_seed random_state": "Write seed at the top level, as in seed: 1",
     "vol_of_vol volvol": "For heston, the volatility of the variance is sde.xi",
     "dim d n_assets": "The number of components is sde.dimension",
 }
+_CHOICES = {
+    **dict.fromkeys(("lowdiscrepancy", "qmc", "quasi", "quasirandom", "halton"), "sobol"),
+    **dict.fromkeys(("pseudorandom", "pseudo", "mc"), "random"),
+}
+_DATE = re.compile(r"(19|20)\d\d([-/])\d\d?\2\d\d?|\d\d?([-/])\d\d?\3(19|20)\d\d")
 _HINTS = {squashed(word): f"{hint}." for words, hint in _PLACES.items() for word in words.split()}
-_FOR_CUSTOM = "x0", "y0", "u0", "s0", "params", "noise", "g", "t", "dt", "jump", "jumps"
+_OF_REVERSION = "a", "b", "k", "mu", "mean", "speed", "level", "alpha", "lambda", "tau"
+_FOR_CUSTOM = "x0", "y0", "u0", "s0", "params", "noise", "f", "g", "t", "dt", "jump", "jumps"
 
 
 def key_hint(path: Sequence[str], selected: str) -> str | None:
@@ -76,6 +98,8 @@ def key_hint(path: Sequence[str], selected: str) -> str | None:
         return "A digital takes its condition, as in set: x > 100."
     if (selected, path[-1]) == ("heston", "sigma"):
         return "For heston, the volatility of the variance is xi, and the starting variance v0."
+    if selected in ("cir", "ornstein_uhlenbeck") and path[-1] in _OF_REVERSION:
+        return "The speed of reversion is kappa, and the long-run mean is theta."
     if selected == "custom" and path[-1] not in _FOR_CUSTOM:
         return (
             None
@@ -83,3 +107,19 @@ def key_hint(path: Sequence[str], selected: str) -> str | None:
             else f"A number of your own goes in parameters: {{{path[-1]}: ...}}."
         )
     return _HINTS.get(squashed(path[-1]))
+
+
+def choice_hint(found: str, choices: Sequence[str]) -> str | None:
+    ours = _CHOICES.get(squashed(found))
+    return f"Write {ours}." if ours in choices else None
+
+
+def calendar_dates(node: Node) -> Iterator[str]:
+    """A warning for each. They run, because 2027-06-30 is also a difference."""
+    if isinstance(node.value, str) and _DATE.fullmatch(node.value):
+        yield (
+            f"Warning: {node.origin}: {node.value} is read as arithmetic, not as a date. Write the "
+            "time from now as a number, such as 0.5 for half a year."
+        )
+    for child in node.value if isinstance(node.value, list) else node.entries.values():
+        yield from calendar_dates(child)

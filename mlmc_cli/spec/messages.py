@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from mlmc_cli.errors import SpecError, excerpt, suggestion
 from mlmc_cli.problems.fields import Section, clean_word
-from mlmc_cli.spec.habits import key_hint
+from mlmc_cli.spec.habits import choice_hint, key_hint
 from mlmc_cli.spec.nodes import Node
 from mlmc_cli.spec.schema import ENTRIES, LAYERS, SECTIONS, Panel, Spec
 
@@ -59,7 +59,8 @@ def _message(root: Node, path: list[Any], detail: Any) -> str:
     if kind == "literal_error":
         choices = re.findall("'([^']*)'", context["expected"])
         found = str(detail["input"])
-        return f"Unknown choice {excerpt(found)}. {suggestion(found, choices)}"
+        remedy = choice_hint(found, choices) or suggestion(found, choices)
+        return f"Unknown choice {excerpt(found)}. {remedy}"
     if kind in ("too_long", "string_too_long"):
         return f"It is longer than the limit of {context['max_length']:,}."
     return _SHAPES.get(kind, f"{detail['msg']}.")

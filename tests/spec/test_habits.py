@@ -30,6 +30,7 @@ def drift(text):
     [
         value("np.maximum(x - 100, 0)"),
         value("(x - 100)^+"),
+        value("(x - 100)₊*2*scipy.stats.norm.cdf(0)*sgn(np.linalg.norm(x))"),
         value("(x - 100)^+ - (x - 900)^+"),
         value("x - 100 if x > 100 else 0"),
         value("np.where(x > 100, x - 100, 0)"),
@@ -98,6 +99,32 @@ def test_what_has_one_meaning_runs_with_it(mlmc, spec):
         (value("E[x^2]"), "inside the brackets"),
         (value("x.mean()"), "mean(x)"),
         (value("\\sqrt x"), "without LaTeX"),
+        (value("np.square(x)"), "x^2"),
+        (value("np.logical_and(x > 1, x < 2)"), "and, or and not"),
+        (value("x[-1]"), "final state already"),
+        (value("max(S - 100, 0)"), "state is called x"),
+        (value("log(x, 10)"), "log(x)/log(b)"),
+        (value("x % 2"), "floor(x/y)"),
+        (value("x in (90, 110)"), "-1 < x < 1"),
+        (drift("xi(t)"), "only its coefficient"),
+        (GBM + "payoff: {type: asian, strike: 1, dates: monthly}", "number of dates"),
+        (GBM + "payoff: {type: lookback, strike: floating}", "leave the key out"),
+        (GBM + CALL + "saveat: 0.1", "sweep: {horizon:"),
+        (GBM + CALL + "requiredTolerance: 0.1", "estimate.eps"),
+        (GBM + CALL + "sampling: LowDiscrepancy", "Write sobol"),
+        (GBM + CALL + "scheme: SRIW1", "scheme: auto"),
+        (value("np.max([x - 100, 0])"), "round brackets alone"),
+        (value("[x - 100]^+"), "round brackets alone"),
+        (drift("0.3 dW_t"), "only the coefficients"),
+        (drift("sin^2(X)"), "sin(x)^2"),
+        (drift("1.0f0"), "Write 1.0 alone"),
+        (GBM + "payoff: {type: basket}", "with an underlying"),
+        ("sde: {model: cir, a: 1}\n" + CALL, "reversion is kappa"),
+        ("sde: {model: custom, f: 1}\n" + CALL, "sde.drift"),
+        (value("np.greater(x, 100)"), "write (x > 100)"),
+        (value("x[:, -1]"), "final state already"),
+        (drift("-V'(X)"), "derivative out"),
+        (GBM + "payoff: {type: EuropeanOption}", "type: vanilla"),
         (drift("√X"), "sqrt(x)"),
         (drift("sin(2πt)"), "2*pi*t"),
         (drift("lambda x, t: -x"), "the formula alone"),
@@ -120,6 +147,12 @@ def test_anything_else_is_shown_the_right_line(mlmc, spec, line):
     assert done.status == 2
     assert line in done.err
     assert "Did you mean" not in done.err
+
+
+@pytest.mark.parametrize("date", ["2027-06-30", "30/06/2027"])
+def test_a_calendar_date_is_warned_of(mlmc, caplog, date):
+    assert mlmc("validate spec.yaml", GBM + CALL + f"horizon: {date}").status == 0
+    assert f"spec.yaml:3: {date} is read as arithmetic" in caplog.text
 
 
 def test_a_mistake_in_a_payoff_does_not_blame_an_endless_horizon(mlmc):
