@@ -133,9 +133,13 @@ def large_dimension() -> Iterator[Line]:
 
 
 def sweep() -> Iterator[Line]:
-    call = "payoff={type: vanilla, strike: 1}", "scheme=milstein", "estimator=plain"
+    call = "payoff={type: vanilla, strike: 1}", "scheme=auto", "estimator=auto"
     values = [f"{0.15 + 0.01 * n:.2f}" for n in range(12)]
-    for name, changes, eps in ("a call", call, "3e-5"), ("the demo's digital", (), "2e-4"):
+    for name, changes, eps in (
+        ("a call with `auto`", (*call, "sampling=auto"), "5e-8"),
+        ("a call with `milstein` and `random`", (*call, "scheme=milstein"), "3e-5"),
+        ("the demo's digital", (), "2e-4"),
+    ):
         given = [f"--set={each}" for each in ("compare=[]", "sampling=random", *changes)]
         spec = _DEMO, *given, "--eps", eps, "--no-plot", "--json"
         alone = [_mlmc("estimate", *spec, f"--set=sde.sigma={each}") for each in values]
@@ -144,7 +148,7 @@ def sweep() -> Iterator[Line]:
         whole = _mlmc("sweep", *spec, f"--set=sweep.sde.sigma=[{', '.join(values)}]").seconds
         ratio = (whole - start) / sum(sampling)
         measured = f"{ratio:.2f}× the sampling time of its points, plus one start-up"
-        yield Line(f"A sweep of {name} over 12 volatilities", measured, "< 2×", ratio < 2)
+        yield Line(f"A sweep over 12 volatilities of {name}", measured, "< 2×", ratio < 2)
 
 
 def distribution() -> Iterator[Line]:

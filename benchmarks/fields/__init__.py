@@ -1,6 +1,15 @@
 """Problems as people from several fields would type them, each with an independent answer."""
 
-from benchmarks.fields import contracts, derivatives, equations, exits, shortcuts
+from benchmarks.fields import contracts, derivatives, equations, exits, quiet, shortcuts
 from benchmarks.fields.base import PROBLEMS, Trial
 
-__all__ = ["PROBLEMS", "Trial", "contracts", "derivatives", "equations", "exits", "shortcuts"]
+__all__ = [
+    "PROBLEMS",
+    "Trial",
+    "contracts",
+    "derivatives",
+    "equations",
+    "exits",
+    "quiet",
+    "shortcuts",
+]

@@ -77,7 +77,8 @@ _FORM_HINTS = {
     ),
     r"\?.*:": "Write if(condition, a, b)",
     r"(?<!\|)\|[^|<>]+\|(?!\|)": "Write abs(x) for |x|",
-    r"\.astype\(|\b([fF]loat\d*|bool|(greater|less)(_equal)?)\(|\b(1_?[({\[]|I_?[{\[])[^()]*[<>]|\U0001d7d9": (
+    r"\.astype\(|\b([fF]loat\d*|bool|(greater|less)(_equal)?)\("
+    r"|\b(1_?[({\[]|I_?[{\[])[^()]*[<>]|\U0001d7d9": (
         "A comparison is 1 or 0 already: write (x > 100)"
     ),
     r"\b(?:E|mean|P|Pr)\[": (
@@ -91,7 +92,9 @@ _FORM_HINTS = {
     r"\.(mean|sum|max|min)\(": r"Write it as a function, as in \1(x)",
     r"[^\d]\.[-+*/^(<>]": "Leave out the dots: operators and functions apply to each element",
     r"\\[a-z]": "Write it without LaTeX, as in sqrt(x), a/b and sigma*x",
-    r"\[[:, ]*(-1|end)\]": "A payoff sees the final state already: write x. Components are x1, x2, ...",
+    r"\[[:, ]*(-1|end)\]": (
+        "A payoff sees the final state already: write x. Components are x1, x2, ..."
+    ),
     r"\b(log|ln)\([^(),]+,[^(),]+\)": "Write log(x)/log(b) for the base b",
     r"[\w)]\s*%\s*[\w(]": "Write x - y*floor(x/y) for a remainder, and 0.2 for 20%",
     r"\w\s+in\s*[(\[]|∈": "Write an interval as -1 < x < 1",
