@@ -56,7 +56,7 @@ def faithful_step(survey: Survey, h0: float) -> float:
     h = survey.h * max(round(min(h0 / 2, duration / 4) / survey.h), 2)
     coarse = walked(problem, h, max(math.floor(duration / h + 1e-9), 1))
     functional = problem.functional
-    seen = [functional.payout, *problem.along_the_path[len(problem.sde.coefficients) :]]
+    seen = [functional.payout, *problem.watched_on_the_way]
     seen += functional.watching.on_dates.values() if functional.watching else ()
     used = set().union(*map(variables, seen))
     compared = [*_gaps(problem, seen), *(x for x in problem.sde.state if x in used)]

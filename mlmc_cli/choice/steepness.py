@@ -9,7 +9,7 @@ import sympy
 
 from mlmc_cli.choice.survey import Survey
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.symbolic import TIME, ZERO, Expr, Stepwise, evaluate, variables
+from mlmc_cli.engine.symbolic import TIME, Stepwise, evaluate, variables
 from mlmc_cli.problems.sde import Point
 from mlmc_cli.problems.shapes.base import Smoothness
 
@@ -24,7 +24,7 @@ _ROUNDING = 1e-11
 def scanned_smoothness(survey: Survey) -> Smoothness:
     problem, lines = survey.problem, _lines(survey)
     own = [] if problem.sde.roughness_known else problem.along_the_path
-    expressions = [*own, _payout(survey)]
+    expressions = [*own, problem.straight_payout]
     found = Smoothness.SMOOTH
     for part in {node for each in expressions for node in sympy.preorder_traversal(each)}:
         # A comparison is known already, and the estimator may smooth it.
@@ -38,17 +38,11 @@ def spike_height(survey: Survey) -> float:
     problem = survey.problem
     points = max(_MOST_FOR_SPIKES // len(problem.sde.state), _POINTS)
     with np.errstate(all="ignore"):
-        values = np.atleast_2d(evaluate(_payout(survey), _lines(survey, points)))
+        values = np.atleast_2d(evaluate(problem.straight_payout, _lines(survey, points)))
         values = np.nan_to_num(values, posinf=0, neginf=0)
     heights = np.abs(values - np.median(values, axis=1, keepdims=True))
     height = heights.max()
     return float(height) if np.mean(heights > _FOOT * height) < _NARROW else 0.0
-
-
-def _payout(survey: Survey) -> Expr:
-    problem = survey.problem
-    start = problem.sde.point(list(map(sympy.S, problem.sde.start.values())), ZERO)
-    return problem.functional.after_one_step(start, problem.horizon)
 
 
 def _lines(survey: Survey, points: int = _POINTS) -> Point:

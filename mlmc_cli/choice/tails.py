@@ -4,10 +4,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import sympy
 
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.symbolic import TIME, ZERO, Expr, Symbol, evaluate, parameter, variables
+from mlmc_cli.engine.symbolic import TIME, Expr, Symbol, evaluate, parameter, variables
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import Sde
 
@@ -79,9 +78,7 @@ def heavy_tail(problem: Problem) -> Tail | None:
     sde, functional, horizon = problem.sde, problem.functional, problem.horizon
     if functional.stopping or np.isfinite(functional.bounds).all() or sde.deterministic:
         return None
-    payout = functional.after_one_step(
-        sde.point(list(map(sympy.S, sde.start.values())), ZERO), horizon
-    )
+    payout = problem.straight_payout
     needed = variables(payout) - {TIME}
     with np.errstate(all="ignore"):
         laws = {x: law for x in needed & sde.rows.keys() if (law := _law(sde, x, horizon))}

@@ -8,6 +8,7 @@ from functools import cached_property
 import sympy
 
 from mlmc_cli.engine.symbolic import (
+    ZERO,
     Clipped,
     Exp,
     Expr,
@@ -69,12 +70,23 @@ class Problem:
         return low if low == high else None
 
     @cached_property
-    def along_the_path(self) -> list[Expr]:
-        """Every expression that a path meets before it ends."""
+    def straight_payout(self) -> Expr:
+        """As a function of the final state, for a path that goes straight to it."""
+        start = self.sde.point(list(map(sympy.S, self.sde.start.values())), ZERO)
+        return self.functional.after_one_step(start, self.horizon)
+
+    @cached_property
+    def watched_on_the_way(self) -> list[Expr]:
+        """What the payoff looks at before a path ends."""
         rule, watching = self.functional.stopping, self.functional.watching
         watched = [watch.underlying for watch in watching.watches] if watching else []
         stopping = [rule.domain, rule.source, rule.potential] if rule else []
-        return [*self.sde.coefficients, *watched, *stopping]
+        return [*watched, *stopping]
+
+    @cached_property
+    def along_the_path(self) -> list[Expr]:
+        """Every expression that a path meets before it ends."""
+        return [*self.sde.coefficients, *self.watched_on_the_way]
 
     @cached_property
     def kept_positive(self) -> set[Symbol]:

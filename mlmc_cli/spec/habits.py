@@ -31,11 +31,11 @@ _PLACES = {
         "The accuracy is estimate.eps, as in estimate: {eps: 1e-3}"
     ),
     "rtol reltol": "Write estimate: {rtol: 0.01}",
-    "steps n_steps nsteps num_steps time_steps timesteps dt step step_size h adaptive "
+    "steps n_steps num_steps time_steps dt step step_size h adaptive "
     "time_steps_per_year steps_per_year": (
         "The steps are chosen to meet estimate.eps, so remove it. The coarsest step is levels.h0"
     ),
-    "n_paths npaths num_paths samples n_samples n trajectories n_sims simulations "
+    "n_paths num_paths samples n_samples n trajectories n_sims simulations "
     "required_samples max_samples num_samples": (
         "The number of paths is chosen to meet estimate.eps, so remove it. To fix the work, use "
         "estimate.budget"
