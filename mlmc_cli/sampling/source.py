@@ -83,7 +83,8 @@ class Source(Generic[S_co]):
         """The source of another case, on the same machine and with the same ledger."""
         if case is self.case:
             return self
-        key = json.dumps(case.description)
+        settings = case.spec.model_dump(mode="json", exclude={"sde", "payoff"})
+        key = json.dumps([case.description, settings])
         if key not in self._siblings:
             self._siblings[key] = self._sibling(case)
             self._siblings[key].ledger = self.ledger

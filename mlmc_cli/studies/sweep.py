@@ -135,6 +135,9 @@ def _named(point: Mapping[str, str]) -> str:
 
 def _evened_out(runs: dict[int, SpecRun], goals: Mapping[int, Goal]) -> dict[int, SpecRun]:
     """Points with the same samples share their error, and so lie on a smooth curve."""
+    settings = {(run.case.spec.seed, run.case.spec.levels.min, goals[n]) for n, run in runs.items()}
+    if len(settings) > 1:
+        return runs  # a sweep over the settings is there to show how their samples differ
     counts = [run.assessment.counts for run in runs.values()]
     most = np.max([np.pad(each, (0, max(map(len, counts)) - len(each))) for each in counts], axis=0)
     needed = sum(

@@ -78,3 +78,23 @@ def test_a_budget_is_mostly_spent_and_never_overdrawn(name, budget):
     found = mlmc_cli.load(spec).estimate(budget=budget).table.iloc[0]
     assert 0.5 * budget <= found.work <= 1.1 * budget
     assert abs(found.value - right) < 3 * found.rmse + error
+
+
+@pytest.mark.parametrize(
+    ("key", "values", "column"),
+    [
+        ("seed", [1, 2, 3], "value"),
+        ("estimate.eps", [0.1, 0.01, 0.001], "eps"),
+        ("estimate.budget", [1e5, 1e6, 1e7], "work"),
+        ("levels.min", [2, 7, 9], "max_level"),
+    ],
+)
+def test_each_point_uses_its_own_settings(key, values, column):
+    spec = {
+        "sde": {"model": "gbm", "x0": 100, "sigma": 0.2},
+        "payoff": {"type": "asian", "strike": 100},
+        "estimate": {"eps": 0.05},
+    }
+    table = mlmc_cli.load(spec | {"sweep": {key: values}}).sweep().table
+    assert table[column].nunique() == 3
+    assert table.converged.all()
