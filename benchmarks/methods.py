@@ -11,8 +11,8 @@ from benchmarks.fields.contracts import LOCAL
 from benchmarks.problems import ASSET, CEV_CALL, KNOWN, Spec, option
 from benchmarks.timing import Job, Line, levels_job, nanoseconds
 from mlmc_cli.choice.case import AnyCase, Case
+from mlmc_cli.driver.hierarchy import Chunk
 from mlmc_cli.engine.backends import load_backend
-from mlmc_cli.sampling.chunks import Chunk, ChunkRunner
 from mlmc_cli.spec.schema import Spec as CheckedSpec
 
 
@@ -96,11 +96,10 @@ def greeks() -> Iterator[Line]:
     backend = load_backend("numba", lambda _: None)
 
     def job(*cases: AnyCase) -> list[Job]:
-        runners = [ChunkRunner(case.method, backend, seed=0) for case in cases]
         chunks = [Chunk("", level, 0, 1 << 16) for level in range(4)]
         return [
-            lambda runner=runner, chunk=chunk: runner.run(chunk).count / len(runners)
-            for runner in runners
+            lambda case=case, chunk=chunk: case.sample(chunk, backend).count / len(cases)
+            for case in cases
             for chunk in chunks
         ]
 

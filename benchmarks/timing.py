@@ -10,9 +10,9 @@ import numpy as np
 
 from benchmarks.problems import Spec
 from mlmc_cli.choice.case import Case
+from mlmc_cli.driver.hierarchy import Chunk
 from mlmc_cli.engine.backends import load_backend
 from mlmc_cli.engine.kernel import Leg, Plan, Stage
-from mlmc_cli.sampling.chunks import Chunk, ChunkRunner
 from mlmc_cli.spec.schema import Spec as CheckedSpec
 
 Key = TypeVar("Key")
@@ -51,15 +51,13 @@ def nanoseconds(jobs: Mapping[Key, Job | list[Job]], rounds: int = 5) -> dict[Ke
 def levels_job(spec: Spec, backend: str, levels: Iterable[int], unit: str = "steps") -> list[Job]:
     """A chunk of the usual size on each level, with its payoffs and moments, on one core."""
     case = Case.of(CheckedSpec.model_validate(spec))
-    runner = ChunkRunner(case.method, load_backend(backend, lambda _: None), seed=0)
+    loaded = load_backend(backend, lambda _: None)
     chunks = []
     for level in levels:
-        effort = runner.run(Chunk("", level, 0, 128)).cost_per_sample.effort
-        count = max(
-            2 ** int(math.log2(runner.backend.chunk_work / effort)), runner.backend.narrowest
-        )
+        effort = case.sample(Chunk("", level, 0, 128), loaded).cost_per_sample.effort
+        count = max(2 ** int(math.log2(loaded.chunk_work / effort)), loaded.narrowest)
         chunks.append(Chunk("", level, 0, count))
-    return [lambda chunk=chunk: getattr(runner.run(chunk).cost, unit) for chunk in chunks]
+    return [lambda chunk=chunk: getattr(case.sample(chunk, loaded).cost, unit) for chunk in chunks]
 
 
 def generator_job() -> Job:

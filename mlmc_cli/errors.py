@@ -29,7 +29,7 @@ class NumericalError(MlmcError):
     status = 3
 
 
-def _one_slip_apart(typed: str, known: str) -> bool:
+def _one_typo_apart(typed: str, known: str) -> bool:
     """By case, or by one letter that is missing, extra, wrong or swapped in a longer word."""
     typed, known = typed.lower(), known.lower()
     if typed == known or min(len(typed), len(known)) < 3 or abs(len(typed) - len(known)) > 1:
@@ -46,7 +46,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     A word that is only similar may mean something else, as `sinh` and `sin` do.
     """
     known, word = list(choices), word[:100]
-    nearest = [each for each in known if _one_slip_apart(word, each)]
+    nearest = [each for each in known if _one_typo_apart(word, each)]
     nearest = difflib.get_close_matches(word, nearest, 1, 0) or difflib.get_close_matches(
         word, known, 1, 0.82
     )

@@ -1,5 +1,6 @@
-"""All that a plugin needs to add a model, a payoff or an estimator. See docs/extending.md."""
+"""What a plugin needs to add a model, scheme, payoff or estimator. See docs/extending.md."""
 
+from mlmc_cli.driver.hierarchy import Rates
 from mlmc_cli.engine.symbolic import (
     TIME,
     Absolute,
@@ -11,10 +12,10 @@ from mlmc_cli.engine.symbolic import (
     parameter,
 )
 from mlmc_cli.estimators.base import Estimator
-from mlmc_cli.paths.rates import Rates
+from mlmc_cli.observers.terminal import terminal_simulation
+from mlmc_cli.paths.scheme import Accuracy, Scheme
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
-from mlmc_cli.paths.terminal import terminal_simulation
 from mlmc_cli.paths.tree import Fork
 from mlmc_cli.problems.fields import Formula, Number, Positive, Whole
 from mlmc_cli.problems.models import Model
@@ -29,6 +30,7 @@ from mlmc_cli.problems.shapes.watched import PathDependent
 __all__ = [
     "TIME",
     "Absolute",
+    "Accuracy",
     "Context",
     "Estimator",
     "Expr",
@@ -45,6 +47,7 @@ __all__ = [
     "Payoff",
     "Positive",
     "Rates",
+    "Scheme",
     "Sde",
     "Segment",
     "Setup",

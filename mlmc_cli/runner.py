@@ -10,15 +10,19 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from mlmc_cli.driver.source import Progress
 from mlmc_cli.engine.backends import load_backend
 from mlmc_cli.engine.kernel import Backend, Notify
 from mlmc_cli.engine.numpy_backend import NumpyBackend
 from mlmc_cli.errors import MlmcError, SpecError
 from mlmc_cli.output.results import COMBINED, TABLES, Outcome
 from mlmc_cli.rows import Tables
-from mlmc_cli.sampling.source import Progress, Source
+from mlmc_cli.sampling.hierarchy import Stated
+from mlmc_cli.sampling.source import Site, StoredSource
+from mlmc_cli.sampling.store import StoreFolder
 from mlmc_cli.sampling.workers import Threads, Workers
 from mlmc_cli.spec.cases import SpecCase
+from mlmc_cli.spec.schema import Spec
 from mlmc_cli.studies.catalogue import STUDIES
 from mlmc_cli.studies.complexity import share_baselines
 from mlmc_cli.studies.findings import Findings, SpecSource, cell
@@ -48,7 +52,7 @@ def machine(
 
         pool = Cluster(scheduler, loaded.name, notify)
     else:
-        pool = Threads(workers, loaded.fingerprint)
+        pool = Threads(workers, loaded)
     with closing(pool):
         yield Machine(loaded, pool)
 
@@ -73,9 +77,9 @@ def with_expectations(cases: Sequence[SpecCase]) -> list[SpecCase]:
 def check_limits(cases: Sequence[SpecCase]) -> None:
     """Refuse what is past a limit, as far as that can be seen without a sample."""
     backend = NumpyBackend()
-    runner = Runner(Machine(backend, Threads(1, backend.fingerprint)), lambda _: None)
+    runner = Runner(Machine(backend, Threads(1, backend)), lambda _: None)
     for name, own in asked_for(cases).items():
-        with_known_cost = [case for case in own if case.method.simulation(0).cost]
+        with_known_cost = [case for case in own if case.effort(0) is not None]
         runner.plan(name, with_known_cost)
 
 
@@ -90,22 +94,19 @@ class Runner:
         folder: Path | None = None,
         fresh: bool = False,
     ) -> None:
-        self._machine, self._notify, self._fresh = machine, notify, fresh
-        self._progress = progress or Progress()
-        self._store = folder / STORE_FOLDER if folder else None
+        self._machine, self._progress = machine, progress or Progress()
+        stores = StoreFolder(folder / STORE_FOLDER if folder else None, fresh, notify)
+        self._site = Site(machine.backend, machine.workers, self._progress, stores)
         self._sources: dict[SpecCase, SpecSource] = {}
         self._findings: dict[tuple[SpecCase, Callable[[SpecSource], Findings]], Findings] = {}
 
     def _source(self, case: SpecCase) -> SpecSource:
         if case not in self._sources:
-            backend, workers = self._machine.backend, self._machine.workers
-            self._sources[case] = Source(
-                case, backend, workers, self._progress, self._notify, self._store, self._fresh
-            )
+            self._sources[case] = StoredSource(case, self._site)
         return self._sources[case]
 
-    def _total(self, name: str) -> float:
-        return sum(getattr(source.ledger, name) for source in self._sources.values())
+    def _totals(self) -> tuple[float, float, float]:
+        return self._site.seconds, self._site.reused, self._site.drawn
 
     def plan(self, name: str, cases: Sequence[SpecCase]) -> None:
         for case in cases:
@@ -114,7 +115,7 @@ class Runner:
 
     def study(self, name: str, cases: Sequence[SpecCase]) -> Outcome:
         started, run = time.perf_counter(), STUDIES[name].run
-        before = {total: self._total(total) for total in ("seconds", "reused", "drawn")}
+        before = self._totals()
         self.plan(name, cases)
         tables: Tables = {table: [] for table in TABLES[name]}
         warnings, converged, used = [], True, []
@@ -132,7 +133,7 @@ class Runner:
             converged &= found.converged
         tables = {table: rows for table, rows in tables.items() if rows}
         share_baselines(tables.get("complexity", []), cases)
-        seconds, reused, drawn = (self._total(total) - old for total, old in before.items())
+        seconds, reused, drawn = (a - b for a, b in zip(self._totals(), before, strict=True))
         record = self._record(name, used) | {
             "seconds": time.perf_counter() - started,
             "sampling_seconds": seconds,
@@ -161,7 +162,7 @@ class Runner:
         }
         yield Outcome(COMBINED, tables, record)
 
-    def _record(self, name: str, cases: Sequence[SpecCase]) -> dict[str, Any]:
+    def _record(self, name: str, cases: Sequence[Stated[Spec]]) -> dict[str, Any]:
         libraries = [each for each in ("numpy", "sympy", "numba") if sys.modules.get(each)]
         versions = {each: sys.modules[each].__version__ for each in libraries}
         return {

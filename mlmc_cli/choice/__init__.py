@@ -1,1 +1,1 @@
-"""Reads a problem, and picks the method that suits it."""
+"""Picks the method for a problem, and presents the two to the driver as a hierarchy."""

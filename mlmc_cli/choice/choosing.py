@@ -3,39 +3,39 @@
 import math
 from dataclasses import replace
 
-from mlmc_cli.choice.derivative import FIRST_BUMP, Derivative
-from mlmc_cli.choice.first_step import given_steps, needed_step, needed_steps
+from mlmc_cli.analysis.analysis import Analysis
+from mlmc_cli.analysis.first_step import given_steps, needed_step, needed_steps
 from mlmc_cli.choice.method import Method
-from mlmc_cli.choice.reading import Reading
-from mlmc_cli.choice.shortcuts import shortcut_scheme
-from mlmc_cli.choice.statement import Statement
+from mlmc_cli.derivatives.stencil import FIRST_BUMP, Derivative
 from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators.base import BY_NAME_ONLY, Estimator
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import Roughness
-from mlmc_cli.schemes.base import Scheme
+from mlmc_cli.schemes import Scheme
+from mlmc_cli.statement.schema import Statement
 
 _MOST_UNROLLED = 16_384  # components times refinement, in one kernel
 
 
 def choose(
-    reading: Reading, spec: Statement, derivative: Derivative | None, shortcuts: bool
+    analysis: Analysis, spec: Statement, derivative: Derivative | None, shortcuts: bool
 ) -> Method:
     """The best sound method that agrees with the spec.
 
     Without `shortcuts`, only the theory's rates decide, among the methods of the three papers.
     """
-    problem, scheme, estimator = reading.problem, spec.scheme, spec.estimator
+    problem, scheme, estimator = analysis.problem, spec.scheme, spec.estimator
     if scheme and (objection := scheme.objection(problem.sde)):
         raise SpecError(objection, "scheme")
-    if shortcuts and not scheme and not estimator:
-        scheme = shortcut_scheme(problem)
+    all_schemes = [kind() for kind in Scheme.registry.entries.values()]
+    if shortcuts and not scheme and not estimator and problem.known_value is None:
+        suited = [each for each in all_schemes if each.suits(problem)]
+        scheme = min(suited, key=lambda each: each.preference, default=None)
     refinement = spec.levels.refinement or (4 if problem.functional.stopping else 2)
     if refinement * len(problem.sde.state) > _MOST_UNROLLED:
         message = f"Refinement times dimension is over the limit of {_MOST_UNROLLED:,}."
         raise SpecError(message, "levels.refinement")
-    all_schemes = [kind() for kind in Scheme.registry.entries.values()]
     sound_schemes = [
         each for each in all_schemes if not each.shortcut and not each.objection(problem.sde)
     ]
@@ -53,7 +53,8 @@ def choose(
         raise _refusal(problem, schemes[0], estimators[0], sound_schemes, all_estimators)
     methods = [
         _on_first_grid(
-            Method(Setup(problem, s, 1, refinement, follows_dates=True), e, reading), spec.levels.h0
+            Method(Setup(problem, s, 1, refinement, follows_dates=True), e, analysis),
+            spec.levels.h0,
         )
         for s, e in pairs
     ]
@@ -67,7 +68,7 @@ def choose(
             )
             for m in methods
         ]
-    roughness = reading.roughness if shortcuts else problem.sde.roughness
+    roughness = analysis.roughness if shortcuts else problem.sde.roughness
     best = min(
         methods,
         key=lambda method: _rank(method, roughness),
@@ -93,10 +94,10 @@ def _takes_sobol(method: Method, sampling: str, shortcuts: bool) -> bool:
 
 
 def _on_first_grid(method: Method, h0: float | None) -> Method:
-    setup, reading, problem = method.setup, method.reading, method.setup.problem
+    setup, analysis, problem = method.setup, method.analysis, method.setup.problem
     if problem.horizon == math.inf:
         return replace(
-            method, setup=replace(setup, span=h0 or needed_step(problem, reading.reaction_rate))
+            method, setup=replace(setup, span=h0 or needed_step(problem, analysis.reaction_rate))
         )
     watching = setup.functional.watching
     if h0:
@@ -104,9 +105,9 @@ def _on_first_grid(method: Method, h0: float | None) -> Method:
     elif method.is_exact_for(setup) and setup.scheme.shortcut:
         steps = 1
     else:
-        rate = reading.reaction_rate
+        rate = analysis.reaction_rate
         if not problem.functional.stopping and (
-            setup.scheme.own_law or not (watching and watching.watches)
+            not setup.scheme.has_brownian_path or not (watching and watching.watches)
         ):
             rate = setup.scheme.reaction_rate(problem.sde, rate)
         steps = max(needed_steps(problem, rate), method.estimator.fewest_steps)

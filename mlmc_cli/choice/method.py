@@ -8,7 +8,10 @@ from typing import cast
 import numpy as np
 import sympy
 
-from mlmc_cli.choice.derivative import (
+from mlmc_cli.analysis.analysis import Analysis
+from mlmc_cli.derivatives.differences import Differenced
+from mlmc_cli.derivatives.sharing import Shared
+from mlmc_cli.derivatives.stencil import (
     FIRST_BUMP,
     ONE_SIDED_BUMP,
     PATHWISE_BUMPS,
@@ -17,14 +20,12 @@ from mlmc_cli.choice.derivative import (
     Stencil,
     problem_smoothness,
 )
-from mlmc_cli.choice.reading import Reading
+from mlmc_cli.driver.hierarchy import Rates
 from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators.base import Estimator
-from mlmc_cli.paths.differences import Differenced
+from mlmc_cli.estimators.rates import jumps
 from mlmc_cli.paths.planned import Planned
-from mlmc_cli.paths.rates import Rates, jumps
 from mlmc_cli.paths.setup import Setup
-from mlmc_cli.paths.sharing import Shared
 from mlmc_cli.paths.simulation import Known, Simulation
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import Roughness
@@ -32,9 +33,11 @@ from mlmc_cli.problems.sde import Roughness
 
 @dataclass(frozen=True, eq=False)
 class Method:
+    """A scheme and its grids, an estimator, a kind of sampling, and any derivative."""
+
     setup: Setup
     estimator: Estimator
-    reading: Reading
+    analysis: Analysis
     sobol: bool = False
     derivative: Derivative | None = None
     bump: float = FIRST_BUMP  # the widest that a derivative by differences may take
@@ -46,13 +49,13 @@ class Method:
 
     @property
     def roughness(self) -> Roughness | None:
-        return None if self.setup.scheme.own_law else self.reading.roughness
+        return self.analysis.roughness if self.setup.scheme.has_brownian_path else None
 
     def rates_with(self, roughness: Roughness | None) -> Rates:
         rates = self.estimator.rates(self.setup)
         if self.derivative and self.pathwise:
             rates = self.estimator.pathwise_rates(self.setup, self.derivative.order)
-        if not roughness or self.setup.scheme.own_law:
+        if not roughness or not self.setup.scheme.has_brownian_path:
             return rates
         beta = min(rates.beta, roughness.most_beta)
         if jumps(self.setup.problem.functional):
@@ -74,9 +77,9 @@ class Method:
             return False
         order, scheme = self.derivative.order, self.setup.scheme
         beside = self.derivative.nearest
-        readings = [
-            self.reading,
-            *([Reading(beside)] if _shape(beside) != _shape(self.setup.problem) else []),
+        analyses = [
+            self.analysis,
+            *([Analysis(beside)] if _shape(beside) != _shape(self.setup.problem) else []),
         ]
         return all(
             min(
@@ -84,7 +87,7 @@ class Method:
                 problem_smoothness(each, scheme),
             )
             >= order
-            for each in readings
+            for each in analyses
         )
 
     @cached_property
@@ -168,7 +171,7 @@ class Method:
     def can_share(self) -> bool:
         first = self.derivative is not None and self.derivative.order == 1
         problem = self.setup.problem
-        single = problem.known_value is None and not problem.functional.thresholds
+        single = problem.known_value is None and len(problem.functional.output_names) == 1
         return first and single and self.pathwise
 
     def _shared(self, level: int) -> Shared:

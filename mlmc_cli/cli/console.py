@@ -12,9 +12,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from mlmc_cli.driver.source import Progress
 from mlmc_cli.output.results import COMBINED, Outcome
 from mlmc_cli.output.summary import Summary, method_of, summaries
-from mlmc_cli.sampling.source import Progress
 
 _LOG_SECONDS = 15  # between lines of progress, where there is no terminal for a bar
 _LONG_WORK, _WORK_PER_MINUTE = 1e11, 4e10

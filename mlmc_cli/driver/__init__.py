@@ -1,1 +1,4 @@
-"""The adaptive algorithm: the pilot, variances, the bias, and the allocation of samples."""
+"""The adaptive algorithm, for any hierarchy of levels. Start with `loop.py`.
+
+This package knows no differential equation, and imports neither SymPy nor Numba.
+"""

@@ -4,19 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlmc_cli.driver import settings
 from mlmc_cli.driver.assessment import Assessment
-from mlmc_cli.driver.pilot import FEWEST
-from mlmc_cli.engine.functions import Array
-from mlmc_cli.sampling.source import AnySource
+from mlmc_cli.driver.moments import Array
+from mlmc_cli.driver.requirements import FEWEST
+from mlmc_cli.driver.source import AnySource
 
-AIM = 0.85  # of eps²: the mean square error is itself an estimate, and needs some room
-BIAS_SHARE = 0.5  # of the aim, at most: a bias is known less well than a variance
-BIAS_SHARE_AT_CAP = 0.85  # where no level can be added, and the choice is this or failure
-_DOUBT = 0.25  # of a further level's cost, which is only a guess
+BIAS_SHARE_AT_CAP = 0.85  # of the aim, where no level can be added
+_MARGIN = 0.25  # of a further level's cost, which is only a guess
 _LEAST_SAVING = 0.002  # so that no level is added for a gain within rounding
 
 
 class Allocation(NamedTuple):
+    """The samples on each level, and their total work."""
+
     counts: Array  # its length says how many levels to use
     work: float
 
@@ -29,8 +30,12 @@ def variance_budget(bias: Array, aim: float) -> Array:
 def allocate(
     source: AnySource, state: Assessment, tolerance: float, variances: Array | None = None
 ) -> Allocation:
-    """The cheapest number of levels, with the optimal samples on each."""
-    aim, cap = AIM * tolerance**2, source.case.spec.levels.max
+    """The cheapest number of levels, with the optimal samples on each.
+
+    Levels beyond the finest get the variance and the mean that the observed decay predicts. One is
+    added for as long as the bias is over its share, or the smaller bias saves more than it costs.
+    """
+    aim, cap = settings.AIM * tolerance**2, source.hierarchy.limits.max_level
     variances = state.variances if variances is None else variances
     efforts, have, bias = state.efforts, state.counts, state.bias
     best: Allocation | None = None
@@ -39,7 +44,7 @@ def allocate(
             variances = np.vstack([variances, variances[-1] * state.variance_decay.ratios[finest]])
             efforts, have = np.append(efforts, source.effort(finest)), np.append(have, FEWEST)
             bias = bias * (1 - state.mean_decay.ratios[finest] / state.mean_decay.tail(finest - 1))
-        if bias.max() ** 2 > BIAS_SHARE * aim and finest < cap:
+        if bias.max() ** 2 > settings.BIAS_SHARE * aim and finest < cap:
             continue
         counts = optimal_counts(variances / variance_budget(bias, aim), efforts, have)
         allocation = Allocation(counts, float(counts @ efforts))
@@ -51,11 +56,15 @@ def allocate(
 
 
 def _pays(further: Allocation, on_new_level: float, best: Allocation) -> bool:
-    return further.work + _DOUBT * on_new_level <= (1 - _LEAST_SAVING) * best.work
+    return further.work + _MARGIN * on_new_level <= (1 - _LEAST_SAVING) * best.work
 
 
 def optimal_counts(shares: Array, efforts: Array, have: Array) -> Array:
-    """The least work with Σ share/count ≤ 1 for each output, and no sample given back."""
+    """The cheapest counts N_l with Σ share_l/N_l ≤ 1 for each output, and N_l ≥ have_l.
+
+    By Lagrange's method, N_l is proportional to √(share_l/effort_l). A level that has more than
+    that already is held fixed, and the others are worked out again.
+    """
     shape = np.sqrt(shares.max(axis=1) / efforts)
     free = shape > 0
     counts = have

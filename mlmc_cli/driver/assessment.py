@@ -8,17 +8,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlmc_cli.choice.case import AnyCase
 from mlmc_cli.driver.bias import remaining_bias
 from mlmc_cli.driver.decay import Decay, observed_decay
+from mlmc_cli.driver.hierarchy import Hierarchy
+from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.driver.rare_events import allowed_variances, effective_events
 from mlmc_cli.driver.scramblings import with_sobol_gain
-from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.moments import Tally
 
 
 @dataclass(frozen=True)
 class Assessment:
+    """The state of a run. Its mean square error is Σ variances/counts + bias²."""
+
     counts: Array
     efforts: Array
     means: Array
@@ -45,9 +46,9 @@ class Assessment:
         return self.sampling_variance + self.bias**2
 
 
-def assess(case: AnyCase, tallies: Sequence[Tally]) -> Assessment:
-    method, theory = case.method, case.method.rates
-    refinement, base = method.setup.refinement, method.setup.base
+def assess(hierarchy: Hierarchy, tallies: Sequence[Tally]) -> Assessment:
+    """The variances come first, because they say how far each level's mean can be trusted."""
+    theory, refinement, base = hierarchy.rates, hierarchy.refinement, hierarchy.base
     moments = [tally.moments["correction"] for tally in tallies]
     counts = np.array([tally.count for tally in tallies], dtype=np.float64)
     means, seen = np.array([m.mean for m in moments]), np.array([m.variance for m in moments])
@@ -55,13 +56,13 @@ def assess(case: AnyCase, tallies: Sequence[Tally]) -> Assessment:
     events = effective_events(moments)
     variance_errors = seen / np.sqrt(np.maximum(events, 1))
     variance_decay = observed_decay(refinement, theory.beta, seen, variance_errors, base)
-    variances = allowed_variances(case, tallies, events, variance_decay)
-    if method.sobol:
+    variances = allowed_variances(hierarchy, tallies, events, variance_decay)
+    if hierarchy.sobol:
         variances = with_sobol_gain(tallies, seen, variances)
     errors = np.sqrt(variances / counts[:, None])
     mean_decay = observed_decay(refinement, theory.alpha, means, errors, base)
     bias = np.zeros(means.shape[1])
-    if not method.exact or len(tallies) <= base:
+    if not hierarchy.exact or len(tallies) <= base:
         regular = replace(mean_decay, ratios=mean_decay.ratios[base:])
         bias = remaining_bias(means[base:], errors[base:], seen[base:], regular, theory)
     return Assessment(

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mlmc_cli.driver import settings
 from mlmc_cli.driver.fitting import Fit, fit_power
-from mlmc_cli.engine.functions import Array
+from mlmc_cli.driver.moments import Array
 
 _CLEAR = 3.0  # standard errors: the logarithm of a smaller value is mostly noise
-_FIRST_GAP, _FIRST_DOUBT = 0.6, 0.35  # expected from level 1 to 2, before any sample
+_FIRST_ERROR = 0.35  # of the gap that is expected before any sample
 _DRIFT = 0.08  # of the gap, per level, so that coarse levels do not rule the fine ones
 _FADING_RATE = 0.85  # the gap is expected to fall as this power of h
 _LASTING_GAP = 0.5  # at most, or the sum of all later means might not be finite
@@ -24,6 +25,8 @@ _LEVELS_AHEAD = 160  # past any level cap, so that every tail is complete
 
 @dataclass(frozen=True)
 class Decay:
+    """The ratios r_l = refinement^(−rate·(1 − gap_l)) between successive levels."""
+
     ratios: Array  # each level's size over that of the level before
     fit: Fit  # the plain fit, as it is reported
 
@@ -35,7 +38,9 @@ class Decay:
 def observed_decay(
     refinement: int, theory: float, values: Array, errors: Array, base: int = 0
 ) -> Decay:
-    """`values` and their `errors` have a row per level, and a column per output.
+    """The decay of `values`, for which the theory gives the rate `theory`.
+
+    The values and their standard `errors` have a row for each level and a column for each output.
 
     The levels up to `base` follow no law.
     """
@@ -43,20 +48,20 @@ def observed_decay(
     size, noise = np.linalg.norm(values, axis=1), np.linalg.norm(errors, axis=1)
     clear = [level for level in range(1, len(size)) if size[level] > _CLEAR * noise[level]]
     expected, usual_fading = theory * math.log(refinement), refinement**-_FADING_RATE
-    gaps, gap, doubt, fading = [0.0, 0.0], _FIRST_GAP, _FIRST_DOUBT**2, usual_fading
+    gaps, gap, variance, fading = [0.0, 0.0], settings.SLOW_START, _FIRST_ERROR**2, usual_fading
     certain_before = False
     for level in range(2, max(len(size), 3)):
         if level - 1 in clear and level in clear:
             seen = 1 - math.log(size[level - 1] / size[level]) / expected
             error = math.hypot(*(noise[n] / size[n] for n in (level - 1, level))) / expected
-            gain = doubt / (doubt + error**2)
-            gap, doubt = gap + gain * (seen - gap), (1 - gain) * doubt
+            gain = variance / (variance + error**2)
+            gap, variance = gap + gain * (seen - gap), (1 - gain) * variance
             certain = gap > _DRIFT + 2 * _CLEAR * error
             lasts = certain and certain_before
             fading = min(max(gap / gaps[-1], usual_fading), 1.0) if lasts else usual_fading
             certain_before = certain
         gaps.append(min(max(gap, 0.0), 1.0))
-        gap, doubt = fading * gaps[-1], fading**2 * doubt + _DRIFT**2
+        gap, variance = fading * gaps[-1], fading**2 * variance + _DRIFT**2
     ahead = np.arange(1, _LEVELS_AHEAD)
     later = np.minimum(gaps[-1] * fading**ahead, _LASTING_GAP + usual_fading**ahead / 2)
     last = clear[-_LEVELS_IN_FITS:]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mlmc_cli.driver.assessment import Assessment
-from mlmc_cli.engine.functions import Array
+from mlmc_cli.driver.moments import Array
 
 _POWER_OF_TWO_FROM = 4.0  # with this gain, a part of a doubling is worse than none
 _DOUBLING, _SMALL_STEP = 2.6, 2**0.25  # what twice the points divide the variance by, at least

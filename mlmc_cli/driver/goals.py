@@ -7,9 +7,8 @@ import numpy as np
 
 from mlmc_cli.driver.allocation import allocate
 from mlmc_cli.driver.assessment import Assessment
-from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.scrambling import SCRAMBLINGS
-from mlmc_cli.sampling.source import AnySource
+from mlmc_cli.driver.moments import SCRAMBLINGS, Array
+from mlmc_cli.driver.source import AnySource
 
 _CLEAR_OF_ZERO = 3.0  # times the error
 _SAMPLES_FOR_ZERO, _WORK_FOR_ZERO = 1e6, 1e9  # after either, a value near zero is left at that
@@ -17,7 +16,10 @@ _PLANNED, _SPENT = 0.9, 0.7  # of a budget
 
 
 class Goal(NamedTuple):
-    """Of `eps` and `rtol` the looser counts. A budget overrules both."""
+    """An absolute error `eps`, a relative one `rtol`, or a `budget` of work. 0 means not given.
+
+    Of the two errors the looser one counts, and a budget overrules both.
+    """
 
     eps: float = 0.0
     rtol: float = 0.0
@@ -37,11 +39,13 @@ class Goal(NamedTuple):
         return _error(state) if self.budget else max(self.eps, self.rtol * _size(state))
 
     def ends_early(self, state: Assessment) -> bool:
+        """Whether the budget is used up, or a relative error has turned out to be unreachable."""
         if self.budget:
             return state.spent >= _SPENT * self.budget or not state.squared_error.any()
         return self.lost_in_zero(state)
 
     def lost_in_zero(self, state: Assessment) -> bool:
+        """Whether a relative error alone is asked of a value that much work cannot tell from 0."""
         tried = state.counts[0] >= _SAMPLES_FOR_ZERO or state.spent >= _WORK_FOR_ZERO
         return bool(
             self.rtol and not self.eps and not self.budget and _may_be_zero(state) and tried
@@ -70,6 +74,7 @@ def _may_be_zero(state: Assessment) -> bool:
 
 
 def _affordable(source: AnySource, state: Assessment, work: float) -> float:
+    """The least error that this much work buys, by bisection."""
     high = min(_error(state), 1e100) or 1.0
     low = high / 64  # a forecast from further off means little
     for _ in range(10):

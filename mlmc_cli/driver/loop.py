@@ -1,68 +1,83 @@
 """The adaptive algorithm: Giles, "Multilevel Monte Carlo methods", Acta Numerica 24 (2015).
 
-Work is counted, never timed, so a run can be replayed.
+A pilot gives each level a few samples. Then, until the error is within the tolerance:
+
+1. `assess` estimates each level's variance, and the bias beyond the finest level.
+2. `wanted_counts` says how many levels and samples reach the tolerance with the least work.
+3. `topped_up` draws the samples that are missing.
+
+docs/algorithm.md has the equations. Work is counted and never timed, so a run can be replayed.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Generic
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from mlmc_cli.choice.case import Case, S, S_co
 from mlmc_cli.driver.allocation import allocate
 from mlmc_cli.driver.assessment import Assessment, assess
-from mlmc_cli.driver.bumps import LEFT_FOR_THE_REST, bump_bias, smaller_bump
-from mlmc_cli.driver.doubts import doubt_about, samples_for_tail, tail_out_of_reach
 from mlmc_cli.driver.goals import Goal
+from mlmc_cli.driver.hierarchy import Chunk, Hierarchy
 from mlmc_cli.driver.limits import refuse_if_too_costly, require
-from mlmc_cli.driver.restarts import (
-    StartAgain,
-    may_refine,
-    wasted_levels,
-    with_restarts,
-)
+from mlmc_cli.driver.moments import Array, Tally
+from mlmc_cli.driver.requirements import out_of_reach, with_requirements
+from mlmc_cli.driver.residual import LEFT_FOR_THE_REST, residual_bias
+from mlmc_cli.driver.restarts import restart_if_better, with_restarts
+from mlmc_cli.driver.source import AnySource, H_co, Source
 from mlmc_cli.driver.stages import next_tolerance, wanted_counts
-from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.moments import Tally
-from mlmc_cli.sampling.chunks import Chunk
-from mlmc_cli.sampling.source import AnySource, Source
+from mlmc_cli.driver.verdict import failure_of
+
+H = TypeVar("H", bound=Hierarchy)
 
 
 @dataclass(frozen=True)
-class Run(Generic[S_co]):
-    source: Source[S_co]  # of the method that the run ended on
+class Run(Generic[H_co]):
+    """A finished run. Its value is the sum of the levels' means."""
+
+    source: Source[H_co]  # of the hierarchy that the run ended on
     tallies: Sequence[Tally]
     assessment: Assessment
     eps: float
-    doubt: str  # why the error is not known to be within eps, if it is not
-    abandoned: float = 0.0  # the work on methods that were given up
+    failure: str  # why the error is not known to be within eps; empty if the run converged
+    abandoned: float = 0.0  # the work on hierarchies that were given up
 
     @property
-    def case(self) -> Case[S_co]:
-        return self.source.case
+    def hierarchy(self) -> H_co:
+        return self.source.hierarchy
+
+    @property
+    def values(self) -> Array:
+        return self.assessment.means.sum(axis=0)
 
 
-def drive(source: Source[S], goal: Goal, purpose: str, later_work: float = 0.0) -> Run[S]:
-    def attempt(own: Source[S], tallies: list[Tally], spent: float) -> Run[S]:
+def drive(source: Source[H], goal: Goal, purpose: str, later_work: float = 0.0) -> Run[H]:
+    """Runs to the goal. `later_work` is what the caller will do next, for the progress bar."""
+
+    def attempt(own: Source[H], tallies: list[Tally], spent: float) -> Run[H]:
         left = goal._replace(budget=goal.budget and max(goal.budget - spent, 1))
-        return replace(_adapt(own, tallies, left, purpose, later_work), abandoned=spent)
+        tallies = _adapted(own, tallies, left, purpose, later_work)
+        return replace(concluded(own, tallies, left), abandoned=spent)
 
     return with_restarts(source, attempt, purpose)
 
 
-def _adapt(
-    source: Source[S], tallies: list[Tally], goal: Goal, purpose: str, later_work: float
-) -> Run[S]:
+def _adapted(
+    source: AnySource, tallies: list[Tally], goal: Goal, purpose: str, later_work: float
+) -> list[Tally]:
+    """The tallies, once they have reached the goal or can get no nearer to it."""
     state, eps = _assessed(source, tallies, goal)
-    if (for_tail := samples_for_tail(source, eps)) > tallies[0].count:
-        tallies = topped_up(
-            source, tallies, np.array([for_tail, *state.counts[1:]]), purpose, goal, eps
-        )
+    requirements = source.hierarchy.requirements(eps)
+    required = np.array(with_requirements(source, list(state.counts), requirements))
+    if required.sum() > state.counts.sum():
+        tallies = topped_up(source, tallies, required, purpose, goal, eps)
         state, eps = _assessed(source, tallies, goal)
+
     tolerance = math.inf
-    while tolerance > eps and not goal.ends_early(state) and not tail_out_of_reach(source, eps):
+    while tolerance > eps and not goal.ends_early(state):
+        if out_of_reach(source, source.hierarchy.requirements(eps)):
+            break
         refuse_if_too_costly(source, state, eps)
         source.progress.expect(allocate(source, state, eps).work - state.spent + later_work)
         tolerance = next_tolerance(state, tolerance, eps)
@@ -74,31 +89,31 @@ def _adapt(
                 break
         if final and state.spent == before:
             break
-    return concluded(source, tallies, goal)
+    return tallies
 
 
 def _assessed(source: AnySource, tallies: list[Tally], goal: Goal) -> tuple[Assessment, float]:
-    """The state, and the error that sampling and the steps may leave."""
-    state, method = assess(source.case, tallies), source.case.method
+    """What the samples show, and the error that sampling and the finest level may leave."""
+    state = assess(source.hierarchy, tallies)
     eps = goal.tolerance(source, state)
     if not goal.budget or state.spent < goal.budget / 4:
-        if may_refine(source.case) and (levels := wasted_levels(tallies, state, eps)):
-            raise StartAgain(method.from_level(levels))
-        if narrower := smaller_bump(method, tallies, state, eps):
-            raise StartAgain(narrower)
-    return state, eps * (LEFT_FOR_THE_REST if "bump" in tallies[0].moments else 1)
+        restart_if_better(source.hierarchy, tallies, state, eps)
+    return state, eps * (LEFT_FOR_THE_REST if "residual" in tallies[0].moments else 1)
 
 
-def concluded(source: Source[S], tallies: list[Tally], goal: Goal) -> Run[S]:
-    state = assess(source.case, tallies)
-    state = replace(state, bias=np.hypot(state.bias, bump_bias(tallies, state)))
+def concluded(source: Source[H], tallies: Sequence[Tally], goal: Goal) -> Run[H]:
+    """The run that ends with these tallies."""
+    state = assess(source.hierarchy, tallies)
+    state = replace(state, bias=np.hypot(state.bias, residual_bias(tallies, state)))
     eps = goal.achieved(state)
-    return Run(source, tallies, state, eps, doubt_about(source, state, goal, eps))
+    failure = failure_of(source, state, goal, source.hierarchy.requirements(eps))
+    return Run(source, tallies, state, eps, failure)
 
 
 def topped_up(
     source: AnySource, tallies: Sequence[Tally], wanted: Array, purpose: str, goal: Goal, eps: float
 ) -> list[Tally]:
+    """The tallies with `wanted` samples on each level, as far as a budget allows."""
     have = [tally.count for tally in tallies] + [0] * (len(wanted) - len(tallies))
     efforts = [tally.cost_per_sample.effort for tally in tallies]
     efforts += [source.effort(level) for level in range(len(tallies), len(wanted))]

@@ -9,12 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mlmc_cli.choice.case import AnyCase
+from mlmc_cli.driver import settings
 from mlmc_cli.driver.decay import Decay
-from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.moments import Moments, Tally
+from mlmc_cli.driver.hierarchy import Hierarchy
+from mlmc_cli.driver.moments import Array, Moments, Tally
 
-_IMAGINED_EVENTS = 4.0  # samples that should hold this many hold none in under 2% of runs
 _ENOUGH_EVENTS = 8.0  # fewer may all have been small, so they do not show an event's size
 
 
@@ -29,17 +28,16 @@ def effective_events(moments: Sequence[Moments]) -> Array:
 
 
 def allowed_variances(
-    case: AnyCase, tallies: Sequence[Tally], events: Array, decay: Decay
+    hierarchy: Hierarchy, tallies: Sequence[Tally], events: Array, decay: Decay
 ) -> Array:
-    jump = case.method.jump**2
-    if events[0].min() < _ENOUGH_EVENTS and not case.method.derivative:
-        jump = max(jump, case.method.reading.spike**2)
-    base = case.method.setup.base
+    """Each level's variance with its imagined events. It is never below the samples' own."""
+    jump = hierarchy.unseen_size(few_events=events[0].min() < _ENOUGH_EVENTS) ** 2
+    base = hierarchy.base
     variances: list[Array] = []
     size = np.zeros_like(events[0])
     for level, tally in enumerate(tallies):
         moments = tally.moments["correction"]
-        if not tally.cost.work or (level > base and case.method.exact):
+        if not tally.cost.work or (level > base and hierarchy.exact):
             variances.append(0 * size)
             continue
         size = _event_size(moments, events[level], np.where(size > 0, size, jump))
@@ -53,11 +51,13 @@ def allowed_variances(
 
 
 def _event_size(moments: Moments, events: Array, before: Array) -> Array:
+    """The squared size of an event. While events are few, that of the level before counts too."""
     own = moments.variance * np.nan_to_num(moments.kurtosis)
     return np.where(events < _ENOUGH_EVENTS, np.maximum(own, before), own)
 
 
 def _with_imagined_events(moments: Moments, size: Array, predicted: Array | float) -> Array:
-    seen, count, imagined = moments.variance, moments.count, _IMAGINED_EVENTS * size
+    """(N·V + k·s)/(N + k·s/V′), for k events of squared size s and the predicted variance V′."""
+    seen, count, imagined = moments.variance, moments.count, settings.IMAGINED_EVENTS * size
     with np.errstate(all="ignore"):
         return np.fmax(seen, (count * seen + imagined) / (count + imagined / predicted))

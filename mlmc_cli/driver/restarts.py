@@ -1,4 +1,4 @@
-"""Starting again, mostly from a finer grid: the coarsest overflows, or costs more than it saves."""
+"""Starting again with a better hierarchy, mostly one whose coarsest grid is finer."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,36 +6,50 @@ from typing import TypeVar
 
 import numpy as np
 
-from mlmc_cli.choice.case import AnyCase, S
-from mlmc_cli.choice.method import Method
 from mlmc_cli.driver.assessment import Assessment
-from mlmc_cli.driver.pilot import PILOT, faithful_level, pilot
-from mlmc_cli.engine.moments import Tally
+from mlmc_cli.driver.hierarchy import Hierarchy
+from mlmc_cli.driver.moments import Tally
+from mlmc_cli.driver.pilot import pilot
+from mlmc_cli.driver.requirements import PILOT
+from mlmc_cli.driver.residual import residual_excess
+from mlmc_cli.driver.source import Source
 from mlmc_cli.errors import NumericalError
-from mlmc_cli.sampling.source import Source
 
 _WORTH_IT = 1.5  # times less work, against a restart on the word of a few samples
 _STRAY = 30.0  # times the finer paths' spread, which only a path thrown far out gives
 _LOOSE = 0.25  # of a path's variance, in a correction whose two paths have little in common
-_MOST_STEPS = 1 << 14  # on level 0: paths that still overflow show an explosion
 _MOST_LATE_OVERFLOWS = 3  # each of these costs most of a run
 
 T = TypeVar("T")
 
 
+H = TypeVar("H", bound=Hierarchy)
+
+
 class StartAgain(Exception):
-    def __init__(self, method: Method) -> None:
-        self.method = method
+    """Ends an attempt, so that `with_restarts` begins another with this hierarchy."""
+
+    def __init__(self, hierarchy: Hierarchy) -> None:
+        self.hierarchy = hierarchy
 
 
-def may_refine(case: AnyCase) -> bool:
-    reading = case.method.reading
-    free = case.spec.levels.h0 is None and not case.method.exact
-    return free and (not reading.plainly_stable or bool(reading.time_scale or faithful_level(case)))
+def restart_if_better(
+    hierarchy: Hierarchy, tallies: Sequence[Tally], state: Assessment, eps: float
+) -> None:
+    """Raises StartAgain if the coarsest levels are wasted, or if the residual is too large."""
+    if (levels := wasted_levels(tallies, state, eps)) and (finer := hierarchy.refined(levels)):
+        raise StartAgain(finer)
+    excess = residual_excess(tallies, state, eps)
+    if excess and (better := hierarchy.with_less_residual(excess)):
+        raise StartAgain(better)
 
 
 def wasted_levels(tallies: Sequence[Tally], state: Assessment, eps: float) -> int:
-    """How many of the coarsest levels to drop, so that the rest of the run is cheapest."""
+    """How many of the coarsest levels to drop, so that the rest of the run is cheapest.
+
+    The work is (Σ √(V_l·C_l))²/ε². A run that starts from level k has the variance and the cost of
+    that level's fine path alone in place of the terms up to k.
+    """
     spreads = np.sqrt(state.seen_variances.max(axis=1))
     roots = spreads * np.sqrt(state.efforts)
     errors = np.sqrt(state.seen_variances / state.counts[:, None])
@@ -59,22 +73,25 @@ def wasted_levels(tallies: Sequence[Tally], state: Assessment, eps: float) -> in
 
 
 def with_restarts(
-    source: Source[S], attempt: Callable[[Source[S], list[Tally], float], T], purpose: str
+    source: Source[H], attempt: Callable[[Source[H], list[Tally], float], T], purpose: str
 ) -> T:
-    """The first attempt that gets through. Each gets its pilot, and the work of those before it."""
-    first, abandoned, late = source.case.method.setup.first_steps, 0.0, 0
+    """The result of the first attempt that gets through.
+
+    Each attempt is given its source, its pilot, and the work of the attempts before it.
+    """
+    first, abandoned, late = source.hierarchy, 0.0, 0
     while True:
-        setup, before, tallies = source.case.method.setup, source.asked, []
+        before, tallies = source.asked, []
         try:
             tallies = pilot(source, purpose)
             return attempt(source, tallies, abandoned)
         except StartAgain as again:
-            method = again.method
+            better = again.hierarchy
         except NumericalError:
             late += bool(tallies)
-            hopeless = setup.first_steps >= max(0 if setup.span else _MOST_STEPS, 64 * first)
-            if not may_refine(source.case) or hopeless or late > _MOST_LATE_OVERFLOWS:
+            finer = source.hierarchy.after_overflow(first, in_pilot=not tallies)
+            if not finer or late > _MOST_LATE_OVERFLOWS:
                 raise
-            method = source.case.method.from_level(1 if tallies or setup.refinement > 2 else 2)
+            better = finer
         abandoned += source.asked - before
-        source = source.with_method(method)
+        source = source.of(better)

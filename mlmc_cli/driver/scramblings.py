@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.moments import Tally
+from mlmc_cli.driver import settings
+from mlmc_cli.driver.moments import Array, Tally
 
 STUDENT_QUANTILE = 2.0395134463964077  # for 95%, from 32 scramblings
-_STOPPING = 1.35  # runs stop where the spread came out small; measured on the calibration's rows
 _CLEAR_GAIN = 1.6  # 32 scramblings show a smaller gain by chance, and the samples know better
 
 
@@ -21,7 +20,9 @@ def with_sobol_gain(tallies: Sequence[Tally], seen: Array, allowed: Array) -> Ar
         unclear = (own < _CLEAR_GAIN * between) & (between < _CLEAR_GAIN * own)
         rows.append(
             np.where(
-                unclear, with_allowance, _STOPPING * between + np.maximum(with_allowance - own, 0)
+                unclear,
+                with_allowance,
+                settings.SCRAMBLING_MARGIN * between + np.maximum(with_allowance - own, 0),
             )
         )
     return np.array(rows)

@@ -1,1 +1,1 @@
-"""Kernels, their two backends, and moments. The engine knows no model and no payoff."""
+"""Kernels and their two backends. The engine knows no model and no payoff."""

@@ -20,7 +20,7 @@ _MOST_STRETCHES, _USUAL_ROWS = 16, 96
 _MOST_CHANNELS = 1024
 
 
-class Lane(NamedTuple):
+class GuidedChannel(NamedTuple):
     """A channel's number of draws, its stretches, and the row of the first one's sum."""
 
     draws: int
@@ -91,7 +91,7 @@ class Guide:
         most = int(np.clip(_USUAL_ROWS // max(len(counts), 1), 1, _MOST_STRETCHES))
         usable = [c for c, draws in counts.items() if draws and (c not in uniform or draws <= most)]
         usable = sorted(usable[:_MOST_CHANNELS], key=lambda c: (c in uniform, c.role != MOTION, c))
-        self.lanes: dict[Channel, Lane] = {}
+        self.lanes: dict[Channel, GuidedChannel] = {}
         self._groups: list[_Group] = []
         ranks: list[float] = []
         self.normal_rows, in_time = 0, _principal_components if plan.averages else _bridge
@@ -100,7 +100,7 @@ class Guide:
         ):
             channels, stretches, first = list(group), min(draws, most), len(ranks)
             for number, channel in enumerate(channels, 1):
-                self.lanes[channel] = Lane(draws, stretches, len(ranks))
+                self.lanes[channel] = GuidedChannel(draws, stretches, len(ranks))
                 ranks += [number * (k + 1) * (1 if role == MOTION else 2) for k in range(stretches)]
             if channels[0] not in uniform:
                 across = _common_move_first(len(channels)) if len(channels) > 1 else None
@@ -121,7 +121,7 @@ class Guide:
             combine(in_time, block.reshape(shape), out=target[rows].reshape(shape))
         return target
 
-    def lanes_of(self, stage: Stage) -> list[Lane | None]:
+    def lanes_of(self, stage: Stage) -> list[GuidedChannel | None]:
         return [self.lanes.get(stage.channels[draw]) for draw in stage.draws]
 
 

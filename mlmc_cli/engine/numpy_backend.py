@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from mlmc_cli.driver.moments import power_sums
 from mlmc_cli.engine import functions
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.guide import Guide, Guided, Lane, stretch_of
+from mlmc_cli.engine.guide import Guide, Guided, GuidedChannel, stretch_of
 from mlmc_cli.engine.kernel import GivenDraws, Leg, Plan
 from mlmc_cli.engine.lowering import Lowered, lower
 from mlmc_cli.engine.scrambling import fill_points
@@ -54,8 +55,8 @@ def _drawing_from(stream: np.random.Generator | GivenDraws) -> Draw:
 
 
 def _steered(draw: Draw, sums: Array) -> Draw:
-    done: Counter[Lane] = Counter()
-    rest: dict[Lane, Array] = {}
+    done: Counter[GuidedChannel] = Counter()
+    rest: dict[GuidedChannel, Array] = {}
 
     def steered(leg: _ReadyLeg, width: int) -> list[Array]:
         rows = draw(leg, width)
@@ -76,7 +77,7 @@ def _steered(draw: Draw, sums: Array) -> Draw:
 class _ReadyLeg:
     def __init__(self, leg: Leg, function: Callable[..., None]) -> None:
         self.leg, self.function = leg, function
-        self.lanes: list[Lane | None] = []
+        self.lanes: list[GuidedChannel | None] = []
         self.constants = list(np.array(lower(leg.stage).constant_values(leg.arguments)))
         self.normals, self.uniforms = len(leg.stage.normals), len(leg.stage.uniforms)
 
@@ -189,16 +190,7 @@ class NumpyBackend:
         return np.random.Generator(np.random.SFC64(seed))
 
     def summer(self) -> Callable[[Array], Array]:
-        return _power_sums
+        return power_sums
 
     def counter(self, thresholds: Array) -> Callable[[Array], Array]:
         return lambda values: np.sort(values).searchsorted(thresholds, side="right").astype(float)
-
-
-def _power_sums(values: Array) -> Array:
-    with np.errstate(all="ignore"):
-        centre = values[:, :1] + (values[:, :64] - values[:, :1]).mean(axis=1, keepdims=True)
-        first = values - centre
-        second = first * first
-        higher = [np.einsum("ij,ij->i", second, other) for other in (first, second)]
-        return np.column_stack([centre, first.sum(axis=1), second.sum(axis=1), *higher])

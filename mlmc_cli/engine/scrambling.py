@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mlmc_cli.driver.moments import SCRAMBLINGS
 from mlmc_cli.engine.functions import Array
 
-SCRAMBLINGS = 32  # sample i is point i // 32 of scrambling i % 32
 DIGITS, KEYS = 48, 4
 Words = NDArray[np.uint64]
 _ONE, _EVEN = np.uint64(1), np.uint64(0x9E3779B97F4A7C16)

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from mlmc_cli.driver.moments import SCRAMBLINGS
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.guide import Guide, Guided
 from mlmc_cli.engine.kernel import Backend, Plan
-from mlmc_cli.engine.scrambling import DIGITS, KEYS, SCRAMBLINGS, Words, directions
+from mlmc_cli.engine.scrambling import DIGITS, KEYS, Words, directions
 
 _BLOCK = 1 << 15  # numbers at a time, which stay in the second-level cache
 _WHOLE_TILES = 128

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from dataclasses import replace
 from typing import ClassVar, Self
 
-from mlmc_cli.paths.rates import Rates
+from mlmc_cli.driver.hierarchy import Rates
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
 from mlmc_cli.problems.problem import Problem
@@ -31,7 +31,7 @@ class Estimator(Entry):
         """Why the estimator is not sound here."""
         if not self.serves(problem):
             return f"The {self.name} estimator is only for {self.scope}."
-        if scheme.own_law:
+        if not scheme.has_brownian_path:
             return f"The {self.name} estimator needs a Brownian path, which {scheme.name} lacks."
         return None
 

@@ -6,13 +6,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator
 
+from mlmc_cli.driver.hierarchy import Rates
 from mlmc_cli.errors import LimitError, SpecError
 from mlmc_cli.estimators.base import Estimator
-from mlmc_cli.paths.rates import DIGITAL, SMOOTHED_JUMP, Rates, terminal_rates
+from mlmc_cli.estimators.rates import DIGITAL, SMOOTHED_JUMP, terminal_rates
+from mlmc_cli.observers.smoothing import smoothed_simulation, smoothing_objection
+from mlmc_cli.observers.terminal import terminal_simulation
+from mlmc_cli.paths.scheme import Scheme
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
-from mlmc_cli.paths.smoothing import smoothed_simulation, smoothing_objection
-from mlmc_cli.paths.terminal import terminal_simulation
 from mlmc_cli.paths.tree import Fork
 from mlmc_cli.problems.fields import (
     LOOSE_SPELLING,
@@ -27,7 +29,6 @@ from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.shapes.base import Smoothness
 from mlmc_cli.problems.shapes.terminal import Distribution, Terminal
-from mlmc_cli.schemes.base import Scheme
 
 _USUAL_LEVELS = 6  # a suggested eta should last beyond the pilot
 _MOST_DOUBLINGS = 400  # of the leaves; far beyond any budget, but their count is still a float

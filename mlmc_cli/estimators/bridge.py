@@ -1,10 +1,11 @@
 """Giles, Debrabant and Rößler, "Analysis of multilevel Monte Carlo path simulation using the
 Milstein discretisation", Discrete and Continuous Dynamical Systems B 24 (2019)."""
 
+from mlmc_cli.driver.hierarchy import Rates
 from mlmc_cli.estimators.base import Estimator
+from mlmc_cli.estimators.rates import watched_rates
+from mlmc_cli.observers.monitoring import monitored_simulation
 from mlmc_cli.paths.laws import bridges_exactly, sample_smoothness
-from mlmc_cli.paths.monitoring import monitored_simulation
-from mlmc_cli.paths.rates import Rates, watched_rates
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
 from mlmc_cli.problems.registry import register

@@ -1,13 +1,14 @@
+from mlmc_cli.driver.hierarchy import Rates
 from mlmc_cli.estimators.base import Estimator
-from mlmc_cli.paths.rates import SMOOTHED_JUMP, Rates
+from mlmc_cli.estimators.rates import SMOOTHED_JUMP
+from mlmc_cli.observers.smoothing import smoothed_simulation, smoothing_objection
+from mlmc_cli.paths.scheme import Scheme
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
-from mlmc_cli.paths.smoothing import smoothed_simulation, smoothing_objection
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.shapes.base import Smoothness
 from mlmc_cli.problems.shapes.terminal import HalfSpace
-from mlmc_cli.schemes.base import Scheme
 
 
 @register

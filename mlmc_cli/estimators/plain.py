@@ -1,32 +1,18 @@
-from mlmc_cli.engine.symbolic import variables
+from mlmc_cli.driver.hierarchy import Rates
 from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators.base import Estimator
+from mlmc_cli.estimators.rates import terminal_rates, watched_rates
 from mlmc_cli.estimators.splitting import antithetic_objection, exit_alpha
+from mlmc_cli.observers.monitoring import monitored_simulation
+from mlmc_cli.observers.stopping import StoppedSimulation
+from mlmc_cli.observers.terminal import terminal_simulation
 from mlmc_cli.paths.laws import sample_smoothness
-from mlmc_cli.paths.monitoring import monitored_simulation
-from mlmc_cli.paths.rates import Rates, terminal_rates, watched_rates
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
-from mlmc_cli.paths.stopping import StoppedSimulation
-from mlmc_cli.paths.terminal import terminal_simulation
-from mlmc_cli.paths.variance import closed_form
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.shapes.base import Functional, Smoothness
 from mlmc_cli.schemes import Scheme
-
-
-def _between_dates(problem: Problem) -> str | None:
-    """Why a scheme that draws from its own law cannot serve."""
-    functional, root = problem.functional.by_dates or problem.functional, problem.sde.square_root
-    watches = functional.watching.watches if functional.watching else ()
-    if functional.stopping or (
-        root and any(root.price in variables(w.underlying) for w in watches)
-    ):
-        return (
-            "The scheme exact_variance knows a price on dates alone, and no Brownian path between."
-        )
-    return None
 
 
 @register
@@ -41,7 +27,7 @@ class Plain(Estimator):
     """For a domain: move the boundary inwards by a step's mean overshoot."""
 
     def objection(self, problem: Problem, scheme: Scheme) -> str | None:
-        if scheme.own_law and (objection := _between_dates(problem)):
+        if objection := scheme.payoff_objection(problem):
             return objection
         if problem.functional.stopping:
             return antithetic_objection(scheme)
@@ -51,14 +37,14 @@ class Plain(Estimator):
         return None
 
     def smoothness(self, setup: Setup) -> Smoothness:
-        if setup.scheme.own_law and closed_form(setup.problem):
+        if setup.scheme.smooths(setup.problem):
             return Smoothness.SMOOTH
         return sample_smoothness(setup.functional, setup.problem.sde, bridge=False)
 
     def rates(self, setup: Setup) -> Rates:
         functional = setup.problem.functional
         if functional.final_state_only:
-            if setup.scheme.own_law and closed_form(setup.problem):
+            if setup.scheme.smooths(setup.problem):
                 return Rates(1.0, 2.0)
             return terminal_rates(functional, setup.accuracy)
         if functional.stopping:

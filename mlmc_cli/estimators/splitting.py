@@ -7,15 +7,15 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
+from mlmc_cli.driver.hierarchy import Rates
 from mlmc_cli.engine.symbolic import TIME, Stepwise, parameter, variables
 from mlmc_cli.errors import SpecError, under
 from mlmc_cli.estimators.base import Estimator
 from mlmc_cli.expressions.parser import parse_number
-from mlmc_cli.paths.boundary import inside
-from mlmc_cli.paths.rates import Rates
+from mlmc_cli.observers.boundary import inside
+from mlmc_cli.observers.stopping import StoppedSimulation
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
-from mlmc_cli.paths.stopping import StoppedSimulation
 from mlmc_cli.problems.fields import Formula, clean_word
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from mlmc_cli.errors import SpecError, excerpt
 from mlmc_cli.expressions.algebra import FUNCTIONS, Algebra, Value
-from mlmc_cli.expressions.habits import (
+from mlmc_cli.expressions.hints import (
     form_hint,
     function_hint,
     in_our_words,

@@ -19,6 +19,8 @@ _TEXT_COLUMNS = (
     "by",
     "differentiation",
     "failure",
+    "output",
+    "statistic",
 )
 _FORMULA = re.compile(r"'*\s*[-=+@]")  # a spreadsheet would run it, unless it starts with a quote
 

@@ -1,1 +1,1 @@
-"""What estimators are built from: coupled paths, trees, watching, stopping and drawing."""
+"""Coupled paths on a ladder of grids, which schemes advance and observers watch."""

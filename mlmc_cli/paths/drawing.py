@@ -8,13 +8,13 @@ import numpy as np
 from mlmc_cli.engine.kernel import Plan, Stage
 from mlmc_cli.engine.numpy_backend import NumpyRoute
 from mlmc_cli.engine.symbolic import Symbol
-from mlmc_cli.paths.coupling import CoupledPaths, Course, Increments
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Stretch
+from mlmc_cli.paths.stepper import Course, Increments, Stepper
 from mlmc_cli.paths.tree import Fork, Tree
 
 
-def record(paths: CoupledPaths, stage: Stage, course: Course) -> list[Symbol]:
+def record(paths: Stepper, stage: Stage, course: Course) -> list[Symbol]:
     """Keep the states that the fine path passes within a stage."""
     kept = []
     for number, point in enumerate(course.points[1:]):
@@ -35,7 +35,7 @@ def draw_tree(
     setup: Setup, level: int, forks: Sequence[Fork], stream: np.random.Generator
 ) -> list[Stretch]:
     setup = replace(setup, follows_dates=False)
-    paths = CoupledPaths(setup, setup.substeps(level))
+    paths = Stepper(setup, setup.substeps(level))
     tree = _RecordingTree(paths)
     legs = [paths.leg(paths.start(), level), *tree.legs(level, forks)]
     route = NumpyRoute(

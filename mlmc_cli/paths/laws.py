@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import sympy
 
-from mlmc_cli.engine.symbolic import TIME, Absolute, Expr, Extremum, Log, variables
+from mlmc_cli.engine.symbolic import TIME, ZERO, Absolute, Expr, Extremum, Log, variables
 from mlmc_cli.expressions.sets import is_affine
 from mlmc_cli.problems.sde import Sde
 from mlmc_cli.problems.shapes.base import Functional, Smoothness
@@ -34,7 +34,10 @@ def in_logarithms(functional: Functional, sde: Sde) -> Functional:
     )
     needs = replace(watching, watches=tuple(watches), on_dates=on_dates, each_step=each_step)
     return Watched(
-        value=functional.payout.xreplace(back), needs=needs, stand_in=functional.stand_in
+        value=ZERO if functional.outputs else functional.payout.xreplace(back),
+        outputs={name: value.xreplace(back) for name, value in functional.outputs.items()},
+        needs=needs,
+        stand_in=functional.stand_in,
     )
 
 
@@ -51,7 +54,7 @@ def are_separate(functional: Functional) -> bool:
         return bool(node.is_Add or (node.is_Mul and len(parts) == 1)) and all(map(separate, parts))
 
     remembered = any(each.has(*summaries) for each in functional.watching.on_dates.values())
-    return len(summaries) < 2 or (not remembered and separate(functional.payout))
+    return len(summaries) < 2 or (not remembered and all(map(separate, functional.payouts)))
 
 
 def _is_brownian(underlying: Expr, sde: Sde) -> bool:

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import sympy
 
+from mlmc_cli.driver.moments import Cost, Moments, Tally
 from mlmc_cli.engine.functions import Array, less_equal
 from mlmc_cli.engine.kernel import Backend, Plan, Stage
-from mlmc_cli.engine.moments import Cost, Moments, Tally
-from mlmc_cli.engine.symbolic import Expr
-from mlmc_cli.paths.coupling import CoupledPaths, correction
+from mlmc_cli.engine.symbolic import Expr, Symbol
 from mlmc_cli.paths.drawing import draw_tree
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Sampler, Simulation, Stretch
+from mlmc_cli.paths.stepper import Stepper, correction
 from mlmc_cli.paths.tree import Fork
 
 CORRECTION, FINE = sympy.symbols("correction fine_payoff")
@@ -22,9 +22,10 @@ CORRECTION, FINE = sympy.symbols("correction fine_payoff")
 
 @dataclass(frozen=True)
 class Planned(Simulation):
-    """The plan's outputs are the corrections and then, if it differs, the fine path's payoff.
+    """A level that one plan simulates.
 
-    With `thresholds`, that last output is a value to be counted against them.
+    The plan's first outputs are the `corrections`, and its last are the fine path's payoffs. Level
+    0 may give the latter alone. With `thresholds`, the last output is counted against them.
     """
 
     setup: Setup
@@ -35,6 +36,10 @@ class Planned(Simulation):
     thresholds: Sequence[float] = ()
     forks: Sequence[Fork] = ()
     path_work: int | None = None  # of a single fine path, where the plan has more than one
+
+    @property
+    def _payoffs(self) -> int:
+        return len(self.setup.problem.functional.payouts)
 
     @property
     def cost(self) -> Cost:
@@ -60,7 +65,7 @@ class Planned(Simulation):
         def by_group(outputs: Array) -> Array:
             """The sum of the corrections in each scrambling."""
             if self.corrections or count_below is None:
-                return sums_by_group(outputs[: self.corrections or 1], groups)
+                return sums_by_group(outputs[: self.corrections or self._payoffs], groups)
             return np.column_stack(
                 [count_below(outputs[-1, g::groups].copy()) for g in range(groups)]
             )
@@ -72,7 +77,7 @@ class Planned(Simulation):
             for size in blocks(count, backend, len(self.plan.outputs)):
                 outputs = run(stream, size)
                 grouped += [by_group(outputs)] if groups else []
-                fine.append(summarise(outputs[-1:]))
+                fine.append(summarise(outputs[-self._payoffs :]))
                 corrections.append(summed(outputs[: self.corrections]) if apart else fine[-1])
             moments = {
                 "correction": Moments.pooled(corrections).scaled(self.weight * discount),
@@ -87,7 +92,7 @@ class Planned(Simulation):
 
     def each_sample(self, outputs: Array) -> tuple[Array, Array]:
         """The corrections and the fine payoffs, with a row for each threshold."""
-        fine, discount = outputs[-1:], self.setup.problem.discount
+        fine, discount = outputs[-self._payoffs :], self.setup.problem.discount
         if self.thresholds:
             fine = less_equal(fine, np.array(self.thresholds)[:, None])
         corrections = outputs[: self.corrections] if self.corrections else fine
@@ -109,9 +114,27 @@ def blocks(count: int, backend: Backend, numbers_per_sample: int) -> Iterator[in
         yield min(size, count - first)
 
 
-def finish(paths: CoupledPaths, stage: Stage, fine: list[Expr], coarse: list[Expr]) -> list[Expr]:
-    """End a stage with the payoffs of the fine and coarse paths, and return the outputs."""
-    outputs = [CORRECTION, FINE] if coarse else [FINE]
-    values = [correction(fine, coarse), fine[0]] if coarse else fine
+def numbered(first: Symbol, count: int) -> list[Symbol]:
+    """A variable for each of `count` outputs."""
+    return [first, *(sympy.Symbol(f"{first}{number:04}") for number in range(1, count))]
+
+
+def finish(
+    paths: Stepper, stage: Stage, fine: Sequence[Sequence[Expr]], coarse: Sequence[Sequence[Expr]]
+) -> list[Symbol]:
+    """Ends a stage with each fine and coarse path's payouts, and returns the plan's outputs."""
+    count = len(fine[0])
+    outputs, values = numbered(FINE, count), list(fine[0])
+    if coarse:
+        outputs = numbered(CORRECTION, count) + outputs
+        values = corrections_of(fine, coarse) + values
     stage.update(outputs, paths.guarded(stage, values))
     return outputs
+
+
+def corrections_of(fine: Sequence[Sequence[Expr]], coarse: Sequence[Sequence[Expr]]) -> list[Expr]:
+    """Fine minus coarse in each output, from the payouts of each path."""
+    return [
+        correction([each[n] for each in fine], [each[n] for each in coarse])
+        for n in range(len(fine[0]))
+    ]

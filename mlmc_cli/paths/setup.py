@@ -10,9 +10,9 @@ import numpy as np
 
 from mlmc_cli.errors import LimitError
 from mlmc_cli.paths.laws import bridges_exactly, in_logarithms
+from mlmc_cli.paths.scheme import Accuracy, Scheme
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.shapes.base import Functional
-from mlmc_cli.schemes import Accuracy, Scheme
 
 _DATES_PER_STEP = 8  # at least, on the last level that does not step to every date
 
@@ -44,7 +44,8 @@ class Setup:
         if not self.scheme.shortcut:
             return functional
         functional = functional.by_dates or functional
-        return functional if self.scheme.own_law else in_logarithms(functional, self.problem.sde)
+        bridged = self.scheme.has_brownian_path
+        return in_logarithms(functional, self.problem.sde) if bridged else functional
 
     @cached_property
     def functional(self) -> Functional:
@@ -59,7 +60,12 @@ class Setup:
     @cached_property
     def stand_in(self) -> Functional | None:
         simpler, sde = self.functional.stand_in, self.problem.sde
-        if not simpler or not simpler.watching or self.scheme.own_law or sde.deterministic:
+        if (
+            not simpler
+            or not simpler.watching
+            or not self.scheme.has_brownian_path
+            or sde.deterministic
+        ):
             return None
         cheap = _DATES_PER_STEP * self.first_steps <= len(self.dates)
         return (

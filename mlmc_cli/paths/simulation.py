@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mlmc_cli.driver.moments import Cost, Moments, Tally
 from mlmc_cli.engine.kernel import Backend
-from mlmc_cli.engine.moments import Cost, Moments, Tally
 from mlmc_cli.errors import SpecError
 
 Sampler = Callable[[Any, int], Tally]  # from a random stream and a number of samples

@@ -11,7 +11,7 @@ import sympy
 
 from mlmc_cli.engine.kernel import Leg, Stage
 from mlmc_cli.engine.symbolic import Argument, Symbol
-from mlmc_cli.paths.coupling import CoupledPaths, Increments
+from mlmc_cli.paths.stepper import Increments, Stepper
 
 _SHARE = Argument("share")  # of a fine step
 
@@ -27,7 +27,7 @@ class Tree:
     That noise waits in `pending`, a row for each fine step, until the coarse step is complete.
     """
 
-    def __init__(self, paths: CoupledPaths) -> None:
+    def __init__(self, paths: Stepper) -> None:
         self.paths = paths
         self._motions = paths.motions
 

@@ -1,6 +1,7 @@
 """Chunks on a Dask cluster. A spec's description goes out, and moments come back."""
 
 import json
+import pkgutil
 import platform
 import queue
 import threading
@@ -10,14 +11,15 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any
 
-from mlmc_cli.choice.case import Case
+from mlmc_cli.driver.hierarchy import Chunk
+from mlmc_cli.driver.moments import Tally
 from mlmc_cli.engine.backends import load_backend
-from mlmc_cli.engine.kernel import Notify
-from mlmc_cli.engine.moments import Tally
+from mlmc_cli.engine.kernel import Backend, Notify
 from mlmc_cli.errors import MlmcError, excerpt
 from mlmc_cli.problems.plugins import LOADED_FILES, load_plugins
-from mlmc_cli.sampling.chunks import Chunk, ChunkRunner, code_digest, decode, encode
-from mlmc_cli.sampling.identity import identity_of
+from mlmc_cli.sampling.chunks import decode, encode
+from mlmc_cli.sampling.hierarchy import AnyStated
+from mlmc_cli.sampling.identity import code_digest, identity_of
 from mlmc_cli.version import __version__
 
 _CONNECT_SECONDS = 10
@@ -95,13 +97,16 @@ class Cluster:
                     "Use the same version on all."
                 )
 
-    def prepare(self, runner: ChunkRunner, chunks: Sequence[Chunk]) -> None:
+    def prepare(self, hierarchy: AnyStated, chunks: Sequence[Chunk]) -> None:
         """Each worker compiles when its first chunk comes."""
 
     def run(
-        self, runner: ChunkRunner, identity: dict[str, Any], chunks: Sequence[Chunk]
+        self, hierarchy: AnyStated, identity: dict[str, Any], chunks: Sequence[Chunk]
     ) -> Iterator[tuple[Chunk, Tally]]:
-        job = json.dumps({"identity": identity, "backend": self._backend, "plugins": LOADED_FILES})
+        job = json.dumps(
+            {"identity": identity, "backend": self._backend, "plugins": LOADED_FILES}
+            | {"builder": hierarchy.builder, "shipment": hierarchy.shipment}
+        )
         threads, counted = self.count, time.monotonic()
         waiting, finished = iter(chunks), queue.SimpleQueue[Any]()
         running: dict[Any, Chunk] = {}
@@ -168,22 +173,23 @@ def _silence(_: str) -> None:
 
 
 @lru_cache(maxsize=16)
-def _runner(job: str) -> ChunkRunner:
+def _built(job: str) -> tuple[AnyStated, Backend]:
     asked = json.loads(job)
     identity = asked["identity"]
     load_plugins(asked["plugins"])
-    case = Case.described(identity["problem"], identity["seed"])
-    if identity_of(case, identity["backend"]) != identity:  # it may have joined after the check
+    hierarchy = pkgutil.resolve_name(asked["builder"])(asked["shipment"], identity["seed"])
+    if identity_of(hierarchy, identity["backend"]) != identity:  # it may have joined of late
         raise MlmcError(f"it has another version: {_release()}. {_SAME_RELEASE}")
-    return ChunkRunner(case.method, load_backend(asked["backend"], _silence), case.spec.seed)
+    return hierarchy, load_backend(asked["backend"], _silence)
 
 
 def run_chunk(job: str, chunk_text: str) -> dict[str, Any]:
+    """Runs on a worker, and gives the chunk's tally or an error as plain data."""
     chunk = Chunk(*json.loads(chunk_text))
     try:
         with _PREPARING:
-            runner = _runner(job)
-            runner.prepare(chunk.purpose, chunk.level)
-        return encode(runner.run(chunk)) | {"fingerprint": runner.backend.fingerprint}
+            hierarchy, backend = _built(job)
+            hierarchy.prepare(chunk, backend)
+        return encode(hierarchy.sample(chunk, backend)) | {"fingerprint": backend.fingerprint}
     except MlmcError as error:
         return {"error": str(error)}

@@ -1,17 +1,34 @@
 """When two runs would draw the same samples."""
 
+import hashlib
+from functools import cache
+from pathlib import Path
 from typing import Any
 
-from mlmc_cli.choice.case import AnyCase
-from mlmc_cli.problems.plugins import source_digest
-from mlmc_cli.sampling.chunks import code_digest
+from mlmc_cli.sampling.hierarchy import AnyStated
+
+# The packages whose code can change a sample. A test holds the list to the import contract.
+NUMERICAL = (
+    *("choice", "sampling", "derivatives", "analysis", "statement", "estimators", "observers"),
+    *("schemes", "paths", "problems", "expressions", "engine", "driver"),
+)
 
 
-def identity_of(case: AnyCase, backend_fingerprint: str) -> dict[str, Any]:
-    entries = case.spec.sde, case.spec.payoff, case.method.setup.scheme, case.method.estimator
+@cache
+def code_digest() -> str:
+    """A hash of all the source that can change a sample."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for folder in NUMERICAL:
+        for path in sorted((package / folder).rglob("*.py")):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+def identity_of(hierarchy: AnyStated, backend_fingerprint: str) -> dict[str, Any]:
+    """All that decides a hierarchy's samples. It is the key under which they are stored."""
     return {
-        "problem": case.description,
-        "seed": case.spec.seed,
+        "problem": hierarchy.description,
+        "seed": hierarchy.spec.seed,
         "backend": backend_fingerprint,
-        "code": [code_digest(), *(source_digest(entry)[:16] for entry in entries)],
+        "code": [code_digest(), *hierarchy.foreign_code],
     }

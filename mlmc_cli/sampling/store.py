@@ -8,27 +8,32 @@ was cut short or damaged costs only its own chunk.
 import contextlib
 import hashlib
 import json
+import math
 import zlib
+from functools import cached_property
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
+from mlmc_cli.driver.hierarchy import Chunk
+from mlmc_cli.driver.moments import Tally
 from mlmc_cli.engine.kernel import Notify
-from mlmc_cli.engine.moments import Tally
-from mlmc_cli.sampling.chunks import Chunk, decode, encode
+from mlmc_cli.sampling.chunks import decode, encode
 
 STORE_VERSION = 1
 _MOST_BYTES = 50_000_000  # in all the stores of one folder, before the oldest go
+# This file is as old as the last command. That command's stores are kept whatever their size.
+_LATEST = "../.started"
 
 
 class SampleStore:
-    """`identity` is all that decides the samples. Without a folder, nothing is kept."""
+    """The chunks of one `identity`, which is all that decides them. Without a folder, none."""
 
     def __init__(
         self, folder: Path | None, identity: dict[str, Any], fresh: bool, notify: Notify
     ) -> None:
-        self._header = {"format": "mlmc-samples", "version": STORE_VERSION, "identity": identity}
-        name = hashlib.sha256(json.dumps(self._header, sort_keys=True).encode()).hexdigest()[:24]
-        self._path = folder / f"{name}.jsonl" if folder else None
+        self._header = _header(identity)
+        self._path = folder / _file_name(identity) if folder else None
         self._notify, self._fresh = notify, fresh
         self._stored: dict[Chunk, bytes] = {}
         if self._path:
@@ -45,8 +50,6 @@ class SampleStore:
             for line in lines[1:]:
                 if line == _sealed(line[9:-1]):
                     self._stored[Chunk(*json.loads(line[9:])["chunk"])] = line
-        if not lines and not self._fresh:
-            self._explain_new_start(path.parent)
         intact = [header, *self._stored.values()]
         if lines != intact:
             if lines:
@@ -57,20 +60,6 @@ class SampleStore:
             draft.write_bytes(b"".join(intact))
             draft.replace(path)
         path.touch()
-        _prune(path)
-
-    def _explain_new_start(self, folder: Path) -> None:
-        ours = json.loads(json.dumps(self._header))["identity"]
-        for path in folder.glob("*.jsonl"):
-            with contextlib.suppress(ValueError, KeyError, TypeError), path.open("rb") as file:
-                theirs = json.loads(file.readline()[9:])["identity"]
-                if all(theirs[key] == ours[key] for key in ("problem", "seed")):
-                    other = "processor or backend" if theirs["code"] == ours["code"] else "release"
-                    self._notify(
-                        f"The stored samples come from another {other}, whose last digits differ, "
-                        "so new ones are drawn."
-                    )
-                    return
 
     def get(self, chunk: Chunk) -> Tally | None:
         line = None if self._fresh else self._stored.get(chunk)
@@ -100,11 +89,75 @@ def _line(record: dict[str, Any]) -> bytes:
     return _sealed(json.dumps(record, separators=(",", ":"), sort_keys=True).encode())
 
 
-def _prune(in_use: Path) -> None:
-    with contextlib.suppress(OSError):
-        others = [(path.stat(), path) for path in in_use.parent.glob("*.jsonl") if path != in_use]
-        total = 0
-        for status, path in sorted(others, key=lambda each: -each[0].st_mtime):
-            if total > _MOST_BYTES:
-                path.unlink()
-            total += status.st_size
+def _header(identity: dict[str, Any]) -> dict[str, Any]:
+    return {"format": "mlmc-samples", "version": STORE_VERSION, "identity": identity}
+
+
+def _file_name(identity: dict[str, Any]) -> str:
+    digest = hashlib.sha256(json.dumps(_header(identity), sort_keys=True).encode())
+    return f"{digest.hexdigest()[:24]}.jsonl"
+
+
+class StoreFolder:
+    """The stores in one folder, for the length of one command.
+
+    The folder is listed and pruned once, before the first store opens. So a command never deletes
+    its own samples, and its thousandth store opens as quickly as its first.
+    """
+
+    def __init__(self, folder: Path | None, fresh: bool, notify: Notify) -> None:
+        self._folder, self._fresh, self._notify = folder, fresh, notify
+        self._open: WeakValueDictionary[str, SampleStore] = WeakValueDictionary()
+
+    def open(self, identity: dict[str, Any]) -> SampleStore:
+        if not self._folder:
+            return SampleStore(None, identity, self._fresh, self._notify)
+        name, earlier = _file_name(identity), self._earlier
+        if name not in earlier and not self._fresh:
+            self._explain_new_start(identity)
+        return self._open.get(name) or self._open.setdefault(
+            name, SampleStore(self._folder, identity, self._fresh, self._notify)
+        )
+
+    @cached_property
+    def _earlier(self) -> set[str]:
+        """The names of the stores that earlier commands left, once the oldest have gone."""
+        assert self._folder
+        kept: set[str] = set()
+        with contextlib.suppress(OSError):
+            files = [(path.stat(), path) for path in self._folder.glob("*.jsonl")]
+            total, latest = 0, self._folder / _LATEST
+            began = latest.stat().st_mtime if latest.exists() else math.inf
+            for status, path in sorted(files, key=lambda each: -each[0].st_mtime):
+                if total > _MOST_BYTES and status.st_mtime < began:
+                    path.unlink()
+                else:
+                    kept.add(path.name)
+                total += status.st_size
+            latest.touch()
+        return kept
+
+    @cached_property
+    def _code_by_problem(self) -> dict[int, list[str]]:
+        assert self._folder
+        found = {}
+        for name in self._earlier:
+            with (
+                contextlib.suppress(OSError, ValueError, KeyError, TypeError),
+                (self._folder / name).open("rb") as file,
+            ):
+                theirs = json.loads(file.readline()[9:])["identity"]
+                found[_problem_key(theirs)] = theirs["code"]
+        return found
+
+    def _explain_new_start(self, identity: dict[str, Any]) -> None:
+        if code := self._code_by_problem.get(_problem_key(identity)):
+            other = "processor or backend" if code == identity["code"] else "release or plugin"
+            self._notify(
+                f"The stored samples come from another {other}, whose numbers may differ, so new "
+                "ones are drawn."
+            )
+
+
+def _problem_key(identity: dict[str, Any]) -> int:
+    return hash(json.dumps([identity["problem"], identity["seed"]], sort_keys=True))

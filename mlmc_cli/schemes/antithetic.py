@@ -1,6 +1,6 @@
+from mlmc_cli.paths.scheme import Accuracy
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import Sde
-from mlmc_cli.schemes.base import Accuracy
 from mlmc_cli.schemes.milstein import Milstein
 
 

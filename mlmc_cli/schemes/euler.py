@@ -3,9 +3,9 @@ from collections.abc import Sequence
 import sympy
 
 from mlmc_cli.engine.symbolic import ONE, Expr, Maximum
+from mlmc_cli.paths.scheme import Accuracy, Scheme
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import Point, Sde
-from mlmc_cli.schemes.base import Accuracy, Scheme
 
 
 @register

@@ -3,66 +3,22 @@ simulation for the Heston stochastic volatility model", Advances in Computationa
 (2023)."""
 
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import Any
 
-import numpy as np
-import sympy
-from numpy.polynomial import chebyshev
-
-from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.kernel import MOTION, Stage
 from mlmc_cli.engine.symbolic import (
-    ONE,
-    ZERO,
-    Clipped,
-    Exp,
     Expr,
-    Log,
-    Maximum,
-    Minimum,
-    Select,
-    Tanh,
-    computed,
-    parameter,
+    variables,
 )
 from mlmc_cli.errors import SpecError
+from mlmc_cli.paths.scheme import Accuracy, Scheme
+from mlmc_cli.paths.stepper import Stepper
+from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.sde import Point, Sde, SquareRoot
-from mlmc_cli.schemes.base import Accuracy, Scheme
+from mlmc_cli.problems.sde import Point, Sde
+from mlmc_cli.problems.shapes.base import Smoothness
+from mlmc_cli.schemes.square_root_law import degrees_of_freedom
+from mlmc_cli.schemes.variance_stepper import VarianceStepper, closed_form
 
-_TERMS, _REACH = 33, 6.5  # the gamma quantile's polynomial, good to 1e-7 on that many deviations
-# The method changes at these degrees of freedom. Not round, so that no derivative straddles one.
-_SHIFTED_FROM, _BOOSTED_BELOW = 1.0137, 2.0137
-
-
-@lru_cache(maxsize=64)
-def _cube_root_series(shape: float) -> Array:
-    """Of a gamma variable over its mean, in powers of a normal one over its reach."""
-    from scipy.special import gammainccinv, gammaincinv, ndtr  # slow to import
-
-    def cube_root(z: Any) -> Any:
-        tail = ndtr(-np.abs(z) * _REACH)
-        return np.cbrt(np.where(z < 0, gammaincinv(shape, tail), gammainccinv(shape, tail)) / shape)
-
-    return np.array(chebyshev.cheb2poly(chebyshev.chebinterpolate(cube_root, _TERMS - 1)), float)
-
-
-_Coefficient = computed("Gamma", lambda shape, power: _cube_root_series(shape)[int(power)])
-
-
-def _chi_squared(stage: Stage, degrees: float) -> Expr:
-    """With no rejection, so that all lanes take the same steps."""
-    if not degrees:
-        return ZERO
-    boosted = degrees < _BOOSTED_BELOW  # Γ(a) is Γ(a + 1)·U^(1/a), whose quantile is smooth
-    shape = parameter("shape", degrees / 2 + boosted)
-    z = stage.let(Maximum(Minimum(stage.normal("gamma") / _REACH, ONE), -ONE))
-    root = ZERO
-    for power in reversed(range(_TERMS)):
-        root = stage.let(root * z + _Coefficient(shape, power))
-    boost = Exp(Log(stage.uniform("boost")) * parameter("boost", 2 / degrees)) if boosted else ONE
-    return 2 * shape * root**3 * boost + parameter("least", 1e-280)  # tiny, but never zero
+_MOST_LEVERAGE = 0.3  # beyond it, the trapezoid rule's error swamps the price's own noise
 
 
 @register
@@ -72,7 +28,8 @@ class ExactVariance(Scheme):
 
     name = "exact_variance"
     preference = 4
-    shortcut = own_law = True
+    shortcut = True
+    has_brownian_path = False
 
     def objection(self, sde: Sde) -> str | None:
         if not sde.square_root:
@@ -94,38 +51,37 @@ class ExactVariance(Scheme):
             "exact_variance has no Brownian path to show. Use the scheme euler here.", "scheme"
         )
 
+    def stepper(self) -> type[Stepper]:
+        return VarianceStepper
 
-def degrees_of_freedom(root: SquareRoot) -> float:
-    return 4 * root.kappa * root.theta / root.xi**2
-
-
-def next_variance(stage: Stage, root: SquareRoot, variance: Expr, h: Expr) -> Expr:
-    """A multiple of a noncentral χ² variable."""
-    kappa, degrees = parameter("kappa", root.kappa), degrees_of_freedom(root)
-    half = Tanh(kappa * h / 2)  # for 1 − exp(−κh) without cancelling
-    scale = parameter("quarter", root.xi**2 / 4) * (
-        2 * half / (1 + half) / kappa if root.kappa else h
-    )
-    centre = variance * (Exp(-kappa * h) / scale)
-    if degrees > _SHIFTED_FROM:
-        return scale * (
-            (stage.normal(MOTION) + sympy.sqrt(centre)) ** 2 + _chi_squared(stage, degrees - 1)
+    def payoff_objection(self, problem: Problem) -> str | None:
+        functional, root = (
+            problem.functional.by_dates or problem.functional,
+            problem.sde.square_root,
         )
-    # Of the Poisson mixture: either no term at all, or two degrees and what is left of the centre.
-    left = stage.let(centre + 2 * Log(stage.uniform("first term")))
-    terms = (stage.normal(MOTION) + sympy.sqrt(Clipped(left))) ** 2 + stage.normal(
-        "second degree"
-    ) ** 2
-    return scale * (Select(left, terms, ZERO) + _chi_squared(stage, degrees))
+        watches = functional.watching.watches if functional.watching else ()
+        watched = root and any(root.price in variables(watch.underlying) for watch in watches)
+        if functional.stopping or watched:
+            return (
+                "The scheme exact_variance knows a price on dates alone, and no Brownian path "
+                "between."
+            )
+        return None
 
+    def suits(self, problem: Problem) -> bool:
+        sde, functional = problem.sde, problem.functional.by_dates or problem.functional
+        if not (root := sde.square_root) or self.objection(sde) or self.payoff_objection(problem):
+            return False
+        watches = functional.watching.watches if functional.watching else ()
+        gap = abs(sde.at_start(root.variance) - root.theta)
+        leverage = abs(root.rho) * gap * min(root.kappa * problem.horizon, 1)
+        on_grid = all(watch.statistic.kind == "average" for watch in watches)
+        return on_grid and leverage <= _MOST_LEVERAGE * root.xi
 
-def price_growth(root: SquareRoot, before: Expr, after: Expr, h: Expr) -> tuple[Expr, Expr]:
-    """Given the variance's step: the logarithm of the price's mean growth, and its own variance."""
-    _, kappa, theta, xi, _, mu, rho = root
-    integral = (before + after) * h / 2
-    growth = (
-        parameter("trend", mu - rho * kappa * theta / xi) * h
-        + parameter("leverage", rho / xi) * (after - before)
-        + parameter("drag", rho * kappa / xi - rho**2 / 2) * integral
-    )
-    return growth, parameter("unexplained", 1 - rho**2) * integral
+    def smooths(self, problem: Problem) -> bool:
+        return closed_form(problem) is not None
+
+    def smoothness(self, sde: Sde) -> Smoothness:
+        # With few degrees of freedom the variance comes near zero, where its root is too steep.
+        assert sde.square_root
+        return Smoothness.JUMPS if degrees_of_freedom(sde.square_root) < 2.5 else Smoothness.SMOOTH

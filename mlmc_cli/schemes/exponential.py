@@ -4,9 +4,10 @@ from functools import lru_cache
 import sympy
 
 from mlmc_cli.engine.symbolic import ZERO, Exp, Expr, Symbol, gradient, variables
+from mlmc_cli.paths.scheme import Accuracy
+from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import Point, Row, Sde, per_unit
-from mlmc_cli.schemes.base import Accuracy
 from mlmc_cli.schemes.euler import Euler
 from mlmc_cli.schemes.linear_flow import linear_flow
 
@@ -46,6 +47,14 @@ class Exponential(Euler):
     def is_exact(self, sde: Sde) -> bool:
         rest = [each for x in self._others(sde) for each in (sde.drifts[x], *sde.rows[x].values())]
         return not sde.walls and not any(map(variables, [*rest, *linear_flow(sde).forcing]))
+
+    def suits(self, problem: Problem) -> bool:
+        sde, functional = problem.sde, problem.functional.by_dates or problem.functional
+        if functional.stopping or sde.square_root or not self.is_exact(sde):
+            return False
+        # Between its steps, a linear flow is bridged no better than by Euler, and draws more.
+        watched = bool(functional.watching and functional.watching.watches)
+        return not (watched and linear_flow(sde).components)
 
     def further_normals(self, sde: Sde) -> int:
         return linear_flow(sde).further_normals

@@ -1,9 +1,9 @@
 from collections.abc import Sequence
 
 from mlmc_cli.engine.symbolic import Expr
+from mlmc_cli.paths.scheme import Accuracy
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import Point, Sde
-from mlmc_cli.schemes.base import Accuracy
 from mlmc_cli.schemes.euler import Euler
 
 

@@ -7,12 +7,12 @@ from functools import reduce
 from pydantic import ValidationError
 
 from mlmc_cli.choice.case import Case
-from mlmc_cli.choice.statement import PROBLEM_KEYS
 from mlmc_cli.errors import SpecError, excerpt
-from mlmc_cli.spec.habits import calendar_dates
+from mlmc_cli.spec.hints import calendar_dates
 from mlmc_cli.spec.messages import explain, located
 from mlmc_cli.spec.nodes import Node, from_python, merged
 from mlmc_cli.spec.schema import LAYERS, SECTIONS, Spec
+from mlmc_cli.statement.schema import PROBLEM_KEYS
 
 SpecCase = Case[Spec]
 

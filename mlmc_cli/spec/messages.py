@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from mlmc_cli.errors import SpecError, excerpt, suggestion
 from mlmc_cli.problems.fields import Section, clean_word
-from mlmc_cli.spec.habits import choice_hint, key_hint
+from mlmc_cli.spec.hints import choice_hint, key_hint
 from mlmc_cli.spec.nodes import Node
 from mlmc_cli.spec.schema import ENTRIES, LAYERS, SECTIONS, Panel, Spec
 

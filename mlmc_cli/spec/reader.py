@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from mlmc_cli.errors import SpecError, excerpt
-from mlmc_cli.expressions.habits import form_hint
+from mlmc_cli.expressions.hints import form_hint
 from mlmc_cli.spec.nodes import (
     MOST_NESTING,
     MOST_NODES,

@@ -12,7 +12,6 @@ from pydantic import (
     model_validator,
 )
 
-from mlmc_cli.choice.statement import Level, Statement
 from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators import Estimator
 from mlmc_cli.problems.fields import (
@@ -34,6 +33,7 @@ from mlmc_cli.problems.models import Model
 from mlmc_cli.problems.payoffs import Payoff
 from mlmc_cli.problems.registry import Entry
 from mlmc_cli.schemes import Scheme
+from mlmc_cli.statement.schema import Level, Statement
 
 SPEC_VERSION = 1
 MOST_POINTS = 2500  # in a sweep

@@ -8,7 +8,7 @@ from mlmc_cli.studies.check import check
 from mlmc_cli.studies.complexity import complexity
 from mlmc_cli.studies.convergence import convergence, planned_samples
 from mlmc_cli.studies.estimate import estimate, planned_estimate
-from mlmc_cli.studies.findings import Findings, SpecSource
+from mlmc_cli.studies.findings import Findings, SpecSource, fastest
 from mlmc_cli.studies.greeks import greeks, planned_greeks
 from mlmc_cli.studies.paths import paths, planned_level
 from mlmc_cli.studies.sweep import planned_points, sweep
@@ -30,5 +30,5 @@ STUDIES = {
     "paths": Study(paths, "paths", planned_level),
     "greeks": Study(greeks, "greeks", planned_greeks),
     "sweep": Study(sweep, "sweep", planned_points),
-    "check": Study(check, "expect", lambda source: pilot_counts(source.fastest)),
+    "check": Study(check, "expect", lambda source: pilot_counts(fastest(source))),
 }

@@ -39,7 +39,7 @@ _BANDS: dict[str, tuple[_Study, Callable[[Tables], float]]] = {
 
 def check(source: SpecSource) -> Findings:
     """Runs the studies that the expectations need."""
-    expect, done = source.case.spec.expect, dict[_Study, Findings]()
+    expect, done = source.hierarchy.spec.expect, dict[_Study, Findings]()
 
     def tables_of(study: _Study) -> Tables:
         if study not in done:
@@ -58,7 +58,7 @@ def check(source: SpecSource) -> Findings:
 
 
 def _values(source: SpecSource, tables: Tables) -> Iterator[Row]:
-    expect, found = source.case.spec.expect, tables["estimate"]
+    expect, found = source.hierarchy.spec.expect, tables["estimate"]
     if expect.value is None or len(expect.value) != len(found):
         raise SpecError(f"expect.value: Give {len(found)} values, one for each that is estimated.")
     for right, row in zip(expect.value, found, strict=True):

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mlmc_cli.driver.allocation import AIM, variance_budget
+from mlmc_cli.driver import settings
+from mlmc_cli.driver.allocation import variance_budget
 from mlmc_cli.driver.baseline import single_level_samples
 from mlmc_cli.driver.goals import Goal
 from mlmc_cli.driver.loop import drive
@@ -18,7 +19,7 @@ from mlmc_cli.studies.values import SpecRun, level_rows, run_warnings, total_cos
 
 
 def complexity(source: SpecSource) -> Findings:
-    section = source.case.spec.complexity
+    section = source.hierarchy.spec.complexity
     tolerances = section.eps
     if tolerances is None:
         tightest = default_eps(source)
@@ -40,25 +41,28 @@ def complexity(source: SpecSource) -> Findings:
 
     ordered = [(eps, repeat) for eps in tolerances for repeat in range(section.repeats)]
     rows = [_cost_row(runs[job], *job) for job in ordered]
-    if source.case.method.sobol:
+    if source.hierarchy.sobol:
         rows = [row | _against_random(runs[job]) for row, job in zip(rows, ordered, strict=True)]
     levels = [
         {"eps": eps, "repeat": repeat} | row
         for eps, repeat in ordered
         for row in level_rows(runs[eps, repeat])
     ]
-    failed = [job for job in jobs if runs[job].doubt]
+    failed = [job for job in jobs if runs[job].failure]
     shown = (failed or jobs)[0]
     warnings = run_warnings(runs[shown])
     return Findings(
-        {"complexity": rows, "complexity_levels": levels}, warnings, not failed, runs[shown].case
+        {"complexity": rows, "complexity_levels": levels},
+        warnings,
+        not failed,
+        runs[shown].hierarchy,
     )
 
 
 def _against_random(run: SpecRun) -> Row:
     """What pseudo-random numbers would need on the same levels, from the samples' own variances."""
     state = run.assessment
-    left = variance_budget(state.bias, AIM * run.eps**2)
+    left = variance_budget(state.bias, settings.AIM * run.eps**2)
     work = (np.sqrt(state.seen_variances * state.efforts[:, None]).sum(axis=0) ** 2 / left).max()
     return {"random_work": round(work), "savings_over_random": work / total_cost(run).effort}
 
@@ -67,7 +71,7 @@ def _cost_row(run: SpecRun, eps: float, repeat: int) -> Row:
     found = value_rows(run)[int(np.argmax(run.assessment.squared_error))]
     level, count = single_level_samples(run, eps)
     cost, single = total_cost(run), run.tallies[level].cost_per_sample * count
-    power, logs = run.case.method.rates.complexity
+    power, logs = run.hierarchy.rates.complexity
     shared = "value", "rmse", "interval_low", "interval_high", "converged", "max_level"
     return {
         **{"eps": eps, "repeat": repeat, **{column: found[column] for column in shared}},

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from mlmc_cli.driver.fitting import Fit, fit_power
-from mlmc_cli.engine.moments import Tally
-from mlmc_cli.engine.scrambling import SCRAMBLINGS
+from mlmc_cli.driver.hierarchy import Chunk
+from mlmc_cli.driver.moments import SCRAMBLINGS, Tally
 from mlmc_cli.rows import Row
-from mlmc_cli.sampling.chunks import POINTS, Chunk
+from mlmc_cli.sampling.chunks import POINTS
 from mlmc_cli.studies import diagnostics
 from mlmc_cli.studies.findings import Findings, SpecSource, listed, whole
 
@@ -23,7 +23,7 @@ def default_samples(effort: float) -> int:
 
 def planned_samples(source: SpecSource) -> list[int]:
     """The samples on each level, checked against the limits."""
-    section = source.case.spec.convergence
+    section = source.hierarchy.spec.convergence
     finest, given = section.max_level, section.samples or []
     if finest is None and len(given) > 1:
         finest = len(given) - 1
@@ -42,7 +42,7 @@ def planned_samples(source: SpecSource) -> list[int]:
 
 def convergence(source: SpecSource) -> Findings:
     """Also makes the kurtosis study's tables, from the same samples."""
-    case, counts = source.case, planned_samples(source)
+    case, counts = source.hierarchy, planned_samples(source)
     tallies = source.draw([Chunk("levels", level, 0, count) for level, count in enumerate(counts)])
     # Of a distribution function, the threshold that costs most stands for all.
     costs = sum(
@@ -51,15 +51,14 @@ def convergence(source: SpecSource) -> Findings:
     output = int(np.argmax(costs))
     rows = [_level_row(source, tallies, level, output) for level in range(len(tallies))]
     rates, growth, notes = _fitted(source, rows)
-    if case.problem.functional.thresholds:
-        rows = [row | {"at": case.problem.functional.thresholds[output]} for row in rows]
+    rows = [row | case.outputs[output] for row in rows]
     columns = "level", "h", "samples", "kurtosis"
     tables = {
         "convergence": rows,
         "rates": [rates],
         "kurtosis": [{column: row[column] for column in columns} | growth for row in rows],
     }
-    if case.method.sobol:
+    if case.sobol:
         tables["points"] = list(_by_points(source, counts, output))
     return Findings(
         tables,
@@ -95,7 +94,7 @@ def _level_row(source: SpecSource, tallies: Sequence[Tally], level: int, output:
     )
     return {
         "level": level,
-        "h": source.case.method.setup.h(level),
+        "h": source.hierarchy.h(level),
         "samples": tally.count,
         "mean": correction.mean[output],
         "mean_se": correction.mean_se[output],
@@ -113,7 +112,7 @@ def _level_row(source: SpecSource, tallies: Sequence[Tally], level: int, output:
 
 
 def _fitted(source: SpecSource, rows: list[Row]) -> tuple[Row, Row, list[str]]:
-    case, finest = source.case, len(rows) - 1
+    case, finest = source.hierarchy, len(rows) - 1
     first = case.spec.convergence.fit_from or max(min(finest // 2, finest - 2), 1)
 
     def fit(
@@ -128,7 +127,7 @@ def _fitted(source: SpecSource, rows: list[Row]) -> tuple[Row, Row, list[str]]:
 
     varying = [row for row in rows[1:] if not np.isnan(row["kurtosis"])]
     clear = [row for row in rows[1:] if abs(row["mean"]) > 3 * row["mean_se"]]
-    clear = [row for row in clear if row in varying or case.problem.sde.deterministic]
+    clear = [row for row in clear if row in varying or case.deterministic]
     working = [row for row in rows[1:] if row["steps"]]
 
     def variance_error(row: Row) -> float:
@@ -141,7 +140,7 @@ def _fitted(source: SpecSource, rows: list[Row]) -> tuple[Row, Row, list[str]]:
         lambda row: 1 / row["kurtosis"], lambda row: variance_error(row) / row["kurtosis"], varying
     )
 
-    theory = case.method.rates
+    theory = case.rates
     rates = {
         **{"alpha": alpha.power, "alpha_se": alpha.error},
         **{"beta": beta.power, "beta_se": beta.error},
@@ -155,7 +154,7 @@ def _fitted(source: SpecSource, rows: list[Row]) -> tuple[Row, Row, list[str]]:
     }
     notes = []
     flat = [row["level"] for row in rows[1:] if row not in varying]
-    if flat and (case.method.exact or case.problem.sde.deterministic):
+    if flat and (case.exact or case.deterministic):
         notes.append(f"The corrections do not vary on {listed(flat)}, so there is no rate to fit.")
     elif flat:
         notes.append(

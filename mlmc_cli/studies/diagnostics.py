@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from mlmc_cli.choice.case import AnyCase
+from mlmc_cli.driver.moments import Tally
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.moments import Tally
+from mlmc_cli.sampling.hierarchy import AnyStated
 from mlmc_cli.studies.findings import listed
 
 HIGH_KURTOSIS = 100
@@ -62,7 +62,7 @@ def consistency_warning(tallies: Sequence[Tally]) -> list[str]:
     return warnings
 
 
-def kurtosis_warning(case: AnyCase, tallies: Sequence[Tally]) -> list[str]:
+def kurtosis_warning(case: AnyStated, tallies: Sequence[Tally]) -> list[str]:
     peaks = {}
     for level, tally in enumerate(tallies[1:], 1):
         value = kurtosis(tally)[np.argmax(tally.moments["correction"].variance)]
@@ -71,7 +71,7 @@ def kurtosis_warning(case: AnyCase, tallies: Sequence[Tally]) -> list[str]:
     if not peaks:
         return []
     remedy = "Take 100 times the kurtosis in samples to know a variance to 10%."
-    if case.method.estimator.name == "plain" and case.method.rates.kurtosis:
+    if case.method_names["estimator"] == "plain" and case.rates.kurtosis:
         remedy += " Remove the estimator from the spec, and one with a lower kurtosis is chosen."
     return [
         f"The kurtosis is high on {listed(list(peaks))}, up to {max(peaks.values()):.3g}: rare "

@@ -7,11 +7,11 @@ import numpy as np
 from mlmc_cli.driver.assessment import assess
 from mlmc_cli.driver.goals import Goal
 from mlmc_cli.driver.loop import drive
+from mlmc_cli.driver.moments import Tally
 from mlmc_cli.driver.pilot import pilot_counts
 from mlmc_cli.driver.restarts import with_restarts
-from mlmc_cli.engine.moments import Tally
 from mlmc_cli.errors import LimitError
-from mlmc_cli.studies.findings import Findings, SpecSource
+from mlmc_cli.studies.findings import Findings, SpecSource, fastest
 from mlmc_cli.studies.values import level_rows, run_warnings, value_rows
 
 _DEFAULT_SHARE_OF_SPREAD = 5e-3
@@ -25,7 +25,11 @@ def _scouted(source: SpecSource) -> tuple[SpecSource, list[Tally]]:
 def _spread(source: SpecSource, tallies: list[Tally]) -> float:
     fine = tallies[-1].moments["fine"]
     spread, size = math.sqrt(fine.variance.max()), float(np.abs(fine.mean).max())
-    return spread if spread > 1e-12 * size else (size or source.case.method.jump or 1.0) / 10
+    return (
+        spread
+        if spread > 1e-12 * size
+        else (size or source.hierarchy.unseen_size(False) or 1.0) / 10
+    )
 
 
 def payoff_spread(source: SpecSource) -> float:
@@ -38,20 +42,20 @@ def default_eps(source: SpecSource) -> float:
     costly."""
     source, tallies = _scouted(source)
     power = math.floor(math.log10(_spread(source, tallies) * _DEFAULT_SHARE_OF_SPREAD))
-    state = assess(source.case, tallies)
+    state = assess(source.hierarchy, tallies)
     root_work = np.sqrt(state.seen_variances.max(axis=1) * state.efforts).sum()  # at eps = 1
     affordable = root_work / math.sqrt(_MOST_DEFAULT_WORK)
     return float(f"1e{power + sum(10.0**each < affordable for each in (power, power + 1))}")
 
 
 def goal_of(source: SpecSource) -> Goal:
-    section = source.case.spec.estimate
+    section = source.hierarchy.spec.estimate
     goal = Goal(section.eps or 0.0, section.rtol or 0.0, section.budget or 0.0)
     return goal if any(goal) else Goal(default_eps(source))
 
 
 def planned_estimate(source: SpecSource) -> None:
-    source, budget = source.fastest, source.case.spec.estimate.budget
+    source, budget = fastest(source), source.hierarchy.spec.estimate.budget
     least = sum(count * source.effort(level) for level, count in enumerate(pilot_counts(source)))
     if budget and budget < least:
         raise LimitError(
@@ -61,6 +65,6 @@ def planned_estimate(source: SpecSource) -> None:
 
 
 def estimate(source: SpecSource) -> Findings:
-    run = drive(source.fastest, goal_of(source.fastest), "estimate")
+    run = drive(fastest(source), goal_of(fastest(source)), "estimate")
     tables = {"estimate": value_rows(run), "estimate_levels": level_rows(run)}
-    return Findings(tables, run_warnings(run), not run.doubt, run.case)
+    return Findings(tables, run_warnings(run), not run.failure, run.hierarchy)

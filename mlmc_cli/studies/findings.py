@@ -3,16 +3,20 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from mlmc_cli.choice.case import Case
+from mlmc_cli.driver.source import Source
+from mlmc_cli.errors import SpecError
 from mlmc_cli.rows import Tables
-from mlmc_cli.sampling.source import Source
+from mlmc_cli.sampling.hierarchy import Stated
+from mlmc_cli.sampling.source import StoredSource
 from mlmc_cli.spec.schema import Spec
 
-SpecSource = Source[Spec]
+SpecSource = Source[Stated[Spec]]
+SdeSource = StoredSource[Case[Spec]]
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,19 @@ class Findings:
     tables: Tables
     warnings: Sequence[str] = field(default_factory=tuple)
     converged: bool = True
-    case: Case[Spec] | None = None  # with the method that was used, if the study changed it
+    case: Stated[Spec] | None = None  # with the method that was used, if the study changed it
+
+
+def fastest(source: SpecSource) -> SpecSource:
+    """The source for a study that wants the answer, and not the levels."""
+    return source.of(source.hierarchy.fastest)
+
+
+def of_equation(source: SpecSource, study: str) -> SdeSource:
+    """The source, for a study that needs the paths of a differential equation."""
+    if not isinstance(source.hierarchy, Case):
+        raise SpecError(f"{study} needs the paths of an sde, and a sampler gives numbers alone.")
+    return cast(SdeSource, source)
 
 
 def cell(value: Any) -> Any:

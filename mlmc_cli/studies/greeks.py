@@ -4,16 +4,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from mlmc_cli.choice.case import Case
-from mlmc_cli.choice.numbers import continuous_numbers
 from mlmc_cli.driver.goals import Goal
-from mlmc_cli.driver.loop import drive
-from mlmc_cli.driver.sharing import shared_sources
+from mlmc_cli.driver.loop import Run, drive
 from mlmc_cli.errors import MlmcError, SpecError
 from mlmc_cli.sampling.chunks import SHARED
 from mlmc_cli.spec.cases import SpecCase
+from mlmc_cli.spec.schema import Spec
+from mlmc_cli.statement.numbers import continuous_numbers
 from mlmc_cli.studies.estimate import payoff_spread
-from mlmc_cli.studies.findings import Findings, SpecSource
-from mlmc_cli.studies.values import SpecRun, run_warnings, value_rows
+from mlmc_cli.studies.findings import Findings, SdeSource, SpecSource, of_equation
+from mlmc_cli.studies.greek_groups import shared_sources
+from mlmc_cli.studies.values import run_warnings, value_rows
 
 _NEAR_ZERO = 0.05  # of the payoff's spread over a number's scale: a smaller row gets this one's eps
 _VALUE_SHARE = 0.2  # of rtol, for the value itself
@@ -38,22 +39,23 @@ def default_rows(case: SpecCase) -> list[list[str]]:
 
 
 def planned_greeks(source: SpecSource) -> None:
-    for by in source.case.spec.greeks.by or ():
+    for by in of_equation(source, "A derivative").hierarchy.spec.greeks.by or ():
         try:
-            Case.of(source.case.spec.by(by))
+            Case.of(source.hierarchy.spec.by(by))
         except SpecError as error:
             raise SpecError(str(error), "greeks.by") from None
 
 
-def greeks(source: SpecSource) -> Findings:
-    section = source.case.spec.greeks
-    plain = source.of(Case.of(source.case.spec.by([]))).fastest
+def greeks(given: SpecSource) -> Findings:
+    source = of_equation(given, "A derivative")
+    section = source.hierarchy.spec.greeks
+    plain = source.of(Case.of(source.hierarchy.spec.by([])).fastest)
     floor = _NEAR_ZERO * section.rtol * payoff_spread(plain)
     value = drive(
         plain,
         Goal(
-            plain.case.spec.estimate.eps or _VALUE_SHARE * floor,
-            _VALUE_SHARE * section.rtol * (not plain.case.spec.estimate.eps),
+            plain.hierarchy.spec.estimate.eps or _VALUE_SHARE * floor,
+            _VALUE_SHARE * section.rtol * (not plain.hierarchy.spec.estimate.eps),
         ),
         "estimate",
     )
@@ -61,7 +63,9 @@ def greeks(source: SpecSource) -> Findings:
     runs = {"value": value} | derivatives
     warnings = run_warnings(value)
     warnings += [f"The derivative by {by} is left out. {why}" for by, why in left_out.items()]
-    warnings += [f"By {by}: not converged: {r.doubt}" for by, r in derivatives.items() if r.doubt]
+    warnings += [
+        f"By {by}: not converged: {r.failure}" for by, r in derivatives.items() if r.failure
+    ]
     rows = [
         {"by": name}
         | row
@@ -70,15 +74,15 @@ def greeks(source: SpecSource) -> Findings:
         for row in value_rows(run)
     ]
     return Findings(
-        {"greeks": rows}, warnings, not any(run.doubt for run in runs.values()), value.case
+        {"greeks": rows}, warnings, not any(run.failure for run in runs.values()), value.hierarchy
     )
 
 
 def _derivatives(
-    source: SpecSource, floor: float
-) -> tuple[dict[str, SpecRun], dict[str, MlmcError]]:
+    source: SdeSource, floor: float
+) -> tuple[dict[str, Run[Case[Spec]]], dict[str, MlmcError]]:
     """The runs, and why each other row that was not asked for by name has none."""
-    spec, section = source.case.spec, source.case.spec.greeks
+    spec, section = source.hierarchy.spec, source.hierarchy.spec.greeks
     rows, runs, left_out = {}, {}, {}
 
     @contextmanager
@@ -90,11 +94,11 @@ def _derivatives(
                 raise
             left_out[name] = error
 
-    for by in section.by or default_rows(source.case):
+    for by in section.by or default_rows(source.hierarchy):
         with row(name := ", ".join(by)):
-            own = source.of(Case.of(spec.by(by))).fastest
-            assert own.case.method.derivative
-            rows[name] = own, Goal(floor / own.case.method.derivative.unit, section.rtol)
+            own = source.of(Case.of(spec.by(by)).fastest)
+            assert own.hierarchy.method.derivative
+            rows[name] = own, Goal(floor / own.hierarchy.method.derivative.unit, section.rtol)
     source.progress.begin("derivatives")
     shared = shared_sources(rows)
     for name, (own, goal) in rows.items():
@@ -107,6 +111,6 @@ def _derivatives(
     return runs, left_out
 
 
-def _unit(run: SpecRun) -> float | None:
-    derivative = run.case.method.derivative
+def _unit(run: Run[Case[Spec]]) -> float | None:
+    derivative = run.hierarchy.method.derivative
     return derivative.unit if derivative else None

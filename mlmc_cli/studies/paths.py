@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from mlmc_cli.driver.hierarchy import Chunk
 from mlmc_cli.errors import LimitError, NumericalError
-from mlmc_cli.sampling.chunks import Chunk
-from mlmc_cli.studies.findings import Findings, SpecSource
+from mlmc_cli.studies.findings import Findings, SpecSource, of_equation
 
 _MOST_WORK = 200_000
 _OWN_COLUMNS = ("label", "level", "path", "branch", "parent", "time")
 
 
 def planned_level(source: SpecSource) -> int:
-    case = source.case
+    case = of_equation(source, "A drawing").hierarchy
     level = case.spec.paths.level
     if level is None:
         level = 1 if case.problem.functional.stopping else 3
@@ -24,7 +24,7 @@ def planned_level(source: SpecSource) -> int:
 
 
 def paths(source: SpecSource) -> Findings:
-    case, level = source.case, planned_level(source)
+    case, level = of_equation(source, "A drawing").hierarchy, planned_level(source)
     stream = np.random.default_rng(Chunk("paths", level, 0, 1).seed(case.spec.seed))
     names = [name + "_" * (name in _OWN_COLUMNS) for name in case.problem.sde.start]
     rows = []

@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 
 from mlmc_cli.choice.case import Case
-from mlmc_cli.choice.numbers import (
-    change_number,
-    continuous_numbers,
-    place_of,
-    section_of,
-    split_index,
-)
 from mlmc_cli.driver.goals import Goal
 from mlmc_cli.driver.loop import concluded, drive, topped_up
 from mlmc_cli.errors import MlmcError, SpecError, excerpt, suggestion
 from mlmc_cli.expressions.parser import parse_number
 from mlmc_cli.sampling.chunks import SHARED
 from mlmc_cli.spec.cases import SpecCase
+from mlmc_cli.statement.numbers import (
+    change_number,
+    continuous_numbers,
+    place_of,
+    section_of,
+    split_index,
+)
 from mlmc_cli.studies.estimate import goal_of
-from mlmc_cli.studies.findings import Findings, SpecSource
+from mlmc_cli.studies.findings import Findings, SpecSource, of_equation
 from mlmc_cli.studies.values import SpecRun, run_warnings, value_rows
 
 _MOST_TO_EVEN_OUT = 1.6  # times the work, for giving all points the same samples
@@ -58,7 +58,7 @@ def _points(case: SpecCase) -> list[dict[str, str]]:
 
 
 def planned_points(source: SpecSource) -> None:
-    case = source.case
+    case = of_equation(source, "A sweep").hierarchy
     if not case.spec.sweep:
         raise SpecError(
             "The spec has no sweep. Add a section such as sweep: {payoff.strike: [90, 100, 110]}."
@@ -93,15 +93,16 @@ def _shown(text: str, case: SpecCase) -> float | str:
 
 
 def sweep(source: SpecSource) -> Findings:
-    case, points = source.case, _points(source.case)
+    case = of_equation(source, "A sweep").hierarchy
+    points = _points(case)
     runs: dict[int, SpecRun] = {}
     failures: dict[int, str] = {}
     goals: dict[int, Goal] = {}
     for number, point in enumerate(points):
         so_far = sum(run.assessment.spent for run in runs.values()) / max(len(runs), 1)
         try:
-            own = source.of(_case_at(case, point)).fastest
-            asked = own.case.spec.estimate.model_fields_set
+            own = source.of(_case_at(case, point).fastest)
+            asked = own.hierarchy.spec.estimate.model_fields_set
             goals[number] = goal_of(own) if asked or not goals else next(iter(goals.values()))
             runs[number] = drive(own, goals[number], SHARED, so_far * (len(points) - number - 1))
         except MlmcError as error:
@@ -120,12 +121,12 @@ def sweep(source: SpecSource) -> Findings:
             [failures[number]]
             if number in failures
             else [
-                *(w for w in runs[number].case.warnings if w not in case.warnings),
+                *(w for w in runs[number].hierarchy.warnings if w not in case.warnings),
                 *run_warnings(runs[number]),
             ]
         )
         warnings += [f"At {_named(point)}: {note}" for note in notes]
-    converged = not failures and not any(run.doubt for run in runs.values())
+    converged = not failures and not any(run.failure for run in runs.values())
     return Findings({"sweep": rows}, warnings, converged, case.fastest)
 
 
@@ -135,7 +136,10 @@ def _named(point: Mapping[str, str]) -> str:
 
 def _evened_out(runs: dict[int, SpecRun], goals: Mapping[int, Goal]) -> dict[int, SpecRun]:
     """Points with the same samples share their error, and so lie on a smooth curve."""
-    settings = {(run.case.spec.seed, run.case.spec.levels.min, goals[n]) for n, run in runs.items()}
+    settings = {
+        (run.hierarchy.spec.seed, run.hierarchy.spec.levels.min, goals[n])
+        for n, run in runs.items()
+    }
     if len(settings) > 1:
         return runs  # a sweep over the settings is there to show how their samples differ
     counts = [run.assessment.counts for run in runs.values()]
@@ -153,10 +157,10 @@ def _evened_out(runs: dict[int, SpecRun], goals: Mapping[int, Goal]) -> dict[int
     evened = dict(runs)
     for number, run in runs.items():
         with suppress(MlmcError):  # a point keeps its own result if a limit forbids more
-            if len(most) <= run.case.spec.levels.max + 1:
+            if len(most) <= run.hierarchy.spec.levels.max + 1:
                 tallies = topped_up(run.source, run.tallies, most, SHARED, goals[number], run.eps)
                 again = replace(
                     concluded(run.source, tallies, goals[number]), abandoned=run.abandoned
                 )
-                evened[number] = run if again.doubt else again
+                evened[number] = run if again.failure else again
     return evened

@@ -1,20 +1,28 @@
 """How much of a level's correction is decided by time T − τ."""
 
+from dataclasses import replace
+
 from mlmc_cli.driver.fitting import Fit, fit_power
+from mlmc_cli.driver.hierarchy import Chunk
 from mlmc_cli.errors import SpecError
-from mlmc_cli.paths.lookahead import lookahead_steps
-from mlmc_cli.paths.rates import DIGITAL, jumps
+from mlmc_cli.estimators.rates import DIGITAL, jumps
+from mlmc_cli.observers.lookahead import lookahead_steps
 from mlmc_cli.rows import Row
-from mlmc_cli.sampling.chunks import TAU_SWEEP, Chunk
 from mlmc_cli.studies.convergence import default_samples
-from mlmc_cli.studies.findings import Findings, SpecSource
+from mlmc_cli.studies.findings import Findings, SdeSource, SpecSource, of_equation
 
 _DEFAULT_STEPS = 128
 
 
-def planned_sweep(source: SpecSource) -> list[Chunk]:
-    case, setup = source.case, source.case.method.setup
-    if case.problem.functional.thresholds or not case.problem.functional.final_state_only:
+def _of_trees(given: SpecSource) -> SdeSource:
+    source = of_equation(given, "A tau sweep")
+    return source.of(replace(source.hierarchy, endings=source.hierarchy.spec.tau_sweep.endings))
+
+
+def planned_sweep(given: SpecSource) -> list[Chunk]:
+    source = _of_trees(given)
+    case, setup = source.hierarchy, source.hierarchy.method.setup
+    if case.outputs != [{}] or not case.problem.functional.final_state_only:
         raise SpecError(
             "A tau sweep needs a payoff on the final state: digital, vanilla or european. "
             "Use `mlmc convergence` for this one."
@@ -30,17 +38,18 @@ def planned_sweep(source: SpecSource) -> list[Chunk]:
         raise SpecError(
             f"Level {levels[0]} has a single coarse step. Choose a finer one.", "tau_sweep"
         )
-    purpose = f"{TAU_SWEEP}{section.endings}"
-    count = section.samples or default_samples(source.effort(level, purpose))
-    work = count * sum(source.effort(each, purpose) for each in levels)
+    purpose = f"tau sweep {section.endings}"
+    count = section.samples or default_samples(source.effort(level))
+    work = count * sum(source.effort(each) for each in levels)
     remedy = "Lower tau_sweep.level or tau_sweep.samples."
-    source.require(work, f"The tau sweep on level {level}", remedy, level, purpose)
+    source.require(work, f"The tau sweep on level {level}", remedy, level)
     source.progress.expect(work)
     return [Chunk(purpose, each, 0, count) for each in levels]
 
 
-def tau_sweep(source: SpecSource) -> Findings:
-    setup, chunks = source.case.method.setup, planned_sweep(source)
+def tau_sweep(given: SpecSource) -> Findings:
+    source = _of_trees(given)
+    setup, chunks = source.hierarchy.method.setup, planned_sweep(source)
     rows: list[Row] = []
     for chunk, tally in zip(chunks, source.draw(chunks), strict=True):
         moments, level = tally.moments["correction"], chunk.level

@@ -5,14 +5,15 @@ import math
 import numpy as np
 
 from mlmc_cli.driver.loop import Run
+from mlmc_cli.driver.moments import Cost
 from mlmc_cli.driver.scramblings import STUDENT_QUANTILE
-from mlmc_cli.engine.moments import Cost
 from mlmc_cli.rows import Row
+from mlmc_cli.sampling.hierarchy import Stated
 from mlmc_cli.spec.schema import Spec
 from mlmc_cli.studies import diagnostics
 from mlmc_cli.studies.findings import whole
 
-SpecRun = Run[Spec]
+SpecRun = Run[Stated[Spec]]
 _FEW = 0.05  # of the paths, at a horizon that the spec does not give
 _NORMAL_QUANTILE = 1.959963984540054  # for 95%
 
@@ -22,43 +23,37 @@ def total_cost(run: SpecRun) -> Cost:
 
 
 def value_rows(run: SpecRun) -> list[Row]:
-    case, eps = run.case, run.eps
-    state, method, cost = run.assessment, case.method, total_cost(run)
+    case, eps = run.hierarchy, run.eps
+    state, cost = run.assessment, total_cost(run)
     values, errors = state.means.sum(axis=0), np.sqrt(state.sampling_variance)
-    reach = (STUDENT_QUANTILE if method.sobol else _NORMAL_QUANTILE) * errors + state.bias
+    reach = (STUDENT_QUANTILE if case.sobol else _NORMAL_QUANTILE) * errors + state.bias
     # Corrections can carry a sum past what is possible. The nearest possible value is better.
-    values = np.clip(values, *method.bounds)
-    low, high = (np.clip(values + side * reach, *method.bounds) for side in (-1, 1))
-    functional = case.problem.functional
+    values = np.clip(values, *case.bounds)
+    low, high = (np.clip(values + side * reach, *case.bounds) for side in (-1, 1))
     return [
         {
             **{"value": values[n], "eps": eps, "rmse": math.sqrt(state.squared_error[n])},
             **{"standard_error": errors[n], "bias": state.bias[n]},
             **{"interval_low": low[n], "interval_high": high[n]},
-            "converged": not run.doubt
+            "converged": not run.failure
             or bool(state.squared_error[n] <= eps**2 < state.squared_error.max()),
             **{"max_level": state.finest, "work": whole(cost.work)},
-            **({"at": functional.thresholds[n]} if functional.thresholds else {}),
-            **{"steps": whole(cost.steps), "scheme": method.setup.scheme.name},
-            "estimator": method.estimator.name,
+            **({"at": names["at"]} if "at" in names else {}),
+            "steps": whole(cost.steps),
+            **{column: case.method_names[column] for column in ("scheme", "estimator")},
             **{"alpha": state.mean_decay.fit.power, "beta": state.variance_decay.fit.power},
             "capped": _capped(run),
-            "sampling": "sobol" if method.sobol else "random",
-            **(
-                {"differentiation": "pathwise" if method.pathwise else "differences"}
-                if method.derivative
-                else {}
-            ),
+            "sampling": "sobol" if case.sobol else "random",
+            **case.method_names,
+            **names,
         }
-        for n in range(len(values))
+        for n, names in enumerate(case.outputs)
     ]
 
 
 def _capped(run: SpecRun) -> float | None:
-    if not run.case.problem.functional.stopping or run.case.method.derivative:
-        return None
     parts = [tally.moments["capped"].mean[0] for tally in run.tallies if "capped" in tally.moments]
-    return float(np.clip(sum(parts), 0, 1))
+    return float(np.clip(sum(parts), 0, 1)) if parts else None
 
 
 def level_rows(run: SpecRun) -> list[Row]:
@@ -66,7 +61,7 @@ def level_rows(run: SpecRun) -> list[Row]:
     output = int(np.argmax(state.squared_error))
     return [
         {
-            **{"level": level, "h": run.case.method.setup.h(level), "samples": tally.count},
+            **{"level": level, "h": run.hierarchy.h(level), "samples": tally.count},
             "mean": state.means[level, output],
             "mean_se": math.sqrt(state.variances[level, output] / tally.count),
             "variance": state.variances[level, output],
@@ -80,7 +75,7 @@ def level_rows(run: SpecRun) -> list[Row]:
 
 
 def run_warnings(run: SpecRun) -> list[str]:
-    state, warnings = run.assessment, [f"Not converged: {run.doubt}"] * bool(run.doubt)
+    state, warnings = run.assessment, [f"Not converged: {run.failure}"] * bool(run.failure)
     warnings += _cap_warning(run)
     blank = (state.seen_variances == 0) & (state.variances > 0)
     if (blank | (state.variances == 0)).all(axis=0)[blank.any(axis=0)].any():
@@ -94,7 +89,7 @@ def run_warnings(run: SpecRun) -> list[str]:
 
 def _cap_warning(run: SpecRun) -> list[str]:
     """A payoff that pays something of its own at the horizon is meant to reach it."""
-    spec, share = run.case.spec, _capped(run) or 0.0
+    spec, share = run.hierarchy.spec, _capped(run) or 0.0
     unasked = "horizon" not in spec.model_fields_set
     if not spec.payoff.wants_the_exit or share < (_FEW if unasked else 0.5):
         return []

@@ -4,12 +4,12 @@ from scipy import special, stats
 
 from benchmarks.problems import BASKET, GBM, HESTON, KNOWN, cube, option, problem
 from mlmc_cli.choice.case import Case
+from mlmc_cli.driver.moments import Moments
 from mlmc_cli.engine import symbolic
 from mlmc_cli.engine.backends import load_backend
 from mlmc_cli.engine.kernel import GivenDraws, Leg, Plan, Stage
-from mlmc_cli.engine.moments import Moments
 from mlmc_cli.engine.numpy_backend import NumpyRoute
-from mlmc_cli.paths.stopped_step import stopped_step
+from mlmc_cli.observers.stopped_step import stopped_step
 from mlmc_cli.spec.schema import Spec
 
 X, Y = symbolic.Symbol("x"), symbolic.Symbol("y")

@@ -5,12 +5,12 @@ import pytest
 from numba import njit
 from scipy import stats
 
+from mlmc_cli.driver.hierarchy import Chunk
 from mlmc_cli.engine.backends import load_backend
 from mlmc_cli.engine.compiled import LANES
 from mlmc_cli.engine.compiled.random import STREAMS, seeded_state, two_words
 from mlmc_cli.engine.kernel import Leg, Plan, Stage
 from mlmc_cli.engine.symbolic import Symbol
-from mlmc_cli.sampling.chunks import Chunk
 
 
 def draws(count, kind="normal", chunk=("test", 0, 0, 1), seed=0, precise=False):

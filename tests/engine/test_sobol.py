@@ -6,9 +6,10 @@ from scipy import special, stats
 import mlmc_cli
 from benchmarks.fields import PROBLEMS
 from benchmarks.problems import CEV_CALL, KNOWN
+from mlmc_cli.driver.moments import SCRAMBLINGS
 from mlmc_cli.engine.backends import load_backend
 from mlmc_cli.engine.kernel import MOTION, Leg, Plan, Stage
-from mlmc_cli.engine.scrambling import SCRAMBLINGS, directions
+from mlmc_cli.engine.scrambling import directions
 from mlmc_cli.engine.sobol import SobolBackend, SobolStream, _keys
 from tests.support import estimate, levels
 

@@ -2,9 +2,9 @@ import pytest
 
 from benchmarks.fields import PROBLEMS
 from mlmc_cli.choice.case import Case
+from mlmc_cli.derivatives import sharing
+from mlmc_cli.driver.hierarchy import Chunk
 from mlmc_cli.engine.backends import load_backend
-from mlmc_cli.paths import sharing
-from mlmc_cli.sampling.chunks import Chunk, ChunkRunner
 from mlmc_cli.spec.schema import Spec
 
 FORCED = {
@@ -39,11 +39,11 @@ def assert_same_as_alone(spec, keys, backend):
     backend = load_backend(backend, lambda _: None)
     for level in 0, 2:
         joint, *own = (
-            ChunkRunner(case.method, backend, 3).run(Chunk("", level, 0, 256))
+            case.sample(Chunk("", level, 0, 256), backend)
             for case in (alone[0].shared_by(keys), *alone)
         )
         for output, expected in enumerate(own):
-            found = sharing.one_output(joint, output)
+            found = joint.output(output)
             assert found.cost.work == expected.cost.work / 2
             for name, moments in expected.moments.items():
                 noise = 1e-3 * expected.moments["fine"].variance[0] ** 0.5 + 1e-9

@@ -13,8 +13,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 from benchmarks.fields import PROBLEMS
-from mlmc_cli.driver import sharing
 from mlmc_cli.sampling import cluster
+from mlmc_cli.studies import greek_groups as sharing
 from tests.support import BRANCHING, COMMAND, ROOT, csv_bytes, stored_chunks, wait_for
 
 DASK = [sys.executable, "-m", "dask"]

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
+from mlmc_cli.driver.hierarchy import Chunk
 from mlmc_cli.output.files import locked
 from mlmc_cli.sampling import identity
-from mlmc_cli.sampling.chunks import Chunk
 from mlmc_cli.sampling.store import SampleStore
 from tests.support import (
     BRANCHING,

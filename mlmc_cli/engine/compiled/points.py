@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from mlmc_cli.driver.moments import SCRAMBLINGS
 from mlmc_cli.engine import scrambling
 from mlmc_cli.engine.compiled import INLINE
 from mlmc_cli.engine.compiled.intrinsics import from_bits, pointer, reversed_bits, to_bits
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.scrambling import DIGITS, KEYS, SCRAMBLINGS
+from mlmc_cli.engine.scrambling import DIGITS, KEYS
 
 _scrambled = njit(**INLINE)(scrambling.scrambled)
 _PIECE_BITS, _TERMS = 5, 6  # each halving of a tail has 32 polynomials, good to 1e-12

@@ -1,7 +1,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import sympy
 
 from mlmc_cli.engine.symbolic import TIME, Absolute, Expr, Extremum, Stepwise, variables
 from mlmc_cli.problems.shapes.needs import Stopping, Watching
+from mlmc_cli.rows import Row
 
 
 class Smoothness(IntEnum):
@@ -41,12 +42,17 @@ class Struck(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Functional(ABC):
-    """Expressions are in the state and the time."""
+    """What a payoff asks of a path, in expressions of the state and the time.
+
+    A payoff with several results names them in `outputs`. Its `payout` is then their sum, which
+    serves only to show the analysis every expression.
+    """
 
     bounds: tuple[float, float] = (-math.inf, math.inf)  # equal where the value is known
     jump: float = 1.0  # the size of a rare outcome that the samples may have missed
     warnings: tuple[str, ...] = ()
     thresholds: tuple[float, ...] = ()  # if any, the chance of a payout at most each is wanted
+    outputs: Mapping[str, Expr] = field(default_factory=dict)
     struck: Struck | None = None
     stand_in: "Functional | None" = None  # nearly the same, without its many dates
     by_dates: "Functional | None" = None  # the same, for a scheme that should step to each date
@@ -55,6 +61,17 @@ class Functional(ABC):
     @abstractmethod
     def payout(self) -> Expr:
         """What a path gets where it ends. It may use the summaries of `watching`."""
+
+    @property
+    def payouts(self) -> list[Expr]:
+        """What a path gets in each output."""
+        return list(self.outputs.values()) or [self.payout]
+
+    @property
+    def output_names(self) -> list[Row]:
+        """For each result, the columns that name it in a table."""
+        thresholds: list[Row] = [{"at": at} for at in self.thresholds]
+        return thresholds or [{"output": name} for name in self.outputs] or [{}]
 
     @property
     def watching(self) -> Watching | None:

@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass
 
-from mlmc_cli.engine.symbolic import Expr
+import sympy
+
+from mlmc_cli.engine.symbolic import ZERO, Expr
 from mlmc_cli.problems.shapes.base import Edge, Functional
 
 
 @dataclass(frozen=True, kw_only=True)
 class _OfFinalState(Functional):
-    value: Expr
+    value: Expr = ZERO
 
     @property
     def payout(self) -> Expr:
-        return self.value
+        return sympy.Add(self.value, *self.outputs.values())
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import sympy
 
-from mlmc_cli.engine.symbolic import Expr
+from mlmc_cli.engine.symbolic import ZERO, Expr
 from mlmc_cli.problems.shapes.base import Functional
 from mlmc_cli.problems.shapes.needs import Statistic, Watch, Watching
 
@@ -22,12 +22,12 @@ class OfPath(Functional):
 class Watched(OfPath):
     """`value` may use the final state, and the summaries and the memory of `needs`."""
 
-    value: Expr
+    value: Expr = ZERO
     needs: Watching
 
     @property
     def payout(self) -> Expr:
-        return self.value
+        return sympy.Add(self.value, *self.outputs.values())
 
     @property
     def watching(self) -> Watching:

@@ -1,0 +1,114 @@
+"""What a problem's expressions say about the theory's assumptions. Each part is read when asked."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import sympy
+
+from mlmc_cli.analysis.faithful_step import crossing_step, faithful_step, watched_gaps
+from mlmc_cli.analysis.first_step import needed_step
+from mlmc_cli.analysis.roughness import may_be_rough, read_roughness, root_warnings
+from mlmc_cli.analysis.steepness import scanned_smoothness, spike_height
+from mlmc_cli.analysis.survey import Survey, survey_of
+from mlmc_cli.analysis.tails import Tail, heavy_tail
+from mlmc_cli.analysis.time_scales import TimeScale, shortest_time_scale
+from mlmc_cli.engine.symbolic import ZERO, gradient
+from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.sde import Roughness
+from mlmc_cli.problems.shapes.base import Smoothness
+
+_MOST_FOR_EIGENVALUES = 32  # components
+_USUAL = 90  # percentile of the paths' reaction rates; the rest are tamed, or refined away
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """The findings about one problem. Most come from a survey of a few hundred rough paths."""
+
+    problem: Problem
+
+    @cached_property
+    def _first_step(self) -> float:
+        return needed_step(self.problem, self.problem.sde.stiffness)
+
+    @cached_property
+    def _survey(self) -> Survey:
+        return survey_of(self.problem, self._first_step)
+
+    @cached_property
+    def _may_be_rough(self) -> bool:
+        return self.problem.known_value is None and may_be_rough(self.problem.sde)
+
+    @cached_property
+    def roughness(self) -> Roughness | None:
+        declared = self.problem.sde.roughness
+        return declared or (read_roughness(self._survey) if self._may_be_rough else None)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return root_warnings(self._survey) if self._may_be_rough else []
+
+    @cached_property
+    def time_scale(self) -> TimeScale | None:
+        if self.problem.known_value is not None:
+            return None
+        return shortest_time_scale(self.problem, self._first_step)
+
+    @cached_property
+    def faithful_step(self) -> float:
+        if self.problem.known_value is not None or self.problem.sde.deterministic:
+            return math.inf
+        return faithful_step(self._survey, self._first_step)
+
+    @cached_property
+    def crossing_step(self) -> float:
+        return crossing_step(self._survey) if watched_gaps(self.problem) else math.inf
+
+    @cached_property
+    def smoothness(self) -> Smoothness:
+        """Of the expressions as numbers, whatever functions they are written with."""
+        return scanned_smoothness(self._survey)
+
+    @cached_property
+    def spike(self) -> float:
+        """The height of a narrow spike in a payoff that the user wrote, with its discount."""
+        functional = self.problem.functional
+        if functional.stopping or np.isfinite(functional.bounds).any():
+            return 0.0
+        return spike_height(self._survey) * self.problem.discount
+
+    @cached_property
+    def tail(self) -> Tail | None:
+        return heavy_tail(self.problem)
+
+    @cached_property
+    def plainly_stable(self) -> bool:
+        sde = self.problem.sde
+        return (
+            sde.roughness_known or sde.decoupled_and_linear or self.problem.known_value is not None
+        )
+
+    @cached_property
+    def reaction_rate(self) -> float:
+        """The largest eigenvalue of the drift's Jacobian, at the time when it is usually
+        largest."""
+        sde = self.problem.sde
+        size = len(sde.state)
+        if self.plainly_stable or size > _MOST_FOR_EIGENVALUES:
+            return sde.stiffness
+        survey = self._survey
+        few = replace(survey, times=survey.times[::4], states=survey.states[:, ::4, :32])
+        matrices = np.zeros((*few.states.shape[1:], size, size))
+        for i, row in enumerate(sde.jacobian.values()):
+            for x, slope in row.items():
+                matrices[..., i, sde.state.index(x)] = few.values(slope)
+        rates = np.abs(np.linalg.eigvals(np.where(np.isfinite(matrices), matrices, 0))).max(axis=-1)
+        if not self.roughness:  # a root's slope says nothing of the step that it needs
+            for x, loadings in sde.rows.items():
+                slopes = [gradient(b).get(x, ZERO) for b in loadings.values()]
+                rates = np.fmax(rates, few.values(sympy.Add(*(slope**2 for slope in slopes))))
+        # A coefficient that is singular at one time, as a bridge's is, should not set the step.
+        usual = np.percentile(np.percentile(rates, _USUAL, axis=1), _USUAL)
+        return max(sde.stiffness, float(min(usual, 8 / survey.h)))

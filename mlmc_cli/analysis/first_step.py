@@ -1,0 +1,46 @@
+"""The coarsest grid, before any sample: stable at the start, and fine enough to feel a domain."""
+
+import math
+
+from mlmc_cli.errors import SpecError
+from mlmc_cli.observers.boundary import passage_times
+from mlmc_cli.problems.problem import Problem
+
+_STEPS_TO_LEAVE = 10
+_FARTHEST = 100  # times the noise's time to the nearest edge, if nothing else gives a scale
+_MOST_STEPS = 1e60
+
+
+def given_steps(h0: float, horizon: float) -> int:
+    ratio = min(horizon / h0, _MOST_STEPS)
+    steps = max(round(ratio), 1)
+    if abs(ratio - steps) > 1e-9 * steps:
+        raise SpecError(
+            f"{h0:g} does not divide the horizon {horizon:g}. The nearest value that does is "
+            f"{horizon / steps:.12g}, which you can write as {horizon:.15g}/{steps}.",
+            "levels.h0",
+        )
+    return steps
+
+
+def needed_steps(problem: Problem, rate: float) -> int:
+    """The number of steps on level 0. `rate` is the fastest at which the state reacts to itself."""
+    reactions = min(problem.horizon * rate, _MOST_STEPS)
+    rule = problem.functional.stopping
+    if not rule or problem.known_value is not None:
+        return 2 ** math.ceil(math.log2(max(reactions, 1)) - 1e-9)
+    passage = passage_times(problem.sde, rule.domain, problem.horizon)
+    crossings = problem.horizon / min(passage.across, _STEPS_TO_LEAVE * passage.by_drift)
+    return math.ceil(_STEPS_TO_LEAVE * max(crossings, reactions / 2, 1) - 1e-6)
+
+
+def needed_step(problem: Problem, rate: float) -> float:
+    """The step on level 0, from the reaction and exit times."""
+    rule = problem.functional.stopping
+    if problem.horizon < math.inf or not rule:
+        return problem.horizon / needed_steps(problem, rate)
+    passage = passage_times(problem.sde, rule.domain, problem.horizon)
+    time = min(passage.across, passage.by_drift, 2 / rate if rate else math.inf)
+    if passage.across == math.inf:
+        time = min(time, _FARTHEST * passage.to_nearest)
+    return float(f"{(time if 0 < time < math.inf else 1) / _STEPS_TO_LEAVE:.2g}")

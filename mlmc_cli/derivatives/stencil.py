@@ -1,0 +1,183 @@
+"""A derivative as a difference of nearby problems on the same random numbers.
+
+Where a sample is smooth enough, the bump is so small that this differentiates the path itself, and
+the chain rule passes through everything computed from the spec. Anywhere else the bump is wide, so
+that jumps are seen, and a second difference at twice the bump measures its bias.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from mlmc_cli.analysis.analysis import Analysis
+from mlmc_cli.engine.functions import Array
+from mlmc_cli.engine.symbolic import Stepwise
+from mlmc_cli.errors import NumericalError, SpecError, under
+from mlmc_cli.observers.boundary import passage_times
+from mlmc_cli.paths.scheme import Scheme
+from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.shapes.base import Smoothness
+from mlmc_cli.statement.numbers import Place, change_number, place_of
+from mlmc_cli.statement.schema import Statement
+
+PATHWISE_BUMPS = {1: 2.0**-18, 2: 2.0**-11}  # by order: rounding and bias are then both near 1e-9
+ONE_SIDED_BUMP = 2.0**-24  # for a path that several derivatives share: the bias is near 1e-7
+FIRST_BUMP, SMALLEST_BUMP = 2.0**-2, 2.0**-24
+_ALIKE = 4.0  # a number within this factor of a start is taken for a level of that component
+
+
+@dataclass(frozen=True, eq=False)
+class Stencil:
+    """A difference formula: the derivative is the weighted sum of these problems' values."""
+
+    problems: list[Problem]
+    weights: Array  # a row for the derivative, and for a wide bump one for its bias
+    bump: float
+
+    @property
+    def pathwise(self) -> bool:
+        return len(self.weights) == 1
+
+
+@dataclass(frozen=True, eq=False)
+class Derivative:
+    """The derivative that `spec.derivative` asks for, of the value of `problem`."""
+
+    spec: Statement
+    problem: Problem
+
+    @property
+    def order(self) -> int:
+        return len(self.places)
+
+    @cached_property
+    def places(self) -> list[Place]:
+        with under("derivative"):
+            return [
+                place_of(self.spec, key, len(self.problem.sde.state))
+                for key in self.spec.derivative or ()
+            ]
+
+    @cached_property
+    def scales(self) -> list[float]:
+        """For each number, a change over which the value may change a good deal."""
+        sde, rule = self.problem.sde, self.problem.functional.stopping
+        time = self.problem.horizon
+        if rule:
+            time = min(time, passage_times(sde, rule.domain, time).to_nearest)
+        time = time if time < math.inf else 1.0
+        spreads = [
+            math.sqrt(sde.at_start(sde.noise.variance(row)) * time) for row in sde.rows.values()
+        ]
+
+        def scale(place: Place) -> float:
+            size, name = abs(place.value), place.key.rpartition(".")[2]
+            if name in ("correlation", "rho"):
+                return 0.5
+            if name in ("mu", "discount_rate") or (size < 0.1 and name in ("r", "q")):
+                return max(size, 0.1 / time)
+            starts = list(sde.start.values())
+            alike = [
+                s
+                for s, x in zip(spreads, starts, strict=True)
+                if s and abs(x) / _ALIKE <= size <= abs(x) * _ALIKE
+            ]
+            if alike and (name in ("x0", "s0") or ".state." in place.key):
+                return min(alike)
+            return min(size or 1.0, *alike) if alike else size or 1.0
+
+        return list(map(scale, self.places))
+
+    @property
+    def unit(self) -> float:
+        """What turns a derivative into a change of the value."""
+        return math.prod(self.scales)
+
+    @cached_property
+    def nearest(self) -> Problem:
+        """With every number moved by a little."""
+        try:
+            return self._moved(dict.fromkeys(self._distinct, 1), PATHWISE_BUMPS[1])
+        except SpecError as error:
+            raise self.at_a_limit(str(error)) from None
+
+    @cached_property
+    def ahead(self) -> Problem:
+        """The other side of a first derivative's one-sided difference."""
+        return self._moved({0: 1}, ONE_SIDED_BUMP)
+
+    def at_a_limit(self, reason: str) -> SpecError:
+        keys = " or ".join(dict.fromkeys(place.key for place in self.places))
+        return SpecError(
+            f"A derivative moves {keys} both ways, which fails here. {reason} Move it a little "
+            "off its limit.",
+            "derivative",
+        )
+
+    def stencil(self, bump: float, wide: bool) -> Stencil:
+        """Raises a SpecError if a bumped problem is not valid."""
+        rows = [self._central(bump, 1)]
+        if wide:  # Richardson's extrapolation, and its correction as the bias
+            near, far = rows[0], self._central(bump, 2)
+            gap = {at: (near.get(at, 0) - far.get(at, 0)) / 3 for at in near | far}
+            rows = [{at: near.get(at, 0) + weight for at, weight in gap.items()}, gap]
+        problems = [self._moved(dict(zip(self._distinct, at, strict=True)), bump) for at in rows[0]]
+        return Stencil(problems, np.array([list(row.values()) for row in rows]), bump)
+
+    @property
+    def _distinct(self) -> list[int]:
+        return [0] if self.places[0] == self.places[-1] else [0, 1]
+
+    def _central(self, bump: float, reach: int) -> dict[tuple[int, ...], float]:
+        """Weights by the number of bumps in each distinct place."""
+        size = (bump * reach) ** self.order * self.unit
+        if self.order > len(self._distinct):
+            return {(-reach,): 1 / size, (0,): -2 / size, (reach,): 1 / size}
+        corners = product((-1, 1), repeat=self.order)
+        return {
+            tuple(reach * side for side in sides): math.prod(sides) / 2**self.order / size
+            for sides in corners
+        }
+
+    def _moved(self, bumps: Mapping[int, int], bump: float) -> Problem:
+        def change(entries: dict[str, Any]) -> None:
+            for number, count in bumps.items():
+                added = f" + {count * bump * self.scales[number]!r}"
+                change_number(entries, self.places[number], partial(_plus, added))
+
+        return self.spec.rewritten(change).problem() if any(bumps.values()) else self.problem
+
+
+def _plus(added: str, typed: Any) -> str:
+    return f"({typed}){added}"
+
+
+def problem_smoothness(analysis: Analysis, scheme: Scheme) -> Smoothness:
+    declared = _equation_smoothness(analysis, scheme)
+    if not declared or analysis.problem.functional.stopping:
+        return Smoothness.JUMPS
+    return min(declared, analysis.smoothness)
+
+
+def _equation_smoothness(analysis: Analysis, scheme: Scheme) -> Smoothness:
+    """How smooth a path is as a function of the equation's numbers."""
+    sde = analysis.problem.sde
+    if analysis.roughness or any(each.has(Stepwise) for each in analysis.problem.along_the_path):
+        return Smoothness.JUMPS
+    return scheme.smoothness(sde)
+
+
+def narrower_bump(bump: float, factor: float) -> float:
+    """A bump whose bias is smaller by that factor. The bias falls like the bump's square."""
+    halvings = min(math.ceil(math.log2(factor) + 1) / 2, 3)
+    if (narrower := bump * 2**-halvings) < 16 * SMALLEST_BUMP:
+        raise NumericalError(
+            "The differences do not settle as the bump shrinks, so the value has no such "
+            "derivative here. Move the number a little."
+        )
+    return narrower

@@ -1,0 +1,96 @@
+"""The continuous numbers of a spec, by their keys, and specs in which they are moved."""
+
+import math
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from mlmc_cli.errors import SpecError, excerpt
+from mlmc_cli.expressions.parser import parse_number
+from mlmc_cli.statement.schema import Statement
+
+_NOT_CONTINUOUS = ("dates", "at", "reflect", "model", "type")
+_INDEXED = re.compile(r"(.*)\[\s*(\d+)\s*\]")
+_PER_COMPONENT = ("x0", "mu", "sigma")
+
+
+class Place(NamedTuple):
+    """A number, or a list of them that move together, or one item of such a list."""
+
+    key: str
+    values: list[float]
+    item: int | None = None
+
+    @property
+    def value(self) -> float:
+        return max(self.values, key=abs) if self.item is None else self.values[self.item]
+
+
+def continuous_numbers(spec: Statement) -> dict[str, list[float]]:
+    found = {f"parameters.{name}": [spec.numbers[name]] for name in spec.parameters}
+
+    def collect(key: str, entry: Any) -> None:
+        items = entry if isinstance(entry, list) else [entry]
+        if isinstance(entry, dict):
+            for name, inner in entry.items():
+                if name not in _NOT_CONTINUOUS or "." in key:
+                    collect(f"{key}.{name}", inner)
+        elif all(isinstance(each, float | str) for each in items):
+            with suppress(SpecError):
+                found[key] = [parse_number(str(each), spec.numbers) for each in items]
+
+    collect("sde", spec.sde.as_section())
+    collect("payoff", spec.payoff.as_section())
+    return found | ({"horizon": [spec.horizon]} if spec.horizon < math.inf else {})
+
+
+def split_index(key: str) -> tuple[str, int | None]:
+    """`sde.x0[2]` is item 1 of `sde.x0`."""
+    indexed = _INDEXED.fullmatch(key.strip())
+    return (indexed[1], int(indexed[2]) - 1) if indexed else (key.strip(), None)
+
+
+def place_of(spec: Statement, written: str, components: int) -> Place:
+    numbers, (key, item) = continuous_numbers(spec), split_index(written)
+    key = next((own for own in numbers if own == key), None) or next(
+        (
+            own
+            for own in numbers
+            if own in (f"sde.{key}", f"parameters.{key}", f"sde.parameters.{key}")
+        ),
+        key,
+    )
+    if key not in numbers:
+        raise SpecError(
+            f"{excerpt(written)} is no continuous number of this spec. Choose from: "
+            f"{', '.join(numbers)}."
+        )
+    values = numbers[key]
+    if item is not None and len(values) == 1 and key.removeprefix("sde.") in _PER_COMPONENT:
+        values = values * components
+    if item is not None and not 0 <= item < len(values):
+        raise SpecError(
+            f"{excerpt(written)} is no item of {key}, whose items count from 1 to {len(values)}."
+        )
+    return Place(key, values, item if len(values) > 1 else None)
+
+
+def section_of(entries: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
+    """The mapping that holds a dotted key, made if need be, and the key's last part."""
+    *parents, last = key.split(".")
+    for parent in parents:
+        if not isinstance(entries.get(parent), dict):  # also a custom model's short form
+            entries[parent] = {} if entries.get(parent) is None else {last: entries[parent]}
+        entries = entries[parent]
+    return entries, last
+
+
+def change_number(entries: dict[str, Any], place: Place, new: Callable[[Any], str]) -> None:
+    """`new` gets what was typed, so that a name in it still follows its parameter."""
+    section, last = section_of(entries, place.key)
+    typed = section.get(last, place.values)
+    items = typed if isinstance(typed, list) else [typed]
+    items = items * (len(place.values) // len(items))
+    items = [new(each) if place.item in (None, n) else each for n, each in enumerate(items)]
+    section[last] = items if len(items) > 1 or isinstance(section.get(last), list) else items[0]
