@@ -6,9 +6,11 @@ from functools import cached_property
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
 from mlmc_cli.analysis.faithful_step import crossing_step, faithful_step, watched_gaps
 from mlmc_cli.analysis.first_step import needed_step
+from mlmc_cli.analysis.outcome_size import outcome_size
 from mlmc_cli.analysis.roughness import may_be_rough, read_roughness, root_warnings
 from mlmc_cli.analysis.steepness import scanned_smoothness, spike_height
 from mlmc_cli.analysis.survey import Survey, survey_of
@@ -91,20 +93,45 @@ class Analysis:
         )
 
     @cached_property
-    def reaction_rate(self) -> float:
-        """The largest eigenvalue of the drift's Jacobian, at the time when it is usually
-        largest."""
-        sde = self.problem.sde
-        size = len(sde.state)
-        if self.plainly_stable or size > _MOST_FOR_EIGENVALUES:
-            return sde.stiffness
+    def outcome_size(self) -> float:
+        """The size of an outcome that the samples may miss, with its discount."""
+        stated = self.problem.functional.jump
+        size = outcome_size(self._survey, self._first_step) if math.isnan(stated) else stated
+        return size * self.problem.discount
+
+    @cached_property
+    def _few_paths(self) -> Survey:
         survey = self._survey
-        few = replace(survey, times=survey.times[::4], states=survey.states[:, ::4, :32])
-        matrices = np.zeros((*few.states.shape[1:], size, size))
+        return replace(survey, times=survey.times[::4], states=survey.states[:, ::4, :32].copy())
+
+    @cached_property
+    def _eigenvalues(self) -> NDArray[np.complex128]:
+        """Those of the drift's Jacobian, by time and path."""
+        sde, few = self.problem.sde, self._few_paths
+        matrices = np.zeros((*few.states.shape[1:], len(sde.state), len(sde.state)))
         for i, row in enumerate(sde.jacobian.values()):
             for x, slope in row.items():
                 matrices[..., i, sde.state.index(x)] = few.values(slope)
-        rates = np.abs(np.linalg.eigvals(np.where(np.isfinite(matrices), matrices, 0))).max(axis=-1)
+        return np.linalg.eigvals(np.where(np.isfinite(matrices), matrices, 0)).astype(complex)
+
+    @cached_property
+    def oscillates(self) -> bool:
+        """Whether the drift turns the state so far that Euler's steps would pump it up."""
+        sde = self.problem.sde
+        if self.plainly_stable or not 1 < len(sde.state) <= _MOST_FOR_EIGENVALUES:
+            return False
+        turning = np.abs(self._eigenvalues.imag).max(axis=-1)
+        speed = np.percentile(turning[turning > 0], _USUAL) if turning.any() else 0.0
+        return bool(speed * min(self.problem.horizon, self._survey.times[-1]) > 2 * math.pi)
+
+    @cached_property
+    def reaction_rate(self) -> float:
+        """The fastest rate at which the state usually reacts to itself, along the paths."""
+        sde = self.problem.sde
+        if self.plainly_stable or len(sde.state) > _MOST_FOR_EIGENVALUES:
+            return sde.stiffness
+        survey, few = self._survey, self._few_paths
+        rates = np.abs(self._eigenvalues).max(axis=-1)
         if not self.roughness:  # a root's slope says nothing of the step that it needs
             for x, loadings in sde.rows.items():
                 slopes = [gradient(b).get(x, ZERO) for b in loadings.values()]

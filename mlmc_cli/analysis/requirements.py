@@ -29,7 +29,11 @@ def resolved_time(analysis: Analysis, setup: Setup) -> Requirement | None:
 def faithful_steps(analysis: Analysis, setup: Setup) -> Requirement | None:
     """The error of the steps must be smaller than the spread that the noise gives the paths."""
     scheme, step = setup.scheme, analysis.crossing_step
-    if scheme.has_brownian_path and not scheme.is_exact(setup.problem.sde):
+    if (
+        scheme.has_brownian_path
+        and not scheme.keeps_energy
+        and not scheme.is_exact(setup.problem.sde)
+    ):
         step = min(step, analysis.faithful_step)
     if step >= setup.h0:
         return None

@@ -22,7 +22,7 @@ _ROUNDING = 1e-11
 
 
 def scanned_smoothness(survey: Survey) -> Smoothness:
-    problem, lines = survey.problem, _lines(survey)
+    problem, lines = survey.problem, lines_through(survey)
     own = [] if problem.sde.roughness_known else problem.along_the_path
     expressions = [*own, problem.straight_payout]
     found = Smoothness.SMOOTH
@@ -38,14 +38,15 @@ def spike_height(survey: Survey) -> float:
     problem = survey.problem
     points = max(_MOST_FOR_SPIKES // len(problem.sde.state), _POINTS)
     with np.errstate(all="ignore"):
-        values = np.atleast_2d(evaluate(problem.straight_payout, _lines(survey, points)))
+        values = np.atleast_2d(evaluate(problem.straight_payout, lines_through(survey, points)))
         values = np.nan_to_num(values, posinf=0, neginf=0)
     heights = np.abs(values - np.median(values, axis=1, keepdims=True))
     height = heights.max()
     return float(height) if np.mean(heights > _FOOT * height) < _NARROW else 0.0
 
 
-def _lines(survey: Survey, points: int = _POINTS) -> Point:
+def lines_through(survey: Survey, points: int = _POINTS) -> Point:
+    """A few straight lines through the region that the paths visit, and a little beyond it."""
     generator, point = np.random.default_rng(0), {TIME: survey.times[-1]}
     shares = np.linspace(-_BEYOND, 1 + _BEYOND, points)
     for x, start, seen in zip(

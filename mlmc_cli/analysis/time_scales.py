@@ -12,13 +12,15 @@ from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.symbolic import TIME, Expr, Less, LessEqual, evaluate, parameter, variables
 from mlmc_cli.expressions.sets import is_affine
 from mlmc_cli.problems.problem import Problem
-from mlmc_cli.problems.sde import Point, Sde
+from mlmc_cli.problems.sde import Point
 
 _POINTS, _MOST_POINTS = 1 << 12, 1 << 20
 _CLOSEST = 40  # halvings of the grid's spacing, towards a time at which something happens
 _MOST_EVENTS = 64
 _SINGULAR_END = 1 / 256  # left out where a coefficient is infinite at an end, as a bridge's is
 _SHARE = 0.7  # of a feature's width, which gives nine steps to the period of a sine
+_BRIEF = 1e-4  # of the horizon: a longer feature is resolved without asking what it does
+_NEGLIGIBLE = 3e-6  # of the value, which is below any tolerance that sampling could reach
 _STEADY = 0.1  # of the way that a clock goes, which its noise may be
 _ENDLESS_WINDOWS = 10.0 ** np.arange(1, 5)  # in steps of level 0
 
@@ -41,7 +43,7 @@ def shortest_time_scale(problem: Problem, h0: float) -> TimeScale | None:
         for expression in dict.fromkeys(met)
         if expression.has(TIME) and expression != TIME
         for window in windows
-        if (step := _resolving_step(problem.sde, expression, window)) < math.inf
+        if (step := _resolving_step(problem, expression, window)) < math.inf
     ]
     if functional.stopping and any(functional.thresholds):
         scales.append(TimeScale(min(filter(None, functional.thresholds)) / 2, "payoff.at"))
@@ -70,7 +72,8 @@ def _key_of(problem: Problem, expression: Expr) -> str:
     return next(keys, "the problem")
 
 
-def _resolving_step(sde: Sde, expression: Expr, window: float) -> float:
+def _resolving_step(problem: Problem, expression: Expr, window: float) -> float:
+    sde = problem.sde
     parts = [n for n in sympy.preorder_traversal(expression) if n.args and n.has(TIME)]
     parts = list(dict.fromkeys(parts))
     start = list(np.array(list(sde.start.values())))
@@ -92,10 +95,38 @@ def _resolving_step(sde: Sde, expression: Expr, window: float) -> float:
             [-1, 1], window / points * 2.0 ** -np.arange(-2, _CLOSEST / 2, 0.25)
         ).ravel()
         times = np.unique(np.clip(np.append(times, np.add.outer(events, offsets)), low, high))
-        step = min(_width(along(part, times), times) for part in parts) * _SHARE
+        widths = {part: _width(along(part, times), times) for part in parts}
+        brief = [part for part in parts if widths[part] < _BRIEF * window]
+        if brief and _effect(problem, expression, brief, times) < _NEGLIGIBLE:
+            widths |= dict.fromkeys(brief, math.inf)
+        step = min(widths.values()) * _SHARE
         if step > 4 * window / points or len(events) < _MOST_EVENTS or points >= _MOST_POINTS:
             return step
         points *= 16
+
+
+def _effect(problem: Problem, expression: Expr, brief: list[Expr], times: Array) -> float:
+    """What the brief parts add to the expression's integral, as a share of what matters beside
+    it."""
+    sde, rule = problem.sde, problem.functional.stopping
+    summed = [
+        *sde.coefficients,
+        *([rule.source, rule.potential, problem.functional.payout] if rule else []),
+    ]
+    if expression not in summed or len(times) > _POINTS * 16:
+        return math.inf  # a wall or a watched extreme counts however briefly it is there
+    point = {x: values[:8, None] for x, values in sde.scattered.items()} | {TIME: times}
+    usual = {part: np.median(evaluate(part, point), axis=-1, keepdims=True) for part in brief}
+    power = 2 if expression in sde.noise_coefficients else 1
+    whole, without = (
+        evaluate(expression, each) ** power + 0 * times for each in (point, point | usual)
+    )
+    weights = np.gradient(times)
+    beside = np.abs(without) @ weights + (1.0 if rule and expression == rule.potential else 0.0)
+    for x in (x for x, drift in sde.drifts.items() if drift == expression):
+        beside += math.sqrt(sde.at_start(sde.noise.variance(sde.rows[x])) * times[-1])
+    with np.errstate(all="ignore"):
+        return float(np.nan_to_num(np.abs(whole - without) @ weights / beside, nan=np.inf).max())
 
 
 def _zeros(function: Callable[[Array], Array], times: Array) -> Array:

@@ -9,34 +9,35 @@ from mlmc_cli.analysis.analysis import Analysis
 from mlmc_cli.analysis.faithful_step import MOST_STEPS
 from mlmc_cli.analysis.requirements import faithful_steps, resolved_time, seen_tail
 from mlmc_cli.choice.choosing import choose
-from mlmc_cli.choice.descriptions import as_spec, in_words
-from mlmc_cli.choice.kernels import Kernels
-from mlmc_cli.choice.method import Method
-from mlmc_cli.derivatives.stencil import Derivative, narrower_bump
-from mlmc_cli.driver.hierarchy import Chunk, Rates, Requirement
-from mlmc_cli.driver.moments import Tally
+from mlmc_cli.choice.levels import SdeLevels
+from mlmc_cli.choice.rare import with_shifts
+from mlmc_cli.choice.trust import inside_theory
+from mlmc_cli.derivatives.stencil import (
+    FIRST_BUMP,
+    ODD_BUMP,
+    ODD_SHRINKING,
+    Derivative,
+    narrower_bump,
+)
+from mlmc_cli.driver.hierarchy import Chunk, Requirement, Search
+from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.engine.kernel import Backend
-from mlmc_cli.problems.plugins import source_digest
-from mlmc_cli.problems.problem import Problem
-from mlmc_cli.rows import Row
-from mlmc_cli.sampling.chunks import ChunkSize
-from mlmc_cli.sampling.hierarchy import S, S_co, Stated
-from mlmc_cli.statement.likely_mistakes import likely_mistakes
+from mlmc_cli.engine.symbolic import variables
+from mlmc_cli.importance.shifts import Shifts
+from mlmc_cli.sampling.hierarchy import S, S_co
 from mlmc_cli.statement.schema import Statement
 
 _MOST_FIRST_STEPS = 1 << 14  # on level 0: paths that still overflow show an explosion
+_STEPS_OF_CHAOS = 512  # with fewer, paths that part may only have met an unresolved feature
+_MOST_WITNESSES = 16  # components
+_FEWEST_WEIGHTS = 4  # samples that a weighted variance rests on
 
 
 @dataclass(frozen=True, eq=False)
-class Case(Stated[S_co]):
-    """Level l simulates the equation with steps of h0/refinement^l. Make one with `Case.of`."""
+class Case(SdeLevels[S_co]):
+    """The levels, with what a run must see of them and where it may start again. See `Case.of`."""
 
     builder = "mlmc_cli.choice.case:Case.described"
-
-    spec: S_co
-    problem: Problem
-    method: Method
-    endings: int = 0  # if not 0, the levels are those of the tau sweep
 
     @staticmethod
     def of(spec: S) -> "Case[S]":
@@ -50,9 +51,10 @@ class Case(Stated[S_co]):
     def described(description: Mapping[str, Any], seed: int) -> "Case[Statement]":
         """The case that has this description."""
         entries: dict[str, Any] = {**description, "seed": seed}
-        sharing, endings = entries.pop("sharing", ()), entries.pop("endings", 0)
-        case = Case.of(Statement.model_validate(entries))
-        return replace(case.shared_by(sharing), endings=endings)
+        sharing, shifts = entries.pop("sharing", ()), entries.pop("shifts", None)
+        changes = {key: entries.pop(key) for key in ("endings", "alone") if key in entries}
+        case = Case.of(Statement.model_validate(entries)).shared_by(sharing)
+        return replace(case.with_method(shifts=Shifts(*shifts) if shifts else None), **changes)
 
     def shared_by(self, keys: Sequence[str]) -> Self:
         """The case whose outputs are the first derivatives by these keys, by this one's method."""
@@ -68,58 +70,6 @@ class Case(Stated[S_co]):
         case = replace(self, method=method)
         return self if case.description == self.description else case
 
-    # The levels.
-
-    @cached_property
-    def _kernels(self) -> Kernels:
-        return Kernels(self.method, self.spec.seed, self.endings)
-
-    def h(self, level: int) -> float:
-        return self.method.setup.h(level)
-
-    def effort(self, level: int) -> float | None:
-        cost = self._kernels.simulation(level).cost
-        return cost.effort if cost else None
-
-    def prepare(self, chunk: Chunk, backend: Backend) -> object:
-        return self._kernels.sampler(chunk, backend)
-
-    def sample(self, chunk: Chunk, backend: Backend) -> Tally:
-        return self._kernels.sample(chunk, backend)
-
-    def chunk_size(self, backend: Backend) -> ChunkSize:
-        # Where paths differ in length, each lane gets several, so that few wait for the longest.
-        uneven = self._kernels.simulation(0).cost is None or self.problem.functional.stopping
-        return ChunkSize(backend.chunk_work, backend.narrowest * (8 if uneven else 1))
-
-    @property
-    def rates(self) -> Rates:
-        return self.method.rates
-
-    @property
-    def refinement(self) -> int:
-        return self.method.setup.refinement
-
-    @property
-    def base(self) -> int:
-        return self.method.setup.base
-
-    @property
-    def exact(self) -> bool:
-        return self.method.exact
-
-    @property
-    def sobol(self) -> bool:
-        return self.method.sobol
-
-    @property
-    def bounds(self) -> tuple[float, float]:
-        return self.method.bounds
-
-    @property
-    def deterministic(self) -> bool:
-        return self.problem.sde.deterministic
-
     # What a run must see, and where it may start again.
 
     @property
@@ -132,84 +82,110 @@ class Case(Stated[S_co]):
 
     @cached_property
     def _required_levels(self) -> list[Requirement]:
+        if self.alone:  # it was chosen to meet them
+            return []
         analysis, setup = self.method.analysis, self.method.setup
         in_time = None if self.exact else resolved_time(analysis, setup)
         return [each for each in (in_time, faithful_steps(analysis, setup)) if each]
 
     def requirements(self, eps: float) -> Sequence[Requirement]:
         unit = self.method.derivative.unit if self.method.derivative else 1
-        tail = seen_tail(self.method.analysis, eps * unit)
+        tail = None if self.method.shifts else seen_tail(self.method.analysis, eps * unit)
         return [tail, *self._required_levels] if tail else self._required_levels
 
     def unseen_size(self, few_events: bool) -> float:
+        if self.method.shifts:
+            return self.method.shifts.size
         if few_events and not self.method.derivative:
             return max(abs(self.method.jump), self.method.analysis.spike)
         return self.method.jump
 
     def refined(self, level: int) -> Self | None:
         free = self.spec.levels.h0 is None and not self.exact
-        if not free or (self.method.analysis.plainly_stable and not self._required_levels):
+        stable = self.method.analysis.plainly_stable and not self.method.shifts
+        if not free or (stable and not self._required_levels):
             return None
         return replace(self, method=self.method.from_level(level))
 
     def after_overflow(self, first: Self, in_pilot: bool) -> Self | None:
+        if self.alone:
+            return self.with_less_residual(2)
         setup, at_first = self.method.setup, first.method.setup.first_steps
         if setup.first_steps >= max(0 if setup.span else _MOST_FIRST_STEPS, 64 * at_first):
             return None
         return self.refined(2 if in_pilot and setup.refinement == 2 else 1)
 
     def with_less_residual(self, factor: float) -> Self | None:
+        if self.alone:
+            return replace(self, method=self.method.from_level(1), alone=False)
         stencil = self.method.stencil
         return self.with_method(bump=narrower_bump(stencil.bump, factor)) if stencil else None
 
-    # Words and records.
+    def uncoupled(self, level: int) -> Self | None:
+        setup, method = self.method.setup, self.method
+        required = max((each.level for each in self._required_levels), default=0)
+        plain = not (method.derivative or method.shifts or self.exact or self.spec.levels.h0)
+        if not plain or setup.base or level < required or setup.steps(level) < _STEPS_OF_CHAOS:
+            return None
+        if method.analysis.plainly_stable:  # such paths never part, so the steps are too long
+            return None
+        return replace(self, method=replace(method.from_level(level - 1), sobol=False), alone=True)
 
-    def advice(self, level: int, most_effort: float) -> str:
-        return self.method.estimator.cheaper(self.method.setup, level, most_effort)
-
-    @property
-    def pilot_advice(self) -> str:
-        if self.spec.levels.min:
-            return "Lower levels.min."
-        return "Raise levels.h0." if self.spec.levels.h0 else "Shorten the horizon."
-
-    def explain_failure(self) -> str:
-        return self.problem.explain_failure()
+    # What an audit may ask.
 
     @cached_property
-    def warnings(self) -> list[str]:
-        declared = self.method.roughness
-        return [
-            *likely_mistakes(self.spec, self.problem),
-            *([declared.warning] if declared and declared.warning else []),
-            *self.method.analysis.warnings,
-            *self.problem.functional.warnings,
-        ]
+    def _trusted(self) -> bool:
+        return inside_theory(self.spec, self.problem) or self.problem.known_value is not None
 
     @property
-    def in_words(self) -> str:
-        return in_words(self.spec, self.problem)
+    def audits_levels(self) -> bool:
+        return not self.exact and not self._trusted and not self.deterministic
+
+    def witnesses(self, chunk: Chunk, backend: Backend) -> Array | None:
+        seen = set().union(
+            *map(variables, [self.problem.functional.payout, *self.problem.watched_on_the_way])
+        )
+        numbers = [n for n, x in enumerate(self.problem.sde.state) if x in seen][:_MOST_WITNESSES]
+        run = self._kernels.simulation(chunk.level).witnesses(backend, numbers)
+        return run(backend.stream(chunk.seed(self.spec.seed), False), chunk.count) if run else None
 
     @property
-    def description(self) -> dict[str, Any]:
-        return as_spec(self.spec, self.method) | ({"endings": self.endings} if self.endings else {})
-
-    @property
-    def foreign_code(self) -> list[str]:
-        entries = self.spec.sde, self.spec.payoff, self.method.setup.scheme, self.method.estimator
-        return [source_digest(entry)[:16] for entry in entries]
-
-    @property
-    def method_names(self) -> Row:
+    def has_second_opinion(self) -> bool:
         method = self.method
-        names = {"scheme": method.setup.scheme.name, "estimator": method.estimator.name}
-        if method.derivative:
-            names["differentiation"] = "pathwise" if method.pathwise else "differences"
-        return names
+        known = self.problem.known_value is not None
+        return bool(method.derivative) and not known and not (method.pathwise and self._trusted)
 
-    @property
-    def outputs(self) -> Sequence[Row]:
-        return self.problem.functional.output_names
+    def second_opinion(self) -> Self | None:
+        stencil = self.method.stencil
+        assert stencil
+        bump = ODD_BUMP if stencil.pathwise else min(ODD_BUMP, stencil.bump * ODD_SHRINKING)
+        other = self.with_method(bump=bump)
+        return other if other.method.stencil else None
+
+    def overruled(self, opinion: Self) -> Self:
+        """A pathwise derivative gives way to the usual wide bump, which needs fewer samples."""
+        return self.with_method(bump=FIRST_BUMP) if self.method.pathwise else opinion
+
+    def for_rare_events(self, search: Search) -> tuple[Self | None, float]:
+        fixed = self.problem.known_value is not None or self.alone
+        if self.spec.importance == "off" or self.method.shifts or fixed:
+            return None, 0.0
+        method, work = with_shifts(self.method, search, self.spec.seed, self._trusted)
+        return replace(self, method=method) if method else None, work
+
+    def objection(self, tallies: Sequence[Tally]) -> str:
+        if not (shifts := self.method.shifts):
+            return ""
+        if not shifts.complete:
+            return (
+                "the search for rare paths was still finding more of them when it ended, so the "
+                "value may lack a part. Shorten the horizon, or ask for one event at a time."
+            )
+        moments = [tally.moments["correction"] for tally in tallies]
+        largest = max(moments, key=lambda each: each.variance.max() / each.count)
+        if largest.count < _FEWEST_WEIGHTS * largest.kurtosis[largest.variance.argmax()]:
+            return "a few weighted paths carry the whole error bar. Choose a smaller eps."
+        return ""
 
 
 AnyCase = Case[Statement]

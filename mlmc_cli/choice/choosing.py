@@ -6,7 +6,8 @@ from dataclasses import replace
 from mlmc_cli.analysis.analysis import Analysis
 from mlmc_cli.analysis.first_step import given_steps, needed_step, needed_steps
 from mlmc_cli.choice.method import Method
-from mlmc_cli.derivatives.stencil import FIRST_BUMP, Derivative
+from mlmc_cli.derivatives.stencil import Derivative
+from mlmc_cli.engine.symbolic import Clipped, Stepwise
 from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators.base import BY_NAME_ONLY, Estimator
 from mlmc_cli.paths.setup import Setup
@@ -15,6 +16,8 @@ from mlmc_cli.problems.sde import Roughness
 from mlmc_cli.schemes import Scheme
 from mlmc_cli.statement.schema import Statement
 
+_MOST_FOR_FLOWS = 32  # components
+_MANY_REACTIONS = 8  # within the horizon
 _MOST_UNROLLED = 16_384  # components times refinement, in one kernel
 
 
@@ -29,42 +32,37 @@ def choose(
     if scheme and (objection := scheme.objection(problem.sde)):
         raise SpecError(objection, "scheme")
     all_schemes = [kind() for kind in Scheme.registry.entries.values()]
-    if shortcuts and not scheme and not estimator and problem.known_value is None:
-        suited = [each for each in all_schemes if each.suits(problem)]
-        scheme = min(suited, key=lambda each: each.preference, default=None)
-    refinement = spec.levels.refinement or (4 if problem.functional.stopping else 2)
-    if refinement * len(problem.sde.state) > _MOST_UNROLLED:
-        message = f"Refinement times dimension is over the limit of {_MOST_UNROLLED:,}."
-        raise SpecError(message, "levels.refinement")
-    sound_schemes = [
-        each for each in all_schemes if not each.shortcut and not each.objection(problem.sde)
-    ]
     all_estimators = [
         kind()
         for kind in Estimator.registry.entries.values()
         if not any(field.is_required() for field in kind.model_fields.values())
     ]
-    schemes, estimators = (
-        [scheme] if scheme else sound_schemes,
-        [estimator] if estimator else all_estimators,
-    )
+    free = not estimator or estimator.shortcut
+    if shortcuts and not scheme and free and problem.known_value is None:
+        scheme = _shortcut_scheme(analysis, all_schemes)
+    sound_schemes = [
+        each for each in all_schemes if not each.shortcut and not each.objection(problem.sde)
+    ]
+    schemes = [scheme] if scheme else sound_schemes
+    estimators = [estimator] if estimator else all_estimators
     pairs = [(s, e) for e in estimators for s in schemes if not e.objection(problem, s)]
     if not pairs:
         raise _refusal(problem, schemes[0], estimators[0], sound_schemes, all_estimators)
-    methods = [
-        _on_first_grid(
-            Method(Setup(problem, s, 1, refinement, follows_dates=True), e, analysis),
-            spec.levels.h0,
+    methods = [_on_first_grid(analysis, spec, *pair) for pair in pairs]
+    if not estimator:
+        wanted = [m for m in methods if m.estimator.shortcut and m.estimator.suits(m.setup)]
+        usual = [m for m in methods if not m.estimator.shortcut]
+        asked = spec.sampling == "sobol" or (
+            shortcuts and not spec.scheme and not analysis.roughness
         )
-        for s, e in pairs
-    ]
+        methods = wanted if wanted and asked else usual
     if derivative:
         methods = [
             replace(
                 m,
                 estimator=m.estimator.for_derivative(m.setup),
                 derivative=derivative,
-                bump=spec.bump or FIRST_BUMP,
+                bump=spec.bump,
             )
             for m in methods
         ]
@@ -83,18 +81,52 @@ def _takes_sobol(method: Method, sampling: str, shortcuts: bool) -> bool:
         problem.sde.deterministic and not problem.sde.random_start
     ):
         return False
-    if problem.functional.stopping and sampling == "sobol":
+    fixed = method.estimator.has_fixed_plan(method.setup)
+    if not fixed and sampling == "sobol":
         raise SpecError(
-            "Sobol points need paths of one length, and these stop at a domain's edge. Use "
+            "Sobol points need paths of one length, and these differ in length. Use "
             "sampling: random.",
             "sampling",
         )
-    suited = not problem.functional.stopping and method.estimator.built_in()
+    suited = fixed and method.estimator.built_in()
     return sampling == "sobol" or (sampling == "auto" and shortcuts and suited)
 
 
-def _on_first_grid(method: Method, h0: float | None) -> Method:
-    setup, analysis, problem = method.setup, method.analysis, method.setup.problem
+def _shortcut_scheme(analysis: Analysis, schemes: list[Scheme]) -> Scheme | None:
+    """An exact scheme if one suits, or else one of second order where that pays."""
+    problem = analysis.problem
+    suited = [each for each in schemes if each.suits(problem)]
+    if not suited and _wants_second_order(analysis):
+        suited = [each for each in schemes if each.keeps_energy and not each.objection(problem.sde)]
+    return min(suited, key=lambda each: each.preference, default=None)
+
+
+def _wants_second_order(analysis: Analysis) -> bool:
+    """Its steps take several times as long as Euler's, and pay where many of those are needed."""
+    problem, sde = analysis.problem, analysis.problem.sde
+    if analysis.roughness or sde.walls or sde.square_root or len(sde.state) > _MOST_FOR_FLOWS:
+        return False
+    if analysis.oscillates:
+        return True
+    rough = any(each.has(Stepwise, Clipped) for each in sde.coefficients)
+    if rough or any(sde.second_order) or sde.deterministic or sde.constant:
+        return False
+    if problem.functional.stopping:
+        return True
+    long = analysis.reaction_rate * problem.horizon > _MANY_REACTIONS
+    return long and problem.functional.final_state_only
+
+
+def _on_first_grid(
+    analysis: Analysis, spec: Statement, scheme: Scheme, estimator: Estimator
+) -> Method:
+    problem, h0 = analysis.problem, spec.levels.h0
+    refinement = spec.levels.refinement or estimator.refinement(problem)
+    if refinement * len(problem.sde.state) > _MOST_UNROLLED:
+        message = f"Refinement times dimension is over the limit of {_MOST_UNROLLED:,}."
+        raise SpecError(message, "levels.refinement")
+    setup = Setup(problem, scheme, 1, refinement, follows_dates=True)
+    method = Method(setup, estimator, analysis)
     if problem.horizon == math.inf:
         return replace(
             method, setup=replace(setup, span=h0 or needed_step(problem, analysis.reaction_rate))
@@ -110,7 +142,7 @@ def _on_first_grid(method: Method, h0: float | None) -> Method:
             not setup.scheme.has_brownian_path or not (watching and watching.watches)
         ):
             rate = setup.scheme.reaction_rate(problem.sde, rate)
-        steps = max(needed_steps(problem, rate), method.estimator.fewest_steps)
+        steps = estimator.first_steps(needed_steps(problem, rate))
     if watching:
         steps *= 2 ** math.ceil(math.log2(max(problem.horizon / steps / watching.longest_step, 1)))
     return replace(method, setup=replace(setup, first_steps=steps))

@@ -53,6 +53,8 @@ def as_spec(spec: Statement, method: Method) -> dict[str, Any]:
         "sampling": "sobol" if method.sobol else "random",
         "levels": {"h0": setup.h0, "refinement": setup.refinement},
     }
+    if not spec.tamed or setup.scheme.tames(setup.problem.sde):
+        described["tamed"] = spec.tamed
     if not stencil:
         return described
     # As typed, because a bump must pass through the names in numeric entries.
@@ -61,8 +63,6 @@ def as_spec(spec: Statement, method: Method) -> dict[str, Any]:
         for key, entry in spec.written.items()
         if key != "horizon" or spec.horizon < math.inf
     }
-    if sharing := method.sharing:
-        described["sharing"] = [key for each in sharing for key in each.spec.derivative or ()]
     return (
         described
         | {"derivative": spec.derivative}

@@ -7,8 +7,10 @@ from mlmc_cli.driver.hierarchy import Chunk
 from mlmc_cli.driver.moments import Tally
 from mlmc_cli.engine.kernel import Backend
 from mlmc_cli.engine.sobol import SobolBackend, SobolStream
+from mlmc_cli.importance.weighted import weighted_sampler
 from mlmc_cli.observers.lookahead import lookahead_simulation
-from mlmc_cli.paths.simulation import Sampler, Simulation
+from mlmc_cli.paths.simulation import Simulation
+from mlmc_cli.paths.tallying import Sampler
 from mlmc_cli.sampling.chunks import POINTS
 
 # Normals of 32 bits bias a mean by about 1e-7 standard deviations, and miss events rarer than
@@ -46,13 +48,17 @@ class Kernels:
         points = self._takes_points(chunk)
         key = backend.name, chunk.level, points
         if key not in self._samplers:
-            backend = cast(Backend, SobolBackend(backend)) if points else backend
-            self._samplers[key] = self.simulation(chunk.level).sampler(backend)
+            simulation, shifts = self.simulation(chunk.level), self._method.shifts
+            self._samplers[key] = (
+                weighted_sampler(simulation, shifts, chunk.level, backend, points)
+                if shifts
+                else simulation.sampler(cast(Backend, SobolBackend(backend)) if points else backend)
+            )
         return self._samplers[key]
 
     def sample(self, chunk: Chunk, backend: Backend) -> Tally:
         stream = backend.stream(chunk.seed(self._seed), precise=chunk.start >= _PRECISE_FROM)
-        if self._takes_points(chunk):
+        if self._takes_points(chunk) or self._method.shifts:
             scrambling = chunk._replace(start=-1).seed(self._seed).entropy
             stream = SobolStream(stream, tuple(cast(list[int], scrambling)), chunk.start)
         return self.sampler(chunk, backend)(stream, chunk.count)

@@ -24,6 +24,7 @@ from mlmc_cli.driver.hierarchy import Rates
 from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators.base import Estimator
 from mlmc_cli.estimators.rates import jumps
+from mlmc_cli.importance.shifts import Shifts
 from mlmc_cli.paths.planned import Planned
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Known, Simulation
@@ -40,8 +41,10 @@ class Method:
     analysis: Analysis
     sobol: bool = False
     derivative: Derivative | None = None
-    bump: float = FIRST_BUMP  # the widest that a derivative by differences may take
+    bump: float | None = None  # if given, the derivative is by differences with at most this bump
     sharing: tuple[Derivative, ...] = ()  # first derivatives to simulate together, an output each
+
+    shifts: Shifts | None = None  # of the noise, where rare paths carry the value
 
     @cached_property
     def rates(self) -> Rates:
@@ -73,7 +76,7 @@ class Method:
     @cached_property
     def pathwise(self) -> bool:
         """Whether samples are smooth enough for the derivative, also beside the spec's numbers."""
-        if not self.derivative:
+        if not self.derivative or self.bump:
             return False
         order, scheme = self.derivative.order, self.setup.scheme
         beside = self.derivative.nearest
@@ -95,7 +98,11 @@ class Method:
         """The widest that keeps every bumped problem valid, and of the same kind."""
         if not self.derivative:
             return None
-        bump = PATHWISE_BUMPS[self.derivative.order] if self.pathwise else self.bump
+        bump = (
+            PATHWISE_BUMPS[self.derivative.order]
+            if self.pathwise
+            else self.bump or self._first_bump
+        )
         while True:
             try:
                 stencil = self.derivative.stencil(bump, wide=not self.pathwise)
@@ -107,6 +114,15 @@ class Method:
             if (bump := bump / 2) < SMALLEST_BUMP:
                 raise self.derivative.at_a_limit(reason)
 
+    @property
+    def _first_bump(self) -> float:
+        """A bump of the horizon must not step over what varies in time."""
+        assert self.derivative
+        if all(place.key != "horizon" for place in self.derivative.places):
+            return FIRST_BUMP
+        scale, horizon = self.analysis.time_scale, self.setup.problem.horizon
+        return min(FIRST_BUMP, scale.step / horizon) if scale else FIRST_BUMP
+
     def _suits(self, problem: Problem) -> bool:
         def kind(setup: Setup) -> tuple[object, ...]:
             own = setup.problem
@@ -115,6 +131,7 @@ class Method:
                 setup.steps(setup.base),
                 own.sde.normals_per_step,
                 own.known_value is None,
+                self.estimator.has_fixed_plan(setup),
                 len(own.functional.warnings),
                 bool(own.time_jumps),
             )
@@ -141,12 +158,12 @@ class Method:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        return (-math.inf, math.inf) if self.derivative else self.setup.problem.bounds
+        return (-math.inf, math.inf) if self.derivative else self.setup.problem.possible_values
 
     @property
     def jump(self) -> float:
         """The size of a rare outcome that the samples may have missed."""
-        jump = self.setup.problem.functional.jump * self.setup.problem.discount
+        jump = self.analysis.outcome_size
         if not self.derivative or not self.stencil:
             return jump
         return (
@@ -172,7 +189,7 @@ class Method:
         first = self.derivative is not None and self.derivative.order == 1
         problem = self.setup.problem
         single = problem.known_value is None and len(problem.functional.output_names) == 1
-        return first and single and self.pathwise
+        return first and single and self.pathwise and not self.shifts
 
     def _shared(self, level: int) -> Shared:
         setups = [self.setup, *(replace(self.setup, problem=each.ahead) for each in self.sharing)]

@@ -116,7 +116,8 @@ class Screen(Progress):
             if not number or problems[number] != problems[number - 1]:
                 self._out.print(problems[number], soft_wrap=True)
             self._out.print(
-                f"{label}: " * (label != "default") + method_of(resolved), soft_wrap=True
+                f"{label}: " * (label != "default") + method_of(resolved, outcome.rows),
+                soft_wrap=True,
             )
             for summary in summaries(outcome, label):
                 self._out.print(as_table(summary))

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_cli.derivatives.differences import sampler_of, side_by_side
 from mlmc_cli.derivatives.merging import merged, shape_of
 from mlmc_cli.driver.moments import Cost
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.kernel import Backend
 from mlmc_cli.paths.planned import Planned
-from mlmc_cli.paths.simulation import Sampler, Simulation, Stretch
+from mlmc_cli.paths.simulation import Simulation, Stretch
+from mlmc_cli.paths.tallying import Block, Samples, twin_streams
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,10 @@ class Shared(Simulation):
     def cost(self) -> Cost:
         return self.parts[0].cost  # the random numbers are drawn once
 
-    def sampler(self, backend: Backend) -> Sampler:
+    def samples(self, backend: Backend) -> Block:
         plans, cost = [part.plan for part in self.parts], self.cost
         alike = all(shape_of(plan) == shape_of(plans[0]) for plan in plans)
-        run = backend.route(merged(plans)).run if alike else side_by_side(plans, backend)
+        routes = [backend.route(plan) for plan in ([merged(plans)] if alike else plans)]
         discounts = np.array([part.setup.problem.discount for part in self.parts])
         weights = discounts * [part.weight for part in self.parts]
 
@@ -39,12 +39,18 @@ class Shared(Simulation):
             moved *= (factors[0] / self.steps)[:, None]
             return moved
 
-        def block(stream: Any, count: int) -> tuple[dict[str, Array], Cost]:
-            outputs = np.reshape(run(stream, count), (len(plans), -1, count))
+        def block(stream: Any, count: int) -> Samples:
+            streams = twin_streams(stream, len(routes))
+            found = [route.run(own, count) for route, own in zip(routes, streams, strict=True)]
+            outputs = np.reshape(found[0] if alike else found, (len(plans), -1, count))
             correction, fine = slopes(outputs[:, 0], weights), slopes(outputs[:, -1], discounts)
             return {"correction": correction, "fine": fine}, cost * count
 
-        return sampler_of(block, backend, 4 * len(plans))
+        return block
+
+    @property
+    def width(self) -> int:
+        return 4 * len(self.parts)
 
     def draw(self, stream: np.random.Generator) -> list[Stretch]:
         return self.parts[0].draw(stream)

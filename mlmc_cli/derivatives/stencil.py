@@ -27,7 +27,9 @@ from mlmc_cli.statement.schema import Statement
 
 PATHWISE_BUMPS = {1: 2.0**-18, 2: 2.0**-11}  # by order: rounding and bias are then both near 1e-9
 ONE_SIDED_BUMP = 2.0**-24  # for a path that several derivatives share: the bias is near 1e-7
-FIRST_BUMP, SMALLEST_BUMP = 2.0**-2, 2.0**-24
+FIRST_BUMP, SMALLEST_BUMP = 0.2317, 2.0**-24  # not round, or it would often be a whole period
+# For a second opinion. No period or band that a user would type is a multiple of these.
+ODD_BUMP, ODD_SHRINKING = 0.0113, 0.137
 _ALIKE = 4.0  # a number within this factor of a start is taken for a level of that component
 
 
@@ -167,7 +169,11 @@ def problem_smoothness(analysis: Analysis, scheme: Scheme) -> Smoothness:
 def _equation_smoothness(analysis: Analysis, scheme: Scheme) -> Smoothness:
     """How smooth a path is as a function of the equation's numbers."""
     sde = analysis.problem.sde
-    if analysis.roughness or any(each.has(Stepwise) for each in analysis.problem.along_the_path):
+    met = [
+        *analysis.problem.along_the_path,
+        *(sde.random_start.values.values() if sde.random_start else ()),
+    ]
+    if analysis.roughness or any(each.has(Stepwise) for each in met):
         return Smoothness.JUMPS
     return scheme.smoothness(sde)
 

@@ -59,6 +59,8 @@ def assess(hierarchy: Hierarchy, tallies: Sequence[Tally]) -> Assessment:
     variances = allowed_variances(hierarchy, tallies, events, variance_decay)
     if hierarchy.sobol:
         variances = with_sobol_gain(tallies, seen, variances)
+    if hierarchy.noisy_residual:
+        variances[0] += 2 * tallies[0].moments["residual"].variance
     errors = np.sqrt(variances / counts[:, None])
     mean_decay = observed_decay(refinement, theory.alpha, means, errors, base)
     bias = np.zeros(means.shape[1])

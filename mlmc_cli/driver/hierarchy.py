@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mlmc_cli.driver.moments import Tally
+from mlmc_cli.driver.moments import Array, Tally
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,16 @@ class Chunk(NamedTuple):
         """The chunk's own random stream, which does not depend on who runs it or when."""
         digest = hashlib.sha256(f"{seed}|{self.purpose}|{self.level}|{self.start}".encode())
         return np.random.SeedSequence(np.frombuffer(digest.digest(), dtype="<u4").tolist())
+
+
+class Search(NamedTuple):
+    """What a hierarchy is given to look for rare outcomes."""
+
+    pilot: Sequence[Tally]
+    eps: float  # 0 if only a relative error or a budget is asked for
+    rtol: float
+    most_work: float
+    backend: Any
 
 
 class Hierarchy(ABC):
@@ -154,6 +164,47 @@ class Hierarchy(ABC):
     def with_less_residual(self, factor: float) -> Self | None:
         """The hierarchy whose moments `residual` have a mean that is smaller by that factor."""
         return None
+
+    def uncoupled(self, level: int) -> Self | None:
+        """The hierarchy that has that level's fine samples alone, with its corrections as
+        residual."""
+        return None
+
+    @property
+    def noisy_residual(self) -> bool:
+        """Whether the residual varies so much that measuring it needs samples of its own."""
+        return False
+
+    # What an audit may ask. By default there is nothing to look at.
+
+    @property
+    def audits_levels(self) -> bool:
+        """Whether finer levels than the run's should be looked at before it is called converged."""
+        return False
+
+    def witnesses(self, chunk: Chunk, backend: Any) -> Array | None:
+        """Rows of quantities besides the payoff whose law must settle, with a column per sample."""
+        return None
+
+    @property
+    def has_second_opinion(self) -> bool:
+        return False
+
+    def second_opinion(self) -> Self | None:
+        """A hierarchy with the same limit by another method."""
+        return None
+
+    def overruled(self, opinion: Self) -> Self:
+        """The hierarchy to go on with, once the second opinion has disagreed."""
+        return opinion
+
+    def for_rare_events(self, search: Search) -> tuple[Self | None, float]:
+        """A hierarchy that samples rare outcomes better, if any, and the work of looking for it."""
+        return None, 0.0
+
+    def objection(self, tallies: Sequence[Tally]) -> str:
+        """Why these samples cannot be trusted whatever their error bar, as a clause."""
+        return ""
 
     def advice(self, level: int, most_effort: float) -> str:
         """A sentence on how to bring the cost of one sample down to `most_effort`, if any."""

@@ -6,7 +6,8 @@ A pilot gives each level a few samples. Then, until the error is within the tole
 2. `wanted_counts` says how many levels and samples reach the tolerance with the least work.
 3. `topped_up` draws the samples that are missing.
 
-docs/algorithm.md has the equations. Work is counted and never timed, so a run can be replayed.
+An `Audit` may then find that the run must go on. docs/algorithm.md has the equations. Work is
+counted and never timed, so a run can be replayed.
 """
 
 import math
@@ -18,8 +19,9 @@ import numpy as np
 
 from mlmc_cli.driver.allocation import allocate
 from mlmc_cli.driver.assessment import Assessment, assess
+from mlmc_cli.driver.audit import SHARE_OF_BUDGET, Audit
 from mlmc_cli.driver.goals import Goal
-from mlmc_cli.driver.hierarchy import Chunk, Hierarchy
+from mlmc_cli.driver.hierarchy import Chunk, Hierarchy, Requirement
 from mlmc_cli.driver.limits import refuse_if_too_costly, require
 from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.driver.requirements import out_of_reach, with_requirements
@@ -42,6 +44,7 @@ class Run(Generic[H_co]):
     eps: float
     failure: str  # why the error is not known to be within eps; empty if the run converged
     abandoned: float = 0.0  # the work on hierarchies that were given up
+    audit_work: float = 0.0
 
     @property
     def hierarchy(self) -> H_co:
@@ -52,23 +55,50 @@ class Run(Generic[H_co]):
         return self.assessment.means.sum(axis=0)
 
 
-def drive(source: Source[H], goal: Goal, purpose: str, later_work: float = 0.0) -> Run[H]:
+def drive(
+    source: Source[H], goal: Goal, purpose: str, later_work: float = 0.0, audited: bool = False
+) -> Run[H]:
     """Runs to the goal. `later_work` is what the caller will do next, for the progress bar."""
+    audit = Audit(goal, _opinion) if audited else None
 
     def attempt(own: Source[H], tallies: list[Tally], spent: float) -> Run[H]:
-        left = goal._replace(budget=goal.budget and max(goal.budget - spent, 1))
-        tallies = _adapted(own, tallies, left, purpose, later_work)
-        return replace(concluded(own, tallies, left), abandoned=spent)
+        kept_back = SHARE_OF_BUDGET * goal.budget if audit and _needs_audit(own.hierarchy) else 0
+        if audit:
+            audit.search(own, tallies)
+        spent_in_all = spent + max(kept_back, audit.work if audit else 0)
+        left = goal._replace(budget=goal.budget and max(goal.budget - spent_in_all, 1))
+        while True:
+            found = audit.requirements(own.hierarchy) if audit else []
+            tallies = _adapted(own, tallies, left, found, purpose, later_work)
+            run = replace(concluded(own, tallies, left, found), abandoned=spent)
+            if not audit:
+                return run
+            if run.failure or not audit.finds_more(own, run.assessment, run.eps):
+                return replace(run, failure=run.failure or audit.objection, audit_work=audit.work)
 
     return with_restarts(source, attempt, purpose)
 
 
+def _needs_audit(hierarchy: Hierarchy) -> bool:
+    return hierarchy.audits_levels or hierarchy.has_second_opinion
+
+
+def _opinion(source: AnySource, goal: Goal) -> tuple[Assessment, float]:
+    run = drive(source, goal, "second opinion")
+    return run.assessment, run.assessment.spent + run.abandoned
+
+
 def _adapted(
-    source: AnySource, tallies: list[Tally], goal: Goal, purpose: str, later_work: float
+    source: AnySource,
+    tallies: list[Tally],
+    goal: Goal,
+    found: Sequence[Requirement],
+    purpose: str,
+    later_work: float,
 ) -> list[Tally]:
     """The tallies, once they have reached the goal or can get no nearer to it."""
     state, eps = _assessed(source, tallies, goal)
-    requirements = source.hierarchy.requirements(eps)
+    requirements = [*source.hierarchy.requirements(eps), *found]
     required = np.array(with_requirements(source, list(state.counts), requirements))
     if required.sum() > state.counts.sum():
         tallies = topped_up(source, tallies, required, purpose, goal, eps)
@@ -101,13 +131,15 @@ def _assessed(source: AnySource, tallies: list[Tally], goal: Goal) -> tuple[Asse
     return state, eps * (LEFT_FOR_THE_REST if "residual" in tallies[0].moments else 1)
 
 
-def concluded(source: Source[H], tallies: Sequence[Tally], goal: Goal) -> Run[H]:
+def concluded(
+    source: Source[H], tallies: Sequence[Tally], goal: Goal, found: Sequence[Requirement] = ()
+) -> Run[H]:
     """The run that ends with these tallies."""
     state = assess(source.hierarchy, tallies)
     state = replace(state, bias=np.hypot(state.bias, residual_bias(tallies, state)))
     eps = goal.achieved(state)
-    failure = failure_of(source, state, goal, source.hierarchy.requirements(eps))
-    return Run(source, tallies, state, eps, failure)
+    failure = failure_of(source, state, goal, [*source.hierarchy.requirements(eps), *found])
+    return Run(source, tallies, state, eps, failure or source.hierarchy.objection(tallies))
 
 
 def topped_up(

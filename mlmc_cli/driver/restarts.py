@@ -18,6 +18,7 @@ from mlmc_cli.errors import NumericalError
 _WORTH_IT = 1.5  # times less work, against a restart on the word of a few samples
 _STRAY = 30.0  # times the finer paths' spread, which only a path thrown far out gives
 _LOOSE = 0.25  # of a path's variance, in a correction whose two paths have little in common
+_PARTED = 0.6  # the same, where finer steps would not pay
 _MOST_LATE_OVERFLOWS = 3  # each of these costs most of a run
 
 T = TypeVar("T")
@@ -36,12 +37,33 @@ class StartAgain(Exception):
 def restart_if_better(
     hierarchy: Hierarchy, tallies: Sequence[Tally], state: Assessment, eps: float
 ) -> None:
-    """Raises StartAgain if the coarsest levels are wasted, or if the residual is too large."""
+    """Raises StartAgain if the coupling fails, the coarsest levels are wasted, or the residual is
+    large."""
+    if (parted := _parted_from(tallies)) and (alone := _first_uncoupled(hierarchy, parted, state)):
+        raise StartAgain(alone)
     if (levels := wasted_levels(tallies, state, eps)) and (finer := hierarchy.refined(levels)):
         raise StartAgain(finer)
     excess = residual_excess(tallies, state, eps)
     if excess and (better := hierarchy.with_less_residual(excess)):
         raise StartAgain(better)
+
+
+def _parted_from(tallies: Sequence[Tally]) -> int:
+    """The level from which fine and coarse paths have little in common, as under chaos, or 0.
+
+    At least the two finest levels must show that, since a single one may only be too coarse.
+    """
+    level = len(tallies)
+    while level > 1:
+        correction, fine = (tallies[level - 1].moments[name] for name in ("correction", "fine"))
+        if not correction.variance.max() > _PARTED * fine.variance.max() > 0:
+            break
+        level -= 1
+    return level if level <= len(tallies) - 2 else 0
+
+
+def _first_uncoupled(hierarchy: Hierarchy, parted: int, state: Assessment) -> Hierarchy | None:
+    return next(filter(None, map(hierarchy.uncoupled, range(parted, state.finest + 1))), None)
 
 
 def wasted_levels(tallies: Sequence[Tally], state: Assessment, eps: float) -> int:

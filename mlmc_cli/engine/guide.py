@@ -7,7 +7,7 @@ law of the draws is unchanged, and memory does not grow with the steps.
 
 import math
 from collections import Counter, deque
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import groupby, takewhile
 from typing import Any, NamedTuple
 
@@ -26,6 +26,15 @@ class GuidedChannel(NamedTuple):
     draws: int
     stretches: int
     row: int
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.row, self.row + self.stretches)
+
+    @property
+    def times(self) -> Array:
+        """The ends of the stretches, as shares of the draws."""
+        return np.arange(self.stretches + 1) * self.draws // self.stretches / self.draws
 
 
 def stretch_of(draw: int, draws: int, stretches: int) -> tuple[int, int, int]:
@@ -120,6 +129,12 @@ class Guide:
             combine = np.multiply if len(in_time) == 1 else np.matmul
             combine(in_time, block.reshape(shape), out=target[rows].reshape(shape))
         return target
+
+    @cached_property
+    def matrix(self) -> Array:
+        """The linear map that `sums` applies to the normal numbers."""
+        identity = np.eye(len(self.dimensions))
+        return self.sums(identity, np.empty_like(identity))[: self.normal_rows, : self.normal_rows]
 
     def lanes_of(self, stage: Stage) -> list[GuidedChannel | None]:
         return [self.lanes.get(stage.channels[draw]) for draw in stage.draws]

@@ -12,7 +12,7 @@ import numpy as np
 import sympy
 
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.symbolic import Argument, Expr, Symbol
+from mlmc_cli.engine.symbolic import Argument, Expr, Select, Symbol
 
 
 class Channel(NamedTuple):
@@ -61,6 +61,21 @@ class Stage:
     def update(self, variables: Iterable[Symbol], values: Iterable[Expr]) -> None:
         """Set variables at the end of the stage. Until then they keep their old values."""
         self.updates.update(zip(variables, map(sympy.S, values), strict=True))
+
+    def latest(self, variables: Iterable[Symbol]) -> list[Expr]:
+        """The values that variables will have at the end of the stage, as it stands so far."""
+        return [self.let(self.updates.get(variable, variable)) for variable in variables]
+
+    def update_where(
+        self, condition: Expr, variables: Sequence[Symbol], values: Iterable[Expr]
+    ) -> None:
+        """Sets variables on the paths where `condition` is positive, and keeps them on the rest."""
+        condition, pairs = self.let(condition), zip(values, self.latest(variables), strict=True)
+        kept = [
+            new if condition == 1 or new == old else Select(condition, new, old)
+            for new, old in pairs
+        ]
+        self.update(variables, kept)
 
     @property
     def draws(self) -> list[Symbol]:

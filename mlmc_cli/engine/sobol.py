@@ -40,7 +40,7 @@ class _SobolRoute:
     def run(self, stream: SobolStream, count: int, source: Array | None = None) -> Array:
         rows, parts = len(self._table), []
         scratch = _scratch(2 * rows * self._width)
-        keys = _keys(stream.scrambling, rows)
+        keys = scrambling_keys(stream.scrambling, rows)
         for first in range(0, count, self._width):
             width = min(self._width, count - first)
             shape = 2, rows, width + -width % _WHOLE_TILES
@@ -65,7 +65,7 @@ def _scratch(size: int) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _keys(scrambling: tuple[int, ...], rows: int) -> Words:
+def scrambling_keys(scrambling: tuple[int, ...], rows: int) -> Words:
     return np.random.PCG64(scrambling).random_raw((rows, KEYS, SCRAMBLINGS))
 
 

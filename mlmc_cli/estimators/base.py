@@ -22,6 +22,7 @@ class Estimator(Entry):
     handles: ClassVar[tuple[type[Functional], ...]]
     scope: ClassVar[str]  # `handles`, in the spec's words
     preference: ClassVar[int] = BY_NAME_ONLY  # among equal rates, `auto` takes the lowest
+    shortcut: ClassVar[bool] = False  # `auto` takes it only where the answer alone is wanted
     fewest_steps: ClassVar[int] = 2  # on level 0, where the spec gives no h0
 
     def serves(self, problem: Problem) -> bool:
@@ -41,11 +42,31 @@ class Estimator(Entry):
         return not watching.watches if watching else setup.functional.final_state_only
 
     def for_derivative(self, setup: Setup) -> Self:
-        """With the defaults that suit a derivative."""
+        """The estimator with the defaults that suit a derivative."""
         return self
 
+    def for_rare_events(self) -> Self:
+        """The estimator with the defaults that suit a shift of the noise."""
+        return self
+
+    def suits(self, setup: Setup) -> bool:
+        """Whether `auto` should take this estimator, if it is a shortcut."""
+        return False
+
+    def refinement(self, problem: Problem) -> int:
+        """The fine steps in a coarse step, where the spec does not say."""
+        return 4 if problem.functional.stopping else 2
+
+    def first_steps(self, usual: int) -> int:
+        """The steps on level 0, given those that suit the problem."""
+        return max(usual, self.fewest_steps)
+
+    def has_fixed_plan(self, setup: Setup) -> bool:
+        """Whether all samples draw equally many numbers, as Sobol points need."""
+        return not setup.functional.stopping
+
     def smoothness(self, setup: Setup) -> Smoothness:
-        """Of one sample, as a function of its path. It decides how a derivative is taken."""
+        """How smooth a sample is as a function of its path. This picks a derivative's method."""
         return Smoothness.JUMPS
 
     def pathwise_rates(self, setup: Setup, order: int) -> Rates:

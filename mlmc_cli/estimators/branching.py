@@ -30,6 +30,7 @@ from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.shapes.base import Smoothness
 from mlmc_cli.problems.shapes.terminal import Distribution, Terminal
 
+_LATE_FORK = 1 / 32
 _USUAL_LEVELS = 6  # a suggested eta should last beyond the pilot
 _MOST_DOUBLINGS = 400  # of the leaves; far beyond any budget, but their count is still a float
 
@@ -63,8 +64,8 @@ class Branching(Estimator):
     """Move a fork to the nearest coarse time, or let its branches share a part of a step."""
 
     smooth: bool | None = None
-    """Take each leaf's last step in closed form, for a digital on a half-space. By default true for
-    a derivative, and false for a value."""
+    """Take each leaf's last step in closed form, for a digital on a half-space or a band. By
+    default true for a derivative, and false for a value."""
 
     def objection(self, problem: Problem, scheme: Scheme) -> str | None:
         unsmoothed = smoothing_objection(problem, scheme) if self.smooth else None
@@ -74,6 +75,11 @@ class Branching(Estimator):
         if self.smooth is None and not smoothing_objection(setup.problem, setup.scheme):
             return self.model_copy(update={"smooth": True})
         return self
+
+    def for_rare_events(self) -> Self:
+        """Only the noise before the first fork can be shifted, so that fork comes late."""
+        given = "tau0" in self.model_fields_set
+        return self if given else self.model_copy(update={"tau0": _LATE_FORK})
 
     def keeps_exact(self, setup: Setup) -> bool:
         return not self.smooth or setup.problem.sde.constant
@@ -122,7 +128,13 @@ class Branching(Estimator):
         if self.smooth:
             beta_d, p = SMOOTHED_JUMP[setup.accuracy] - order, p + order
         beta = max(min(beta_d + growth, beta_c - max(0.0, p - growth)), 0.25)
-        return Rates(1.0, beta, gamma, 0.0 if log_work else None, log_work)
+        return Rates(
+            1.0 if self.smooth else setup.weak_order,
+            beta,
+            gamma,
+            0.0 if log_work else None,
+            log_work,
+        )
 
     def simulation(self, setup: Setup, level: int) -> Simulation:
         simulation = smoothed_simulation if self.smooth else terminal_simulation

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 from mlmc_cli.driver.hierarchy import Rates
 from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators.base import Estimator
@@ -46,7 +48,7 @@ class Plain(Estimator):
         if functional.final_state_only:
             if setup.scheme.smooths(setup.problem):
                 return Rates(1.0, 2.0)
-            return terminal_rates(functional, setup.accuracy)
+            return replace(terminal_rates(functional, setup.accuracy), alpha=setup.weak_order)
         if functional.stopping:
             return Rates(exit_alpha(setup, self.boundary_shift), 0.5, kurtosis=0.5)
         return watched_rates(setup, bridge=False)

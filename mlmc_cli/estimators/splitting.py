@@ -46,7 +46,7 @@ def antithetic_objection(scheme: Scheme) -> str | None:
     return None
 
 
-def _jumps_along_the_edge(problem: Problem) -> bool:
+def jumps_along_the_edge(problem: Problem) -> bool:
     jumps = problem.functional.payout.atoms(Stepwise)
     return len(problem.sde.state) > 1 and any(variables(jump) - {TIME} for jump in jumps)
 
@@ -84,7 +84,7 @@ class Splitting(Estimator):
     def rates(self, setup: Setup) -> Rates:
         growth = math.log(self._count(setup, 6) / self._count(setup, 2), setup.refinement) / 4
         gain = min(max(round(growth, 1), 0.0), 0.5)
-        if _jumps_along_the_edge(setup.problem):
+        if jumps_along_the_edge(setup.problem):
             gain = 0.0  # paths that leave together are then paid differently, and no copy helps
         alpha = exit_alpha(setup, self.boundary_shift)
         return Rates(alpha, 0.5 + gain, max(1.0, 0.5 + round(growth, 1)), kurtosis=0.5 - gain)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from mlmc_cli.engine.kernel import Leg, Plan, Stage
@@ -41,10 +42,12 @@ class Observer(ABC):
     @abstractmethod
     def ending(self) -> Ending: ...
 
+    @cached_property
+    def ends(self) -> tuple[Stage, Ending]:
+        return self.start(), self.ending()
+
     def plan(self, level: int, forks: Sequence[Fork] = ()) -> Plan:
-        if not hasattr(self, "_ends"):
-            self._ends = self.start(), self.ending()
-        first, (last, outputs, totals) = self._ends
+        first, (last, outputs, totals) = self.ends
         legs = [self.paths.leg(first, level), *self.legs(level, forks)]
         legs += [self.paths.leg(last, level, self.paths.coarse_steps(level))] if last else []
         return Plan(legs, outputs, totals=totals, averages=self.averages)

@@ -29,7 +29,8 @@ _MOST_RAYS = 32
 
 
 @lru_cache(maxsize=256)
-def _spread(sde: Sde, face: Expr) -> Expr:
+def spread_of(sde: Sde, face: Expr) -> Expr:
+    """The standard deviation that the noise gives a face in a unit of time."""
     variance = sde.variance_of(face)
     # SymPy would try to take the root of a long product apart, at a great cost.
     return sympy.sqrt(Clipped(variance) if len(variables(variance)) > 1 else variance)
@@ -37,7 +38,7 @@ def _spread(sde: Sde, face: Expr) -> Expr:
 
 def shifted(sde: Sde, face: Expr, h: Expr) -> Expr:
     """A face's margin, less the overshoot of a step that long."""
-    return face - parameter("overshoot", OVERSHOOT) * sympy.sqrt(h) * _spread(sde, face)
+    return face - parameter("overshoot", OVERSHOOT) * sympy.sqrt(h) * spread_of(sde, face)
 
 
 def inside(sde: Sde, domain: Expr, shift_for: Expr | None) -> Expr:

@@ -38,6 +38,9 @@ def _last_step(paths: Stepper, stage: Stage) -> tuple[list[Expr], list[Expr]]:
     assert digital
     margin = digital.margin.xreplace({TIME: parameter("horizon", setup.problem.horizon)})
 
+    def above(mean: Expr, spread: Expr) -> Expr:
+        return Select(spread, NormalCdf(mean / spread), Less(ZERO, mean))
+
     def chance(point: Point, h: Expr, known: list[Expr]) -> Expr:
         """Of ending inside, after an Euler step whose noise is known but for one fine step."""
         point = paths.before_step(point, h)
@@ -45,7 +48,9 @@ def _last_step(paths: Stepper, stage: Stage) -> tuple[list[Expr], list[Expr]]:
         end = Euler().step(sde, point, h, [sympy.sqrt(STEP) * unit for unit in known])
         mean = stage.let(margin.xreplace(sde.point(end, TIME)))
         spread = stage.let(sympy.sqrt(STEP * sde.noise.variance(loadings)))
-        smooth = Select(spread, NormalCdf(mean / spread), Less(ZERO, mean))
+        smooth = above(mean, spread)
+        if digital.far_margin is not None:  # the two margins add up to the band's width
+            smooth -= above(mean - (digital.margin + digital.far_margin), spread)
         return digital.amount * Guard(smooth, mean + spread)
 
     none, increments = [ZERO] * paths.motions, paths.noise(stage, substeps - 1)
@@ -88,7 +93,7 @@ _smoothed = lru_cache(maxsize=32)(_Smoothed)
 
 def smoothing_objection(problem: Problem, scheme: Scheme) -> str | None:
     if not (edge := problem.functional.edge):
-        return "Only a digital whose set is a half-space has a last step in closed form."
+        return "Only a digital whose set is a half-space or a band has a last step in closed form."
     if scheme.antithetic:
         return "A last step in closed form draws no increment, so it has no twin."
     if problem.sde.walls:

@@ -5,21 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_cli.driver.moments import Cost, Moments, Tally
+from mlmc_cli.driver.moments import Cost
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.kernel import Backend
 from mlmc_cli.engine.numpy_backend import NumpyRoute
 from mlmc_cli.errors import LimitError
 from mlmc_cli.observers.stopped_step import CLOCK, WITHIN, stopped_step
-from mlmc_cli.paths.planned import blocks
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.stepper import Stepper
+from mlmc_cli.paths.tallying import Samples
 
 _PATIENCE = 0.25  # of a chunk's work: the steps on level 0 after which one path is given up
 
 
 def steps_to_horizon(setup: Setup, level: int) -> float:
     return math.inf if setup.problem.horizon == math.inf else setup.steps(level)
+
+
+def never_left(time: float, steps: float) -> LimitError:
+    return LimitError(
+        f"Some paths are still in the domain at t = {time:.3g}, after {steps:.3g} steps. They may "
+        "never come out, or their mean exit time is infinite or very long. Give a shorter, finite "
+        "horizon, or close the domain."
+    )
 
 
 class _Lone:
@@ -38,12 +46,7 @@ class _Lone:
         """A row for each value, and a last one that says which paths reached the horizon."""
         capped = ends[WITHIN] * (ends[CLOCK] >= self.last_step)
         if self.last_step < steps_to_horizon(self._setup, self._level) and np.nansum(capped):
-            time = self.last_step * self._setup.h(self._level)
-            raise LimitError(
-                f"Some paths are still in the domain at t = {time:.3g}, after "
-                f"{self.last_step:.3g} steps. They may never come out, or their mean exit time is "
-                "infinite or very long. Give a shorter, finite horizon, or close the domain."
-            )
+            raise never_left(self.last_step * self._setup.h(self._level), self.last_step)
         values = self._payment.run(stream, ends.shape[1], ends[: self.rows])
         return np.vstack([values, capped])
 
@@ -52,7 +55,7 @@ class StoppedSampler:
     def __init__(
         self, setup: Setup, level: int, shift: bool, splits: int, backend: Backend
     ) -> None:
-        self._backend, self._splits, self._sums = backend, splits, backend.summer()
+        self._backend, self._splits, self._h = backend, splits, setup.h(level)
         self._substeps, self._motions = setup.substeps(level), Stepper(setup, 1).motions
         self._lone = [_Lone(setup, n, shift, backend) for n in (level, level - 1) if n >= 0]
         kernel = stopped_step(setup, self._substeps, shift)
@@ -62,14 +65,8 @@ class StoppedSampler:
         self.plan = kernel.plan(level, self._lone[0].last_step) if level else self._lone[0].plan
 
     def compile(self) -> None:
-        """Before `sample`. A derivative runs the plan within a larger one instead."""
+        """Comes before `samples`. A derivative runs the plan within a larger one instead."""
         self._together = self._backend.route(self.plan)
-
-    def sample(self, stream: Any, count: int) -> Tally:
-        # Wide blocks, because lanes fall idle at the end of each.
-        sizes = blocks(count, self._backend, max((self._rows + self._outputs) // 4, 2))
-        with np.errstate(all="ignore"):
-            return Tally.pooled([self._block(stream, size) for size in sizes])
 
     def starts(self, stream: Any, count: int) -> Array:
         """The plan's inputs: one column for all paths, unless they are random."""
@@ -127,9 +124,14 @@ class StoppedSampler:
             mean[:, chosen], first_copy[:, chosen] = paid.mean(axis=1), paid[:, 0]
         return mean, first_copy, steps, path_steps
 
-    def _block(self, stream: Any, count: int) -> Tally:
-        correction, fine, cost = self.settled(stream, self._until_one_stops(stream, count))
-        sums = self._sums(correction)
-        own = sums[:-1] if fine is correction else self._sums(fine[:-1])
-        moments = {"correction": sums[:-1], "fine": own, "capped": sums[-1:]}
-        return Tally({name: Moments(count, each) for name, each in moments.items()}, cost)
+    def samples(self, stream: Any, count: int) -> Samples:
+        return self.named(stream, self._until_one_stops(stream, count))
+
+    def named(self, stream: Any, outputs: Array) -> Samples:
+        correction, fine, cost = self.settled(stream, outputs)
+        return {"correction": correction[:-1], "fine": fine[:-1], "capped": correction[-1:]}, cost
+
+    def exit_times(self, stream: Any, count: int) -> Array:
+        """Of fine paths that run alone."""
+        starts = self.starts(stream, count)[: self._rows]
+        return self._lone[0].walk.run(stream, count, starts)[CLOCK : CLOCK + 1] * self._h

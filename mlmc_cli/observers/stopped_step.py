@@ -31,6 +31,7 @@ from mlmc_cli.engine.symbolic import (
 )
 from mlmc_cli.observers.boundary import as_tested, inside
 from mlmc_cli.observers.edge import on_edge
+from mlmc_cli.observers.fading import still_matters
 from mlmc_cli.paths.drawing import record
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.stepper import PHASE, STEP, Course, Stepper
@@ -39,7 +40,6 @@ from mlmc_cli.problems.sde import Point
 _RUNNING = sympy.Symbol("running")
 _LAST_STEP = Argument("last")
 CLOCK, WITHIN, WEIGHT = 1, 2, 3  # rows of a walker
-FADED = 1e-12  # without a horizon, a path ends once its discount has fallen to this
 
 
 class _Walker(NamedTuple):
@@ -114,8 +114,7 @@ class StoppedStep:
                 place = list(map(while_alive, paths.state_at(after), place))
             alive = within
         alive *= Less(clock, _LAST_STEP * STEP / h - sympy.S.Half)
-        if walker.weight and self._problem.horizon == math.inf:
-            alive *= Less(parameter("faded", FADED), weight)
+        alive *= still_matters(self._problem, weight, course.points[-1])
         stage.update(
             [walker.earned, walker.clock, walker.within, walker.alive],
             [earned, clock, within, alive],

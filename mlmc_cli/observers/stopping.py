@@ -4,18 +4,21 @@ The two run together to the end of the coarse step in which the first one stops.
 goes on alone with its own step, in one or more independent copies, whose values are averaged.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.kernel import Backend
 from mlmc_cli.engine.numpy_backend import NumpyRoute
+from mlmc_cli.engine.stacking import carried_rows, stacked
 from mlmc_cli.observers.stopped_sampler import StoppedSampler, steps_to_horizon
 from mlmc_cli.observers.stopped_step import CLOCK, WITHIN, stopped_step
 from mlmc_cli.paths.setup import Setup
-from mlmc_cli.paths.simulation import Sampler, Simulation, Stretch
+from mlmc_cli.paths.simulation import Simulation, Stretch
+from mlmc_cli.paths.tallying import Block, Samples, twin_streams
 
 _MOST_DRAWN = 200_000  # steps
 
@@ -30,10 +33,41 @@ class StoppedSimulation(Simulation):
     splits: int
     cost = None
 
-    def sampler(self, backend: Backend) -> Sampler:
+    def samples(self, backend: Backend) -> Block:
         sampler = self.ready(backend)
         sampler.compile()
-        return sampler.sample
+        return sampler.samples
+
+    @classmethod
+    def together(
+        cls, parts: Sequence[Self], backend: Backend
+    ) -> Callable[[Any, int], list[Samples]]:
+        """The parts run as one plan, because a path that stops hands its lane to the next."""
+        samplers = [part.ready(backend) for part in parts]
+        route = backend.route(stacked([sampler.plan for sampler in samplers]))
+
+        def run(stream: Any, count: int) -> list[Samples]:
+            sources = []
+            for sampler, own in zip(samplers, twin_streams(stream, len(parts)), strict=True):
+                starts = sampler.starts(own, count)
+                unset = len(carried_rows(sampler.plan)) - len(starts) - 1
+                sources.append(
+                    np.vstack([starts, np.zeros((unset, starts.shape[1])), starts[WITHIN]])
+                )
+            ends = np.split(route.run(stream, count, np.vstack(sources)), len(parts))
+            return [each.named(stream, own[:-1]) for each, own in zip(samplers, ends, strict=True)]
+
+        return run
+
+    @property
+    def width(self) -> int:
+        """Too low on purpose: lanes fall idle at the end of each block, so blocks should be
+        wide."""
+        problem = self.setup.problem
+        return max((len(problem.sde.state) + 3 + len(problem.functional.thresholds)) // 4, 2)
+
+    def witnesses(self, backend: Backend, seen: Sequence[int]) -> Callable[[Any, int], Array]:
+        return self.ready(backend).exit_times
 
     def ready(self, backend: Backend) -> StoppedSampler:
         return StoppedSampler(self.setup, self.level, self.shift, self.splits, backend)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import sympy
 
 from mlmc_cli.engine.kernel import Stage
-from mlmc_cli.engine.symbolic import ZERO, Expr, Symbol
+from mlmc_cli.engine.symbolic import ZERO, Expr, Stepwise, Symbol
+from mlmc_cli.observers.turning import turning_value
 from mlmc_cli.paths.laws import are_separate
 from mlmc_cli.paths.planned import finish
 from mlmc_cli.paths.setup import Setup
@@ -128,14 +129,36 @@ class Watcher:
                 for number in range(len(followed.points) - 1):
                     for rule, own in zip(rules, own_draws, strict=True):
                         segments = [self.segment(stage, rule, followed, number, own[number])]
-                        if followed is not course and rule.filled_in:
+                        if self._turns(rule):
+                            segments = self._through_turn(
+                                stage, rule, segments[0], followed, number
+                            )
+                        elif followed is not course and rule.filled_in:
                             segments = self._filled(
                                 stage, rule, segments[0], followed, course.increments, own
                             )
                         extend(stage, track, rule, segments, number)
-                    point = _reached(followed, number) | {ELAPSED: followed.h}
+                    point = reached(followed, number) | {ELAPSED: followed.h}
                     track.remember(stage, self.watching.each_step, point)
         return stage
+
+    def _turns(self, rule: Rule) -> bool:
+        """Whether an extreme within a step comes from a cubic, because no noise acts on it."""
+        _, underlying, statistic = rule.watch
+        wanted = rule.bridged and statistic.kind != "average" and self.paths.setup.scheme.shortcut
+        smooth = not underlying.has(Stepwise) and not self.paths.sde.walls
+        return wanted and smooth and not self.paths.sde.loadings(underlying)
+
+    def _through_turn(
+        self, stage: Stage, rule: Rule, whole: Segment, course: Course, number: int
+    ) -> list[Segment]:
+        velocity = self.paths.sde.velocity(rule.watch.underlying)
+        first, last = (
+            stage.let(velocity.xreplace(at))
+            for at in (course.points[number], reached(course, number))
+        )
+        turn = stage.let(turning_value(whole.start, whole.end, first, last, whole.h))
+        return [whole._replace(end=turn), whole._replace(start=turn)]
 
     def on_date(self, stage: Stage, date: Expr) -> Stage:
         """End a stage with the updates of a date."""
@@ -151,7 +174,7 @@ class Watcher:
         before = course.points[number]
         start, end = (
             stage.let(rule.watch.underlying.xreplace(at))
-            for at in (before, _reached(course, number))
+            for at in (before, reached(course, number))
         )
         variance = self.paths.sde.noise.variance(self.loaded(stage, rule, before))
         return Segment(start, end, course.h, stage.let(variance), draw)
@@ -196,7 +219,7 @@ def extend(
         stage.update([own], [stage.let(rule.update(stage.updates.get(own, own), segment, number))])
 
 
-def _reached(course: Course, number: int) -> Point:
+def reached(course: Course, number: int) -> Point:
     """The end of a step, with what jumps in time still as that step saw it."""
     return course.points[number] | {
         x: v for x, v in course.points[number + 1].items() if x.is_Symbol

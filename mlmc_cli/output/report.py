@@ -73,7 +73,7 @@ def _section(outcome: Outcome) -> Iterator[str]:
 
 
 def _labels(outcome: Outcome) -> Iterator[str]:
-    methods = {spec["label"]: method_of(spec) for spec in outcome.specs}
+    methods = {spec["label"]: method_of(spec, outcome.rows) for spec in outcome.specs}
     for label in dict.fromkeys(row["label"] for row in outcome.rows):
         if label != "default":
             yield f"<h4>{escape(label)}</h4>"

@@ -35,17 +35,20 @@ def span(levels: str) -> str:
     return f"{numbers[0]}–{numbers[-1]}" if unbroken else ", ".join(numbers)
 
 
-def method_of(spec: Mapping[str, Any]) -> str:
+def method_of(spec: Mapping[str, Any], rows: Iterable[Row] = ()) -> str:
+    """The method in one line, from a resolved spec and the rows that it gave."""
     levels = spec["levels"]
     grid = f"h0 {levels['h0']:g}, refinement {levels['refinement']}"
+    if any(row.get("importance") and row["label"] == spec.get("label") for row in rows):
+        grid += ", importance sampling"
     if "derivative" in spec:
         grid += (
             ", differences on shared random numbers" if "bump" in spec else ", pathwise derivative"
         )
+    scheme = spec["scheme"] + (" (tamed)" if spec.get("tamed") else "")
     estimator = spec["estimator"]["type"] + " (smooth)" * bool(spec["estimator"].get("smooth"))
     return (
-        f"scheme {spec['scheme']}, estimator {estimator}, sampling "
-        f"{spec.get('sampling', 'random')}, {grid}"
+        f"scheme {scheme}, estimator {estimator}, sampling {spec.get('sampling', 'random')}, {grid}"
     )
 
 

@@ -38,6 +38,7 @@ def in_logarithms(functional: Functional, sde: Sde) -> Functional:
         outputs={name: value.xreplace(back) for name, value in functional.outputs.items()},
         needs=needs,
         stand_in=functional.stand_in,
+        jump=functional.jump,
     )
 
 

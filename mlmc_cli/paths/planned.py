@@ -1,6 +1,6 @@
 """Simulations in which every sample takes the same steps."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +13,9 @@ from mlmc_cli.engine.kernel import Backend, Plan, Stage
 from mlmc_cli.engine.symbolic import Expr, Symbol
 from mlmc_cli.paths.drawing import draw_tree
 from mlmc_cli.paths.setup import Setup
-from mlmc_cli.paths.simulation import Sampler, Simulation, Stretch
+from mlmc_cli.paths.simulation import Simulation, Stretch
 from mlmc_cli.paths.stepper import Stepper, correction
+from mlmc_cli.paths.tallying import Block, Sampler, Samples, blocks, sums_by_group
 from mlmc_cli.paths.tree import Fork
 
 CORRECTION, FINE = sympy.symbols("correction fine_payoff")
@@ -48,6 +49,7 @@ class Planned(Simulation):
         return Cost(work, steps, path_work, self.setup.steps(self.level))
 
     def sampler(self, backend: Backend) -> Sampler:
+        """The tally of `samples`, but quicker: it scales moments, and only counts for a cdf."""
         run, cost, discount = backend.route(self.plan).run, self.cost, self.setup.problem.discount
         thresholds, groups = np.array(self.thresholds), backend.scramblings
         power_sums = backend.summer()
@@ -90,28 +92,30 @@ class Planned(Simulation):
 
         return sample
 
-    def each_sample(self, outputs: Array) -> tuple[Array, Array]:
-        """The corrections and the fine payoffs, with a row for each threshold."""
-        fine, discount = outputs[-self._payoffs :], self.setup.problem.discount
-        if self.thresholds:
-            fine = less_equal(fine, np.array(self.thresholds)[:, None])
-        corrections = outputs[: self.corrections] if self.corrections else fine
-        return corrections * (self.weight * discount), fine * discount
+    def samples(self, backend: Backend) -> Block:
+        run, cost, discount = backend.route(self.plan).run, self.cost, self.setup.problem.discount
+
+        def block(stream: Any, count: int) -> Samples:
+            outputs = run(stream, count)
+            fine = outputs[-self._payoffs :]
+            if self.thresholds:
+                fine = less_equal(fine, np.array(self.thresholds)[:, None])
+            corrections = outputs[: self.corrections] if self.corrections else fine
+            rows = {"correction": corrections * (self.weight * discount), "fine": fine * discount}
+            return rows, cost * count
+
+        return block
+
+    @property
+    def width(self) -> int:
+        return 2 * len(self.setup.problem.functional.output_names)
+
+    @property
+    def fixed_plan(self) -> Plan:
+        return self.plan
 
     def draw(self, stream: np.random.Generator) -> list[Stretch]:
         return draw_tree(self.setup, self.level, self.forks, stream)
-
-
-def sums_by_group(rows: Array, groups: int) -> Array:
-    return np.ones(rows.shape[1] // groups) @ rows.reshape(len(rows), -1, groups)
-
-
-def blocks(count: int, backend: Backend, numbers_per_sample: int) -> Iterator[int]:
-    """Sizes that add up to `count`, and keep the arrays in the cache."""
-    lanes = backend.narrowest
-    size = max(backend.block // numbers_per_sample // lanes, 1) * lanes
-    for first in range(0, count, size):
-        yield min(size, count - first)
 
 
 def numbered(first: Symbol, count: int) -> list[Symbol]:

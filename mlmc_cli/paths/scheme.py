@@ -37,6 +37,7 @@ class Scheme(Entry):
     antithetic: ClassVar[bool] = False  # each fine path has a twin with its increments reversed
     preference: ClassVar[int] = 100  # `auto` takes the lowest among equally good choices
     shortcut: ClassVar[bool] = False  # `auto` takes it only where the answer alone is wanted
+    keeps_energy: ClassVar[bool] = False  # its steps add no energy to an oscillation
     has_brownian_path: ClassVar[bool] = True  # false if it draws the state from its own law
 
     @abstractmethod
@@ -45,6 +46,20 @@ class Scheme(Entry):
     @abstractmethod
     def step(self, sde: Sde, point: Point, h: Expr, increments: Sequence[Expr]) -> list[Expr]:
         """The state one step after `point`. `increments` is the noise, times √(the fine step)."""
+
+    def staged_step(
+        self, stage: Stage, sde: Sde, point: Point, h: Expr, increments: Sequence[Expr]
+    ) -> list[Expr]:
+        """As `step`, for a scheme that names its intermediate values with `stage.let`."""
+        return self.step(sde, point, h, increments)
+
+    def weak_order(self, sde: Sde) -> float:
+        """The power of h with which the bias of a payoff on the final state falls."""
+        return 1.0
+
+    def tames(self, sde: Sde) -> bool:
+        """Whether the scheme shortens the drift's step where that would throw a path out."""
+        return False
 
     def further_normals(self, sde: Sde) -> int:
         """The number of extra normal draws in each step, after the Brownian increments."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlmc_cli.errors import LimitError
+from mlmc_cli.expressions.sets import margin
 from mlmc_cli.paths.laws import bridges_exactly, in_logarithms
 from mlmc_cli.paths.scheme import Accuracy, Scheme
 from mlmc_cli.problems.problem import Problem
@@ -136,3 +137,18 @@ class Setup:
     def accuracy(self) -> Accuracy:
         sde = self.problem.sde
         return Accuracy.HALF if sde.half_order else self.scheme.accuracy(sde)
+
+    @property
+    def weak_order(self) -> float:
+        return self.scheme.weak_order(self.problem.sde)
+
+    @cached_property
+    def coarse_path_is_fine(self) -> bool:
+        """Whether the coarse path can be the fine one, seen at fewer times.
+
+        That needs exact steps, and a payoff that fills in no noise between them.
+        """
+        sde, rule = self.problem.sde, self.problem.functional.stopping
+        watched = [margin(rule.domain)] if rule else self.problem.watched_on_the_way
+        exact = self.scheme.is_exact(sde) and self.scheme.further_normals(sde) > 0
+        return bool(exact and watched and not any(map(sde.loadings, watched)))

@@ -104,6 +104,8 @@ class Stepper:
             self.walk(stage, state, time, self.substeps * STEP, [self.coarsened(stage, increments)])
             for state in self.coarse
         ]
+        if coarse and self.setup.coarse_path_is_fine:
+            coarse[0].points[-1] = fine[0].points[-1]
         for state, course in zip(self.fine + self.coarse, fine + coarse, strict=True):
             stage.update(state, self.state_at(course.points[-1]))
         return fine, coarse
@@ -116,7 +118,7 @@ class Stepper:
         for number, units in enumerate(increments, 1):
             scaled = [sympy.sqrt(STEP) * unit for unit in units]
             points[-1] = self.before_step(points[-1], h)
-            free = self.setup.scheme.step(self.sde, points[-1], h, scaled)
+            free = self.setup.scheme.staged_step(stage, self.sde, points[-1], h, scaled)
             moved = list(map(self._kept_in_range, self.sde.state, free))
             points.append(self.sde.point([stage.let(x) for x in moved], time + number * h))
         return Course(points, h, increments)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy
@@ -21,6 +21,7 @@ from mlmc_cli.engine.symbolic import (
     variables,
 )
 from mlmc_cli.errors import SpecError, excerpt, under
+from mlmc_cli.expressions.bounds import bounds_of
 from mlmc_cli.expressions.names import named_numbers
 from mlmc_cli.expressions.scope import Written
 from mlmc_cli.problems.models import Model
@@ -38,9 +39,9 @@ class Problem:
     formulas: Mapping[str, Written]  # the spec's own expressions, by key
 
     @staticmethod
-    def of(model: Model, payoff: Payoff, horizon: float) -> "Problem":
+    def of(model: Model, payoff: Payoff, horizon: float, tamed: bool = True) -> "Problem":
         with under("sde"):
-            sde = model.equation()
+            sde = replace(model.equation(), tamed=tamed)
         for name in named_numbers().keys() & {*sde.start, "x"} - {"horizon"}:
             own = name in getattr(model, "parameters", ())
             message = f"{excerpt(name)} stands for the state already. Choose another name."
@@ -63,6 +64,16 @@ class Problem:
     def bounds(self) -> tuple[float, float]:
         low, high = self.functional.bounds
         return low * self.discount, high * self.discount
+
+    @cached_property
+    def possible_values(self) -> tuple[float, float]:
+        """The bounds, narrowed by what the payoff's expressions allow."""
+        functional = self.functional
+        if functional.stopping or functional.thresholds:
+            return self.bounds
+        lows, highs = zip(*map(bounds_of, functional.payouts), strict=True)
+        low, high = self.bounds
+        return max(low, min(lows) * self.discount), min(high, max(highs) * self.discount)
 
     @property
     def known_value(self) -> float | None:

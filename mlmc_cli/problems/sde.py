@@ -85,6 +85,8 @@ class Sde:
     random_start: RandomStart | None = None  # `start` then has a typical value
     walls: Mapping[Symbol, tuple[float, float]] = field(default_factory=dict)
 
+    tamed: bool = True
+
     @cached_property
     def state(self) -> list[Symbol]:
         return state_symbols(len(self.start))
@@ -133,7 +135,7 @@ class Sde:
     @cached_property
     def superlinear_pulls(self) -> dict[Symbol, Expr]:
         """For the components whose pull on themselves grows with them: that pull."""
-        slopes = {x: row[x] for x, row in self.jacobian.items() if x in row}
+        slopes = {x: row[x] for x, row in self.jacobian.items() if x in row and self.tamed}
         return {x: -_finite(slope) for x, slope in slopes.items() if x in gradient(slope)}
 
     @cached_property
@@ -143,7 +145,7 @@ class Sde:
         for (x, row), start in zip(self.rows.items(), self.start.values(), strict=True):
             rooted = any(root.has(x) for b in row.values() for root in b.atoms(Clipped))
             if rooted and start > 0 and self.drifts[x].has(x) and not self.random_start:
-                at_zero = self._scattered | {x: np.float64(0)}
+                at_zero = self.scattered | {x: np.float64(0)}
                 if not any(
                     np.any(evaluate(each, at_zero)) for each in (self.drifts[x], *row.values())
                 ):
@@ -227,6 +229,21 @@ class Sde:
         ]
 
     @cached_property
+    def ito_corrections(self) -> list[Expr]:
+        """For each component, Itô's drift minus Stratonovich's."""
+        return [
+            sympy.Add(*(term * self.noise.correlation(*pair) / 2 for pair, term in terms.items()))
+            for terms in self.second_order
+        ]
+
+    def velocity(self, expression: Expr) -> Expr:
+        """The rate of change of an expression on which no noise acts directly."""
+        clock = sympy.Symbol("clock")
+        slopes = gradient(expression.xreplace({TIME: clock}))
+        moved = (slope * self.drifts.get(x, sympy.S.One) for x, slope in slopes.items())
+        return _finite(sympy.Add(*moved).xreplace({clock: TIME}))
+
+    @cached_property
     def commutes(self) -> bool:
         return all(
             self._equal(term, terms.get((k, j), ZERO))
@@ -237,9 +254,9 @@ class Sde:
     def _equal(self, left: Expr, right: Expr) -> bool:
         if left == right:
             return True
-        here, there = (evaluate(side, self._scattered) for side in (left, right))
+        here, there = (evaluate(side, self.scattered) for side in (left, right))
         # One point at which they differ settles it, long before SymPy would.
-        roots = [evaluate(root, self._scattered) > 0 for root in (left - right).atoms(Clipped)]
+        roots = [evaluate(root, self.scattered) > 0 for root in (left - right).atoms(Clipped)]
         here, there = (np.where(np.all(roots, axis=0), side, 0) for side in (here, there))
         if not np.allclose(here, there, rtol=1e-9, atol=0, equal_nan=True):
             return False
@@ -250,7 +267,7 @@ class Sde:
         return sympy.count_ops(gap) < 300 and sympy.simplify(gap.xreplace(exact)) == 0
 
     @cached_property
-    def _scattered(self) -> dict[Symbol, Any]:
+    def scattered(self) -> dict[Symbol, Any]:
         """Points around the start, on both sides of zero."""
         moves = np.random.default_rng(0).uniform(0.1, 0.9, (len(self._origin), 32))
         moves[:-1, 16:] = 4 * moves[:-1, 16:] - 2.5

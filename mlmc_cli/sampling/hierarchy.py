@@ -50,7 +50,12 @@ class Stated(Hierarchy, Generic[S_co]):
     @property
     def shipment(self) -> dict[str, Any]:
         """What a worker on another machine builds the hierarchy from."""
-        return self.description
+        return self.description | self.variant
+
+    @property
+    def variant(self) -> dict[str, Any]:
+        """What else decides the samples, which a run has found and no spec can say."""
+        return {}
 
     @property
     def fastest(self) -> Self:

@@ -9,7 +9,16 @@ from mlmc_cli.sampling.hierarchy import AnyStated
 
 # The packages whose code can change a sample. A test holds the list to the import contract.
 NUMERICAL = (
-    *("choice", "sampling", "derivatives", "analysis", "statement", "estimators", "observers"),
+    *(
+        "choice",
+        "sampling",
+        "derivatives",
+        "importance",
+        "analysis",
+        "statement",
+        "estimators",
+        "observers",
+    ),
     *("schemes", "paths", "problems", "expressions", "engine", "driver"),
 )
 
@@ -27,7 +36,7 @@ def code_digest() -> str:
 def identity_of(hierarchy: AnyStated, backend_fingerprint: str) -> dict[str, Any]:
     """All that decides a hierarchy's samples. It is the key under which they are stored."""
     return {
-        "problem": hierarchy.description,
+        "problem": hierarchy.description | hierarchy.variant,
         "seed": hierarchy.spec.seed,
         "backend": backend_fingerprint,
         "code": [code_digest(), *hierarchy.foreign_code],

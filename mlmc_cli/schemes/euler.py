@@ -10,13 +10,21 @@ from mlmc_cli.problems.sde import Point, Sde
 
 @register
 class Euler(Scheme):
-    """Euler–Maruyama. Strong order 1/2, and 1 where the noise is additive."""
+    """Euler–Maruyama. Strong order 1/2, and 1 where the noise is additive.
+
+    The step is x + a·h + b·ΔW. Where the pull −∂a/∂x grows with the state, a·h is divided by
+    max(1, h·pull), unless the spec says `tamed: false`. Without that, moments diverge:
+    Hutzenthaler, Jentzen and Kloeden, Annals of Applied Probability 22 (2012).
+    """
 
     name = "euler"
     preference = 0
 
     def accuracy(self, sde: Sde) -> Accuracy:
         return Accuracy.HALF if any(sde.second_order) else Accuracy.FIRST
+
+    def tames(self, sde: Sde) -> bool:
+        return bool(sde.superlinear_pulls)
 
     def changes(
         self, sde: Sde, number: int, point: Point, h: Expr, increments: Sequence[Expr]

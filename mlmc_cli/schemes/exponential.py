@@ -50,11 +50,18 @@ class Exponential(Euler):
 
     def suits(self, problem: Problem) -> bool:
         sde, functional = problem.sde, problem.functional.by_dates or problem.functional
-        if functional.stopping or sde.square_root or not self.is_exact(sde):
+        if sde.square_root or not self.is_exact(sde):
             return False
-        # Between its steps, a linear flow is bridged no better than by Euler, and draws more.
-        watched = bool(functional.watching and functional.watching.watches)
-        return not (watched and linear_flow(sde).components)
+        if functional.stopping or (functional.watching and functional.watching.watches):
+            # Between its steps, a component that only decays is followed no better than by Euler,
+            # and draws more. Coupled components may oscillate, where Euler's steps add energy.
+            coupled = any(sde.jacobian[x].keys() - {x} for x in linear_flow(sde).components)
+            return coupled or not linear_flow(sde).components
+        return True
+
+    def tames(self, sde: Sde) -> bool:
+        solved = {*_proportional(sde), *linear_flow(sde).components}
+        return bool(sde.superlinear_pulls.keys() - solved)
 
     def further_normals(self, sde: Sde) -> int:
         return linear_flow(sde).further_normals

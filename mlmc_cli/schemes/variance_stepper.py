@@ -106,7 +106,7 @@ def closed_form(problem: Problem) -> Callable[[Expr, Expr], Expr] | None:
         return None
     if struck and struck.price == root.price:
         strike, side = struck.strike, struck.side
-    elif edge and variables(edge.margin) == {root.price}:
+    elif edge and edge.far_margin is None and variables(edge.margin) == {root.price}:
         slope = gradient(edge.margin)[root.price]
         strike, side = (
             -edge.margin.xreplace({root.price: ZERO}) / slope,

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Field,
     PlainSerializer,
     PlainValidator,
@@ -87,6 +88,12 @@ def _checked_horizon(horizon: float) -> float:
     return horizon
 
 
+def _on_or_off(word: Any) -> Any:
+    """Other readers of YAML turn `off` into false."""
+    word = clean_word(str(word))
+    return {"false": "off", "no": "off", "true": "auto", "on": "auto"}.get(word, word)
+
+
 class Statement(Section):
     """A problem, and what is asked of its method."""
 
@@ -102,8 +109,8 @@ class Statement(Section):
     """Makes the problem its derivative by a number of the spec, such as `sde.x0`, `sde.x0[2]`,
     `parameters.r` or `horizon`. Two of them give a second derivative."""
     bump: Annotated[Positive, within(1e-9, 1)] | None = None
-    """For a derivative by differences: the first bump, as a share of the number's own scale. The
-    driver shrinks it until its bias is small."""
+    """Takes a derivative by differences, with this first bump as a share of the number's own scale.
+    The driver shrinks it until its bias is small."""
     scheme: Annotated[Scheme | None, *_entry(Scheme, may_be_auto=True)] = None
     """The time stepping. `auto` takes the best sound one."""
     estimator: Annotated[Estimator | None, *_entry(Estimator, may_be_auto=True)] = None
@@ -111,6 +118,12 @@ class Statement(Section):
     sampling: Annotated[Literal["auto", "random", "sobol"], LOOSE_SPELLING] = "auto"
     """Where the random numbers come from. `auto` takes Sobol points in `estimate`, `sweep` and
     `greeks` where they help, and pseudo-random numbers in the studies of levels."""
+    tamed: bool = True
+    """Whether `euler` and `milstein` shorten a step whose pull grows faster than the state. With
+    `false` they are as in the textbook."""
+    importance: Annotated[Literal["auto", "off"], BeforeValidator(_on_or_off)] = "auto"
+    """`auto` shifts the noise where rare paths carry the value, in `estimate`, `sweep` and
+    `greeks`."""
     levels: Levels = Field(default_factory=Levels)
     seed: Whole = 0
     """Decides every random number."""
@@ -164,7 +177,7 @@ class Statement(Section):
 
     def problem(self) -> Problem:
         with naming(self.numbers):
-            return Problem.of(self.sde, self.payoff, self.horizon)
+            return Problem.of(self.sde, self.payoff, self.horizon, self.tamed)
 
 
 def parameter_texts(entries: Mapping[str, Any]) -> dict[str, tuple[str, str]]:

@@ -54,7 +54,9 @@ def check(source: SpecSource) -> Findings:
         worst = max(row["consistency"] for row in tables_of(convergence)["convergence"])
         rows.append(_verdict("consistency", worst, 0.0, 1.0))
     warnings = [text for findings in done.values() for text in findings.warnings]
-    return Findings({"check": rows}, warnings)
+    return Findings(
+        {"check": rows}, warnings, case=done[estimate].case if estimate in done else None
+    )
 
 
 def _values(source: SpecSource, tables: Tables) -> Iterator[Row]:

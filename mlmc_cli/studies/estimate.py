@@ -65,6 +65,6 @@ def planned_estimate(source: SpecSource) -> None:
 
 
 def estimate(source: SpecSource) -> Findings:
-    run = drive(fastest(source), goal_of(fastest(source)), "estimate")
+    run = drive(fastest(source), goal_of(fastest(source)), "estimate", audited=True)
     tables = {"estimate": value_rows(run), "estimate_levels": level_rows(run)}
     return Findings(tables, run_warnings(run), not run.failure, run.hierarchy)

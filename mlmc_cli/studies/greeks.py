@@ -58,6 +58,7 @@ def greeks(given: SpecSource) -> Findings:
             _VALUE_SHARE * section.rtol * (not plain.hierarchy.spec.estimate.eps),
         ),
         "estimate",
+        audited=True,
     )
     derivatives, left_out = _derivatives(source, floor)
     runs = {"value": value} | derivatives
@@ -104,9 +105,13 @@ def _derivatives(
     for name, (own, goal) in rows.items():
         source.progress.begin(f"derivative by {name}")
         with row(name):
-            run = drive(shared.get(name, own), goal, SHARED if name in shared else "estimate")
+            run = drive(
+                shared.get(name, own), goal, SHARED if name in shared else "estimate", audited=True
+            )
             if "rtol" not in section.model_fields_set and run.assessment.spent < _CHEAP:
-                run = drive(own, Goal(goal.eps / _FINER, goal.rtol / _FINER), "estimate")
+                run = drive(
+                    own, Goal(goal.eps / _FINER, goal.rtol / _FINER), "estimate", audited=True
+                )
             runs[name] = run
     return runs, left_out
 

@@ -104,7 +104,9 @@ def sweep(source: SpecSource) -> Findings:
             own = source.of(_case_at(case, point).fastest)
             asked = own.hierarchy.spec.estimate.model_fields_set
             goals[number] = goal_of(own) if asked or not goals else next(iter(goals.values()))
-            runs[number] = drive(own, goals[number], SHARED, so_far * (len(points) - number - 1))
+            runs[number] = drive(
+                own, goals[number], SHARED, so_far * (len(points) - number - 1), audited=True
+            )
         except MlmcError as error:
             key = getattr(error, "key", "")
             failures[number] = f"{key}: {error}" if key else str(error)
@@ -160,7 +162,9 @@ def _evened_out(runs: dict[int, SpecRun], goals: Mapping[int, Goal]) -> dict[int
             if len(most) <= run.hierarchy.spec.levels.max + 1:
                 tallies = topped_up(run.source, run.tallies, most, SHARED, goals[number], run.eps)
                 again = replace(
-                    concluded(run.source, tallies, goals[number]), abandoned=run.abandoned
+                    concluded(run.source, tallies, goals[number]),
+                    abandoned=run.abandoned,
+                    audit_work=run.audit_work,
                 )
-                evened[number] = run if again.failure else again
+                evened[number] = run if again.failure or run.failure else again
     return evened

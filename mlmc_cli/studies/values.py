@@ -45,6 +45,7 @@ def value_rows(run: SpecRun) -> list[Row]:
             "capped": _capped(run),
             "sampling": "sobol" if case.sobol else "random",
             **case.method_names,
+            "audit_work": round(run.audit_work),
             **names,
         }
         for n, names in enumerate(case.outputs)
@@ -81,8 +82,9 @@ def run_warnings(run: SpecRun) -> list[str]:
     if (blank | (state.variances == 0)).all(axis=0)[blank.any(axis=0)].any():
         where = " at some thresholds" * (blank.shape[1] > 1)
         warnings.append(
-            f"Every sample had the same payoff{where}: no sample hit the rare outcome, if there "
-            "is one. The interval allows for what they could have missed. A smaller eps narrows it."
+            f"Every sample had the same payoff{where}: none met a rare outcome, if there is one. "
+            f"The interval allows for four such outcomes in {run.tallies[0].count:,} samples, "
+            f"each of the size {run.hierarchy.unseen_size(True):.2g}, and no larger ones."
         )
     return warnings + diagnostics.consistency_warning(run.tallies)
 

@@ -10,7 +10,7 @@ from mlmc_cli.driver.moments import SCRAMBLINGS
 from mlmc_cli.engine.backends import load_backend
 from mlmc_cli.engine.kernel import MOTION, Leg, Plan, Stage
 from mlmc_cli.engine.scrambling import directions
-from mlmc_cli.engine.sobol import SobolBackend, SobolStream, _keys
+from mlmc_cli.engine.sobol import SobolBackend, SobolStream, scrambling_keys
 from tests.support import estimate, levels
 
 
@@ -18,7 +18,7 @@ def points(backend, rows, count, first=0, normal_rows=0):
     target = np.empty((rows, count * SCRAMBLINGS))
     table = np.array([directions(row) for row in range(rows)])
     load_backend(backend, print).point_filler()(
-        table, _keys((1,), rows), first, normal_rows, target
+        table, scrambling_keys((1,), rows), first, normal_rows, target
     )
     return target
 

@@ -41,8 +41,8 @@ def test_shared_rows_are_right_and_resume(eager, mlmc, tmp_path):
 
 def test_a_worker_can_build_a_shared_case_from_its_description():
     case = Case.of(Spec.model_validate(CALL).by(["sde.x0"])).fastest.shared_by([*RIGHT])
-    again = Case.described(json.loads(json.dumps(case.description)), 0)
-    assert again.description == case.description
+    again = Case.described(json.loads(json.dumps(case.shipment)), 0)
+    assert again.shipment == case.shipment
     assert [each.unit for each in again.method.sharing] == [
         each.unit for each in case.method.sharing
     ]

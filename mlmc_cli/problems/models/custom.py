@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
-import sympy
 from pydantic import AfterValidator, BeforeValidator, WithJsonSchema, model_validator
 
 from mlmc_cli.engine.symbolic import TIME, Stepwise, variables
@@ -148,8 +147,5 @@ def _in_ito_form(sde: Sde) -> Sde:
                 "Smooth the jump, as with tanh, or write the equation for calculus: ito.",
                 "calculus",
             )
-    drift = [
-        sympy.Add(own, *(term * sde.noise.correlation(*pair) / 2 for pair, term in terms.items()))
-        for own, terms in zip(sde.drift, sde.second_order, strict=True)
-    ]
+    drift = [own + term for own, term in zip(sde.drift, sde.ito_corrections, strict=True)]
     return replace(sde, drift=drift)

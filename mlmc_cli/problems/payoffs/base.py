@@ -66,4 +66,4 @@ class Option(Payoff):
 
     def rare_gain(self, context: Context, strike: float) -> float:
         """About what an option far out of the money pays when it does pay."""
-        return max(abs(strike), abs(context.sde.at_start(self.price(context)))) / 10 or 1.0
+        return max(abs(strike), abs(context.sde.at_start(self.price(context)))) / 10 or math.nan

@@ -10,7 +10,7 @@ from mlmc_cli.expressions.names import check_name
 from mlmc_cli.problems.dates import Dates, times_of
 from mlmc_cli.problems.fields import Formula
 from mlmc_cli.problems.payoffs.base import Context, Payoff
-from mlmc_cli.problems.payoffs.terminal import has_flat_parts, of_final_state
+from mlmc_cli.problems.payoffs.terminal import of_final_state, unseen_size
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.shapes.base import Functional
 from mlmc_cli.problems.shapes.needs import Statistic, Watch, Watching
@@ -50,7 +50,7 @@ class PathPayoff(Payoff):
                     raise SpecError(
                         "integral, highest and lowest take an expression of the state and t alone"
                     )
-                if len(watches) > MOST_STATISTICS:
+                if len(watches) >= MOST_STATISTICS and (u, statistic) not in watches:
                     raise SpecError(
                         f"it has more than {MOST_STATISTICS} integrals and extremes, the limit"
                     )
@@ -78,8 +78,8 @@ class PathPayoff(Payoff):
             memory=memory,
             on_dates=updates,
         )
-        flat_parts = has_flat_parts(value, *updates.values(), *(u for u, _ in watches))
-        return Watched(value=value, needs=needs, jump=float(flat_parts))
+        jump = unseen_size(value, *updates.values(), *(u for u, _ in watches))
+        return Watched(value=value, needs=needs, jump=jump)
 
     def _check_names(self, context: Context) -> None:
         for name in self.memory:

@@ -1,16 +1,20 @@
 """Payoffs on the final state."""
 
+import math
 from typing import Annotated
 
+import sympy
 from pydantic import Field
 
 from mlmc_cli.engine.symbolic import (
     Exp,
     Expr,
     Extremum,
+    Minimum,
     NormalCdf,
     Stepwise,
     Tanh,
+    evaluate,
     parameter,
     variables,
 )
@@ -18,18 +22,19 @@ from mlmc_cli.expressions.sets import is_affine, margin
 from mlmc_cli.problems.fields import Condition, Formula, Number, OneOrMore
 from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option, Payoff
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.shapes.base import Struck
-from mlmc_cli.problems.shapes.terminal import Distribution, HalfSpace, Terminal
+from mlmc_cli.problems.shapes.base import Edge, Struck
+from mlmc_cli.problems.shapes.terminal import Band, Distribution, HalfSpace, Terminal
 
 
-def has_flat_parts(*expressions: Expr) -> bool:
-    """In which all the samples could have landed."""
-    return any(each.has(Stepwise, Extremum, Exp, Tanh, NormalCdf) for each in expressions)
+def unseen_size(*expressions: Expr) -> float:
+    """0 if the expressions have no flat part in which all samples could land, and else unknown."""
+    flat = any(each.has(Stepwise, Extremum, Exp, Tanh, NormalCdf) for each in expressions)
+    return math.nan if flat else 0.0
 
 
 def of_final_state(context: Context, value: Expr) -> Terminal:
     if variables(value):
-        return Terminal(value=value, jump=float(has_flat_parts(value)))
+        return Terminal(value=value, jump=unseen_size(value))
     return Terminal(value=value, bounds=(context.sde.at_start(value),) * 2)
 
 
@@ -51,6 +56,11 @@ class Digital(Payoff):
         gap = margin(inside.xreplace(untruncated))
         if is_affine(gap):
             return HalfSpace(value=value, margin=gap, amount=amount, bounds=bounds, jump=jump)
+        if isinstance(gap, Minimum) and len(gap.args) == 2 and all(map(is_affine, gap.args)):
+            width = sympy.Add(*gap.args)
+            if not variables(width) and evaluate(width) > 0:
+                edges = Edge(gap.args[0], amount, gap.args[1])
+                return Band(value=value, edges=edges, bounds=bounds, jump=jump)
         return Terminal(value=value, bounds=bounds, jump=jump)
 
 
@@ -97,4 +107,4 @@ class Cdf(Payoff):
 
     def functional(self, context: Context) -> Distribution:
         value = context.number(self.of, "of")
-        return Distribution(value=value, thresholds=tuple(self.at), bounds=(0.0, 1.0))
+        return Distribution(value=value, thresholds=tuple(self.at), bounds=(0.0, 1.0), jump=1.0)

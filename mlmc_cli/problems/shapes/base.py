@@ -26,10 +26,14 @@ class Smoothness(IntEnum):
 
 
 class Edge(NamedTuple):
-    """The payoff is `amount` where `margin`, which is affine in the final state, is positive."""
+    """The payoff is `amount` where `margin`, which is affine in the final state, is positive.
+
+    A band has a second, parallel edge, beyond which `far_margin` is negative.
+    """
 
     margin: Expr
     amount: Expr
+    far_margin: Expr | None = None
 
 
 class Struck(NamedTuple):
@@ -49,7 +53,7 @@ class Functional(ABC):
     """
 
     bounds: tuple[float, float] = (-math.inf, math.inf)  # equal where the value is known
-    jump: float = 1.0  # the size of a rare outcome that the samples may have missed
+    jump: float = math.nan  # the size of an outcome that samples may miss; NaN to have it found
     warnings: tuple[str, ...] = ()
     thresholds: tuple[float, ...] = ()  # if any, the chance of a payout at most each is wanted
     outputs: Mapping[str, Expr] = field(default_factory=dict)

@@ -35,5 +35,16 @@ class HalfSpace(Terminal):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Band(Terminal):
+    """A fixed amount between two parallel planes."""
+
+    edges: Edge
+
+    @property
+    def edge(self) -> Edge:
+        return self.edges
+
+
+@dataclass(frozen=True, kw_only=True)
 class Distribution(_OfFinalState):
     """For each threshold, whether `value` is at most that at the final time."""

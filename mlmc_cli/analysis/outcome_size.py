@@ -1,0 +1,43 @@
+"""How much a payoff can change when something happens that no sample has shown."""
+
+import numpy as np
+
+from mlmc_cli.analysis.steepness import lines_through
+from mlmc_cli.analysis.survey import Survey
+from mlmc_cli.engine.symbolic import ONE, TIME, ZERO, Condition, Expr, evaluate
+from mlmc_cli.problems.sde import Point
+
+_MOST_CONDITIONS = 32
+_STEPS_TO_LEAVE = 10  # of level 0
+
+
+def outcome_size(survey: Survey, h0: float) -> float:
+    """The range of the payoff over the paths' region and a little beyond, in its own units.
+
+    Each comparison in it is also taken as true and as false, so that `1e6*(x > 50)` has the size
+    1e6 even where no path comes near 50.
+    """
+    problem, rule, lines = (
+        survey.problem,
+        survey.problem.functional.stopping,
+        lines_through(survey, 256),
+    )
+    if not rule:
+        return _range([problem.straight_payout], lines)
+    going = np.isfinite(survey.states[0]).any(axis=1)
+    time = survey.times[going].max(initial=min(_STEPS_TO_LEAVE * h0, problem.horizon))
+    lines[TIME] = time * np.linspace(0, 1, 256)
+    at_the_end = _range([problem.functional.payout, rule.terminal], lines)
+    return at_the_end + time * _range([rule.source, ZERO], lines)
+
+
+def _range(expressions: list[Expr], lines: Point) -> float:
+    values = []
+    for each in expressions:
+        conditions = sorted(each.atoms(Condition), key=str)[:_MOST_CONDITIONS]
+        forced = [{c: truth} for c in conditions for truth in (ZERO, ONE)]
+        for changes in {}, dict.fromkeys(conditions, ONE), *forced:
+            values.append(np.ravel(evaluate(each.xreplace(changes), lines)))
+    seen = np.concatenate(values)
+    seen = seen[np.isfinite(seen)]
+    return float(np.ptp(seen)) if len(seen) else 0.0

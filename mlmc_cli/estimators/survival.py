@@ -1,0 +1,87 @@
+"""Survival weights for a domain, as for a barrier in Giles, Debrabant and Rößler (2019)."""
+
+import math
+
+from mlmc_cli.driver.hierarchy import Rates
+from mlmc_cli.engine.symbolic import TIME, Absolute, Extremum, Stepwise, variables
+from mlmc_cli.estimators.base import Estimator
+from mlmc_cli.estimators.rates import SMOOTHED_JUMP
+from mlmc_cli.estimators.splitting import antithetic_objection, jumps_along_the_edge
+from mlmc_cli.observers.boundary import passage_times
+from mlmc_cli.observers.staying import faces_of
+from mlmc_cli.observers.surviving import SurvivalToExit, SurvivalToHorizon
+from mlmc_cli.paths.scheme import Scheme
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.paths.simulation import Simulation
+from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.shapes.stopped import Stopped
+
+_MOST_FACES, _MOST_TIMES = 24, 16  # each is worked on in every step
+_MOST_CROSSINGS = 4  # in the horizon: with more, a path would spend most of its steps outside
+
+
+@register
+class Survival(Estimator):
+    """For a domain: each path carries its chance of not having left.
+
+    That chance comes from the Brownian bridge of each step, so a sample is a continuous function of
+    its noise. Fine and coarse paths then differ little, and Sobol points apply.
+    """
+
+    name = "survival"
+    handles = (Stopped,)
+    scope = "exit_time, exit_cdf and feynman_kac"
+    preference = 4
+    shortcut = True
+
+    def objection(self, problem: Problem, scheme: Scheme) -> str | None:
+        if objection := super().objection(problem, scheme) or antithetic_objection(scheme):
+            return objection
+        assert problem.functional.stopping
+        faces = faces_of(problem.functional.stopping.domain)
+        if any(face.has(Stepwise) or not variables(face) - {TIME} for face in faces):
+            return "A domain that jumps has no distance for a bridge to follow."
+        return None
+
+    def suits(self, setup: Setup) -> bool:
+        problem, functional = setup.problem, setup.problem.functional
+        assert functional.stopping
+        faces = faces_of(functional.stopping.domain)
+        plain = len(faces) <= _MOST_FACES and not any(f.has(Extremum, Absolute) for f in faces)
+        few = len(functional.thresholds) <= _MOST_TIMES
+        smooth = not problem.time_jumps and not jumps_along_the_edge(problem)
+        return plain and few and smooth and not problem.sde.deterministic
+
+    def refinement(self, problem: Problem) -> int:
+        return 2
+
+    def first_steps(self, usual: int) -> int:
+        """A bridge follows the edge with longer steps than a path that is tested on the grid."""
+        return 2 ** math.floor(math.log2(max(usual / 2, 2)))
+
+    def has_fixed_plan(self, setup: Setup) -> bool:
+        problem = setup.problem
+        assert problem.functional.stopping
+        if problem.horizon == math.inf:
+            return False
+        passage = passage_times(problem.sde, problem.functional.stopping.domain, problem.horizon)
+        return problem.horizon <= _MOST_CROSSINGS * min(passage.across, 2 * passage.by_drift)
+
+    def rates(self, setup: Setup) -> Rates:
+        problem = setup.problem
+        assert problem.functional.stopping
+        faces = faces_of(problem.functional.stopping.domain)
+        sde = problem.sde
+        no_corner = len(sde.state) == 1 or len(faces) == 1
+        accurate = setup.weak_order > 1 or setup.scheme.is_exact(sde)
+        alpha = 1.5 if accurate and no_corner and not problem.time_jumps else 1.0
+        if any(face.has(Extremum, Absolute) for face in faces):
+            alpha = 0.5
+        beta = SMOOTHED_JUMP[setup.accuracy]
+        if not all(map(problem.sde.loadings, faces)):  # such a face is crossed, or it is not
+            beta = min(beta, 1.0)
+        return Rates(alpha, 0.5 if jumps_along_the_edge(problem) else beta)
+
+    def simulation(self, setup: Setup, level: int) -> Simulation:
+        return (SurvivalToHorizon if self.has_fixed_plan(setup) else SurvivalToExit)(setup, level)

@@ -1,0 +1,1 @@
+"""Importance sampling: finding the noise that carries a value, and sampling near it."""

@@ -1,0 +1,144 @@
+"""The chance that a path stays in a domain during one step, given the step's two ends.
+
+Near a face, the distance d in units of its own noise is a Brownian bridge, which stays positive
+with the chance 1 − exp(−2·d0·d1/h). Gobet, Stochastic Processes and their Applications 87 (2000).
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+
+import sympy
+
+from mlmc_cli.engine.kernel import Stage
+from mlmc_cli.engine.symbolic import (
+    ONE,
+    ZERO,
+    Absolute,
+    Exp,
+    Expr,
+    Less,
+    Maximum,
+    Minimum,
+    OrZero,
+    Select,
+    evaluate,
+    parameter,
+    variables,
+)
+from mlmc_cli.expressions.sets import margin
+from mlmc_cli.observers.boundary import spread_of
+from mlmc_cli.observers.turning import turning_value
+from mlmc_cli.paths.stepper import STEP, Increments
+from mlmc_cli.problems.sde import Point, Sde
+
+_FAR = 50  # times √h: a path at this distance is safe, and a finite one keeps 0/0 out
+_HALF = sympy.S.Half
+_MOST_FOR_SLOPE = 6  # components: with more, the slope costs more than it saves
+_TINY = parameter("tiny", 1e-150)
+
+
+@lru_cache(maxsize=64)
+def faces_of(domain: Expr) -> list[Expr]:
+    """Functions that are all positive exactly inside the domain."""
+
+    def parts(gap: Expr) -> list[Expr]:
+        if isinstance(gap, Minimum):
+            return [face for each in gap.args for face in parts(each)]
+        for term in sympy.Add.make_args(gap):  # 1 − |u| has the two faces 1 − u and 1 + u
+            for factor in sympy.Mul.make_args(term):
+                weight = term / factor
+                if isinstance(factor, Absolute) and not variables(weight) and evaluate(weight) < 0:
+                    sides = (gap - term + side * weight * factor.args[0] for side in (1, -1))
+                    return [face for each in sides for face in parts(each)]
+        return [gap]
+
+    return parts(margin(domain))
+
+
+def staying_chance(
+    stage: Stage, sde: Sde, domain: Expr, ends: tuple[Point, Point], h: Expr, fine: Increments = ()
+) -> Expr:
+    """The chance for a step of length `h`. With `fine`, the noise of the fine steps within it.
+
+    A coarse step that knows the fine noise follows the fine path more closely, but must keep the
+    mean that it has on the level below. Each face's distance is therefore filled in as an exact
+    bridge, and faces whose noises are related are combined linearly in what that changes.
+    """
+    chance = ONE
+    for group in _related_faces(sde, domain):
+        plain, filled = zip(
+            *(_face(stage, sde, face, ends, h, fine) for face in group), strict=True
+        )
+        changes = [
+            (filled[i] - plain[i]) * sympy.Mul(*plain[:i], *plain[i + 1 :])
+            for i in range(len(group))
+        ]
+        chance *= stage.let(sympy.Add(sympy.Mul(*plain), *changes))
+    return stage.let(chance)
+
+
+def _related_faces(sde: Sde, domain: Expr) -> list[list[Expr]]:
+    """The faces in groups, between which the noises are independent."""
+    groups: list[tuple[set[int], list[Expr]]] = []
+    for face in faces_of(domain):
+        own = sde.loadings(face)
+        motions = {int(j) for k in own for j in sde.noise.matrix[k].nonzero()[0]}
+        joined = [group for group in groups if group[0] & motions]
+        groups = [group for group in groups if group not in joined]
+        faces = [*(each for _, faces in joined for each in faces), face]
+        groups.append((motions.union(*(used for used, _ in joined)), faces))
+    return [faces for _, faces in groups]
+
+
+def _face(
+    stage: Stage, sde: Sde, face: Expr, ends: tuple[Point, Point], h: Expr, fine: Increments
+) -> tuple[Expr, Expr]:
+    """One face's chance from the ends alone, and with the fine noise."""
+    gaps, loadings = [stage.let(face.xreplace(end)) for end in ends], sde.loadings(face)
+    if not loadings:
+        first, last = (stage.let(sde.velocity(face).xreplace(end)) for end in ends)
+        lowest = Minimum(turning_value(gaps[0], gaps[1], first, last, h), gaps[1])
+        return (stage.let(OrZero(Less(ZERO, lowest))),) * 2
+    spreads = [stage.let(Maximum(spread_of(sde, face).xreplace(end), _TINY)) for end in ends]
+    # The distance is ∫ d(gap)/spread, and so needs the spread halfway to the face.
+    shrinking = _shrinking(sde, face)
+    halfway = [
+        spread * Minimum(Maximum(1 - OrZero(shrinking.xreplace(end) * gap), _HALF), 1 / _HALF)
+        if shrinking != 0
+        else spread
+        for end, gap, spread in zip(ends, gaps, spreads, strict=True)
+    ]
+    start, end = (
+        stage.let(Select(gap, Minimum(gap / spread, _FAR * sympy.sqrt(h)), ZERO))
+        for gap, spread in zip(gaps, halfway, strict=True)
+    )
+    plain = stage.let(_bridge([start, end], h))
+    if not fine:
+        return plain, plain
+    units = {k: stage.let(g.xreplace(ends[0]) / spreads[0]) for k, g in loadings.items()}
+    moves = [stage.let(sympy.Add(*(g * noise[k] for k, g in units.items()))) for noise in fine]
+    distances = [start]
+    for number in range(1, len(fine)):
+        share = sympy.Rational(number, len(fine))
+        wander = sympy.sqrt(STEP) * (sum(moves[:number]) - share * sum(moves))
+        distances.append(stage.let(Maximum(start + share * (end - start) + wander, ZERO)))
+    return plain, stage.let(_bridge([*distances, end], STEP))
+
+
+@lru_cache(maxsize=256)
+def _shrinking(sde: Sde, face: Expr) -> Expr:
+    """Half the slope of log(spread) by the gap, as the noise moves both."""
+    variance, loadings = sde.variance_of(face), sde.loadings(face)
+    if len(variables(variance)) > _MOST_FOR_SLOPE:
+        return ZERO
+    terms = (
+        a * b * sde.noise.correlation(j, k)
+        for j, a in sde.loadings(variance).items()
+        for k, b in loadings.items()
+    )
+    return sympy.Add(*terms) / (4 * variance**2)
+
+
+def _bridge(distances: Sequence[Expr], h: Expr) -> Expr:
+    return sympy.Mul(*(1 - Exp(-2 / h * a * b) for a, b in pairwise(distances)))
