@@ -22,6 +22,10 @@ class Synthetic(Hierarchy):
     chance: Callable[[float], float] = lambda h: 1.0
     rates: Rates = Rates(1, 2)  # noqa: RUF009
 
+    @property
+    def audits_levels(self) -> bool:
+        return True
+
     def h(self, level: int) -> float:
         return 2.0**-level
 
@@ -54,8 +58,13 @@ AWKWARD = {
 }
 
 
-def errors_and_work(hierarchy: Hierarchy, eps: float, runs: int) -> tuple[Any, Any]:
+def errors_and_work(
+    hierarchy: Hierarchy, eps: float, runs: int, audited: bool = False
+) -> tuple[Any, Any]:
     """The true error over eps, and the work, of independent runs."""
-    found = [drive(Source(hierarchy), Goal(eps), f"run {number}") for number in range(runs)]
+    found = [
+        drive(Source(hierarchy), Goal(eps), f"run {number}", audited=audited)
+        for number in range(runs)
+    ]
     errors = np.array([run.values[0] - 1 for run in found]) / eps
     return errors, np.array([run.assessment.spent for run in found])

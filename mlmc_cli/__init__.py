@@ -7,9 +7,9 @@ from mlmc_cli.errors import MlmcError, SpecError
 from mlmc_cli.version import __version__
 
 if TYPE_CHECKING:
-    from mlmc_cli.api import Experiment, Result, load
+    from mlmc_cli.api import Experiment, Result, from_sampler, load
 
-__all__ = ["Experiment", "MlmcError", "Result", "SpecError", "__version__", "load"]
+__all__ = ["Experiment", "MlmcError", "Result", "SpecError", "__version__", "from_sampler", "load"]
 
 
 def __getattr__(name: str) -> Any:

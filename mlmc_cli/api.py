@@ -1,26 +1,37 @@
 """The Python API. Nothing is written, besides compiled kernels, unless a folder is named."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+import math
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
+from functools import partial
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from mlmc_cli.errors import MlmcError
+from mlmc_cli.errors import MlmcError, SpecError
 from mlmc_cli.output.files import locked
 from mlmc_cli.output.results import Outcome
-from mlmc_cli.problems.plugins import load_plugins
+from mlmc_cli.problems.plugins import LOADED_FILES, load_plugins
+from mlmc_cli.problems.tables.frames import with_plain_tables
 from mlmc_cli.runner import Runner, machine, with_expectations
+from mlmc_cli.samplers.functions import LevelFunction
+from mlmc_cli.samplers.section import SamplerSection
 from mlmc_cli.spec.cases import SpecCase, build_cases
 from mlmc_cli.spec.nodes import Node, cleaned, from_python, nested, path_of
 from mlmc_cli.spec.reader import read_file
+from mlmc_cli.statement.schema import Levels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
 _notify = logging.getLogger("mlmc_cli").warning
+
+
+_SAVING = threading.Lock()  # threads take turns, where a second process is turned away
 
 
 class Result:
@@ -68,7 +79,7 @@ class Result:
 
     def save(self, folder: str | PathLike[str], *, plot: bool = True) -> None:
         """Write the files that the command of the same name would."""
-        with locked(Path(folder)):
+        with _SAVING, locked(Path(folder)):
             for outcome in self._outcomes:
                 outcome.save(Path(folder))
                 if plot:
@@ -84,17 +95,30 @@ class Experiment:
     """A checked spec, from `load`. A keyword of a study overrides that entry of its section."""
 
     def __init__(
-        self, layers: Sequence[Node], quick: bool, store: Path | None, where: tuple[Any, ...]
+        self,
+        layers: Sequence[Node],
+        quick: bool,
+        store: Path | None,
+        where: tuple[Any, ...],
+        function: LevelFunction | None = None,
     ) -> None:
         self._layers, self._quick, self._store, self._where = layers, quick, store, where
-        self._unchanged = build_cases(layers[0], layers[1:], quick)
+        self._function, self._plugins = function, list(LOADED_FILES)
+        self._unchanged = build_cases(layers[0], layers[1:], quick, function)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The spec is read again where it is unpickled, because its symbols do not travel."""
+        arguments = self._layers, self._quick, self._store, self._where
+        return _unpickled, (arguments, self._function and self._function.packed(), self._plugins)
 
     def _cases(self, section: str, entries: Mapping[str, Any]) -> list[SpecCase]:
         given = {key: value for key, value in entries.items() if value is not None}
         if not given:
             return self._unchanged
         override = from_python({section: given}, "keyword")
-        return build_cases(self._layers[0], [*self._layers[1:], override], self._quick)
+        return build_cases(
+            self._layers[0], [*self._layers[1:], override], self._quick, self._function
+        )
 
     @contextmanager
     def _runner(self) -> Iterator[Runner]:
@@ -163,6 +187,14 @@ class Experiment:
             return Result(*runner.run(self._unchanged))
 
 
+def _unpickled(arguments: tuple[Any, ...], packed: str | None, plugins: list[str]) -> Experiment:
+    load_plugins(path for path in plugins if Path(path).is_file())
+    layers, quick, store, where = arguments
+    return Experiment(
+        layers, quick, store, where, LevelFunction.unpacked(packed) if packed else None
+    )
+
+
 def load(
     spec: str | PathLike[str] | Mapping[str, Any],
     overrides: Mapping[str, Any] | None = None,
@@ -180,9 +212,56 @@ def load(
     samples, so that a later run can reuse them. The rest are the command line's options.
     """
     load_plugins(Path(plugin) for plugin in plugins)
-    layers = [
-        cleaned(from_python(spec, "spec")) if isinstance(spec, Mapping) else read_file(Path(spec))
-    ]
+    where = backend, workers, scheduler
+    return Experiment(_layers(spec, overrides), quick, Path(store) if store else None, where)
+
+
+def _layers(
+    spec: str | PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None
+) -> list[Node]:
+    if isinstance(spec, Mapping):
+        layers = [cleaned(from_python(with_plain_tables(spec), "spec"))]
+    else:
+        layers = [read_file(Path(spec))]
     for key, value in (overrides or {}).items():
-        layers.append(nested(path_of(key), from_python(value, f"override {key}")))
-    return Experiment(layers, quick, Path(store) if store else None, (backend, workers, scheduler))
+        path = path_of(key)
+        if path[0] == "tables" and len(path) == 2:
+            value = with_plain_tables({"tables": {path[1]: value}})["tables"][path[1]]
+        layers.append(nested(path, from_python(value, f"override {key}")))
+    return layers
+
+
+def from_sampler(
+    function: Callable[..., Any],
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    quick: bool = False,
+    backend: Literal["auto", "numba", "numpy"] = "auto",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    store: str | PathLike[str] | None = None,
+    plugins: Sequence[str | PathLike[str]] = (),
+    **keys: Any,
+) -> Experiment:
+    """An experiment on your own function that samples a level. See docs/own-levels.md.
+
+    `keys` are those of a spec's `sampler` and `levels` sections, and any at its top level, such as
+    `seed`. The other keywords are those of `load`.
+    """
+    if not callable(function):
+        raise SpecError("from_sampler takes the function itself. For its name, write a spec.")
+    load_plugins(Path(plugin) for plugin in plugins)
+    sampler = {key: keys.pop(key) for key in SamplerSection.model_fields if key in keys}
+    levels = {key: keys.pop(key) for key in Levels.model_fields if key in keys}
+    # Numbers go into the spec, where a sweep can reach them. All else is passed on as it is.
+    options = dict(sampler.get("options") or {})
+    numbers = {k: v for k, v in options.items() if isinstance(v, Real) and math.isfinite(v)}
+    others = {key: value for key, value in options.items() if key not in numbers}
+    sampler |= {
+        "function": getattr(function, "__name__", type(function).__name__),
+        "options": numbers,
+    }
+    spec = keys | {"sampler": sampler, "levels": {**(keys.get("levels") or {}), **levels}}
+    given = LevelFunction(partial(function, **others) if others else function)
+    where = backend, workers, scheduler
+    return Experiment(_layers(spec, overrides), quick, Path(store) if store else None, where, given)

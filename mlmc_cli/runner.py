@@ -20,7 +20,7 @@ from mlmc_cli.rows import Tables
 from mlmc_cli.sampling.hierarchy import Stated
 from mlmc_cli.sampling.source import Site, StoredSource
 from mlmc_cli.sampling.store import StoreFolder
-from mlmc_cli.sampling.workers import Threads, Workers
+from mlmc_cli.sampling.workers import Local, Workers
 from mlmc_cli.spec.cases import SpecCase
 from mlmc_cli.spec.schema import Spec
 from mlmc_cli.studies.catalogue import STUDIES
@@ -28,6 +28,7 @@ from mlmc_cli.studies.complexity import share_baselines
 from mlmc_cli.studies.findings import Findings, SpecSource, cell
 from mlmc_cli.version import __version__
 
+_OF_LEVELS = "convergence", "kurtosis", "complexity", "tau_sweep"
 STORE_FOLDER = ".samples"
 
 
@@ -52,7 +53,7 @@ def machine(
 
         pool = Cluster(scheduler, loaded.name, notify)
     else:
-        pool = Threads(workers, loaded)
+        pool = Local(workers, loaded)
     with closing(pool):
         yield Machine(loaded, pool)
 
@@ -77,7 +78,7 @@ def with_expectations(cases: Sequence[SpecCase]) -> list[SpecCase]:
 def check_limits(cases: Sequence[SpecCase]) -> None:
     """Refuse what is past a limit, as far as that can be seen without a sample."""
     backend = NumpyBackend()
-    runner = Runner(Machine(backend, Threads(1, backend)), lambda _: None)
+    runner = Runner(Machine(backend, Local(1, backend)), lambda _: None)
     for name, own in asked_for(cases).items():
         with_known_cost = [case for case in own if case.effort(0) is not None]
         runner.plan(name, with_known_cost)
@@ -129,6 +130,10 @@ class Runner:
                 for row in found.tables.get(table, ()):
                     rows.append({"label": case.spec.label} | {k: cell(v) for k, v in row.items()})
             used.append(found.case or case)
+            if name in _OF_LEVELS and case.spec.statistics != ["mean"]:
+                warnings.append(
+                    f"{_prefix(case)}This study is of the mean, and not of the statistics."
+                )
             warnings += [_prefix(case) + text for text in (*used[-1].warnings, *found.warnings)]
             converged &= found.converged
         tables = {table: rows for table, rows in tables.items() if rows}

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy
@@ -11,18 +11,28 @@ from numpy.typing import NDArray
 from mlmc_cli.analysis.faithful_step import crossing_step, faithful_step, watched_gaps
 from mlmc_cli.analysis.first_step import needed_step
 from mlmc_cli.analysis.outcome_size import outcome_size
-from mlmc_cli.analysis.roughness import may_be_rough, read_roughness, root_warnings
+from mlmc_cli.analysis.roughness import (
+    may_be_rough,
+    read_roughness,
+    refuse_negative_rates,
+    root_warnings,
+)
 from mlmc_cli.analysis.steepness import scanned_smoothness, spike_height
 from mlmc_cli.analysis.survey import Survey, survey_of
+from mlmc_cli.analysis.table_ranges import range_warnings
 from mlmc_cli.analysis.tails import Tail, heavy_tail
 from mlmc_cli.analysis.time_scales import TimeScale, shortest_time_scale
-from mlmc_cli.engine.symbolic import ZERO, gradient
+from mlmc_cli.engine.symbolic import ZERO, Cell, gradient
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import Roughness
 from mlmc_cli.problems.shapes.base import Smoothness
 
 _MOST_FOR_EIGENVALUES = 32  # components
 _USUAL = 90  # percentile of the paths' reaction rates; the rest are tamed, or refined away
+
+
+# A survey takes megabytes, and a sweep has thousands of problems.
+_recent_survey = lru_cache(maxsize=2)(survey_of)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +45,9 @@ class Analysis:
     def _first_step(self) -> float:
         return needed_step(self.problem, self.problem.sde.stiffness)
 
-    @cached_property
+    @property
     def _survey(self) -> Survey:
-        return survey_of(self.problem, self._first_step)
+        return _recent_survey(self.problem, self._first_step)
 
     @cached_property
     def _may_be_rough(self) -> bool:
@@ -48,9 +58,17 @@ class Analysis:
         declared = self.problem.sde.roughness
         return declared or (read_roughness(self._survey) if self._may_be_rough else None)
 
+    def check(self) -> None:
+        """Raises a SpecError for what the paths show to be wrong with the model."""
+        sde = self.problem.sde
+        if moving := [jump for jump in sde.jumps if sde.moves(jump.rate)]:
+            refuse_negative_rates(self._survey, moving)
+
     @cached_property
     def warnings(self) -> list[str]:
-        return root_warnings(self._survey) if self._may_be_rough else []
+        roots = root_warnings(self._survey) if self._may_be_rough else []
+        tabled = any(written.expression.has(Cell) for written in self.problem.formulas.values())
+        return roots + range_warnings(self._survey) if tabled else roots
 
     @cached_property
     def time_scale(self) -> TimeScale | None:
@@ -60,13 +78,21 @@ class Analysis:
 
     @cached_property
     def faithful_step(self) -> float:
-        if self.problem.known_value is not None or self.problem.sde.deterministic:
+        if (
+            self.problem.known_value is not None
+            or not self.problem.sde.normals_per_step
+            or self.problem.sde.jumps
+        ):
             return math.inf
         return faithful_step(self._survey, self._first_step)
 
     @cached_property
     def crossing_step(self) -> float:
-        return crossing_step(self._survey) if watched_gaps(self.problem) else math.inf
+        return (
+            crossing_step(self._survey)
+            if watched_gaps(self.problem) and not self.problem.sde.jumps
+            else math.inf
+        )
 
     @cached_property
     def smoothness(self) -> Smoothness:
@@ -99,10 +125,10 @@ class Analysis:
         size = outcome_size(self._survey, self._first_step) if math.isnan(stated) else stated
         return size * self.problem.discount
 
-    @cached_property
+    @property
     def _few_paths(self) -> Survey:
         survey = self._survey
-        return replace(survey, times=survey.times[::4], states=survey.states[:, ::4, :32].copy())
+        return replace(survey, times=survey.times[::4], states=survey.states[:, ::4, :32])
 
     @cached_property
     def _eigenvalues(self) -> NDArray[np.complex128]:

@@ -41,6 +41,9 @@ def needed_step(problem: Problem, rate: float) -> float:
         return problem.horizon / needed_steps(problem, rate)
     passage = passage_times(problem.sde, rule.domain, problem.horizon)
     time = min(passage.across, passage.by_drift, 2 / rate if rate else math.inf)
+    if problem.sde.jumps:  # jumps land on the grid wherever they fall, so they need no finer one
+        fading = problem.sde.at_start(rule.potential)
+        time = min(time, 1 / fading if fading > 0 else math.inf)
     if passage.across == math.inf:
         time = min(time, _FARTHEST * passage.to_nearest)
     return float(f"{(time if 0 < time < math.inf else 1) / _STEPS_TO_LEAVE:.2g}")

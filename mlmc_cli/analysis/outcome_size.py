@@ -4,7 +4,7 @@ import numpy as np
 
 from mlmc_cli.analysis.steepness import lines_through
 from mlmc_cli.analysis.survey import Survey
-from mlmc_cli.engine.symbolic import ONE, TIME, ZERO, Condition, Expr, evaluate
+from mlmc_cli.engine.symbolic import ONE, TIME, ZERO, Condition, Expr, Extremum, evaluate
 from mlmc_cli.problems.sde import Point
 
 _MOST_CONDITIONS = 32
@@ -38,6 +38,9 @@ def _range(expressions: list[Expr], lines: Point) -> float:
         forced = [{c: truth} for c in conditions for truth in (ZERO, ONE)]
         for changes in {}, dict.fromkeys(conditions, ONE), *forced:
             values.append(np.ravel(evaluate(each.xreplace(changes), lines)))
+        # A kink that no line reaches, as that of a far call, pays about a tenth of its distance.
+        kinks = (node.args[0] - node.args[1] for node in each.atoms(Extremum))
+        values += [values[-1][:1] + np.abs(evaluate(gap, lines)).min() / 10 for gap in kinks]
     seen = np.concatenate(values)
     seen = seen[np.isfinite(seen)]
     return float(np.ptp(seen)) if len(seen) else 0.0

@@ -1,6 +1,6 @@
 """The jumps, kinks, roots and poles that paths can reach in the coefficients, and their cost."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import pairwise
 
@@ -18,12 +18,13 @@ from mlmc_cli.engine.symbolic import (
     Extremum,
     Floor,
     Or,
+    StepItem,
     Stepwise,
     evaluate,
     variables,
 )
-from mlmc_cli.errors import excerpt
-from mlmc_cli.problems.sde import Roughness, Sde
+from mlmc_cli.errors import SpecError, excerpt
+from mlmc_cli.problems.sde import Jump, Roughness, Sde
 
 # Measured rates, and the worst of each kind. Jumps in the payoff halve the variance's rate.
 _NOISE_JUMPS = Roughness(0.5, most_alpha=0.5, most_beta_for_jumps=0.25)
@@ -110,6 +111,8 @@ def _pole(survey: Survey, divisor: Expr, coefficient: Expr) -> Roughness | None:
 def _switches(survey: Survey, node: Expr, beyond: float) -> bool:
     if isinstance(node, And | Or):
         return False  # its comparisons speak for it
+    if isinstance(node, StepItem):
+        return len(np.unique(survey.seen(node))) > 1
     if isinstance(node, Floor):
         middle = np.floor(
             np.median(np.append(survey.seen(node.args[0]), survey.problem.sde.at_start(node)))
@@ -149,3 +152,18 @@ def root_warnings(survey: Survey) -> list[str]:
 
 def _mean_depth(values: Array) -> float:
     return float(np.maximum(-values, 0).sum() / max(len(values), 1))
+
+
+def refuse_negative_rates(survey: Survey, jumps: Sequence[Jump]) -> None:
+    """Raises a SpecError for a rate that the flow itself takes below zero, and not only its
+    steps."""
+    for jump in jumps:
+        depth = _mean_depth(survey.seen(jump.rate)) if jump.rate is not None else 0.0
+        if depth and _mean_depth((finer := survey.finer()).seen(jump.rate)) > _LASTING * depth:
+            share = np.mean((finer.values(jump.rate) < 0).any(axis=0))
+            if share > _FEW_PATHS:
+                raise SpecError(
+                    f"The rate is negative on about {share:.0%} of the paths. If it should be 0 "
+                    "there, write max(..., 0).",
+                    jump.key,
+                )

@@ -1,10 +1,11 @@
 """A few hundred rough paths, which show where a problem's paths go.
 
-They have a seed of their own, so what is read from them is the same in every run.
+They have a seed of their own, so what is read from them is the same in every run. They take no
+jumps.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -54,6 +55,7 @@ def survey_of(problem: Problem, h0: float) -> Survey:
 
 
 def walked(problem: Problem, h: float, steps: int) -> Survey:
+    problem = replace(problem, sde=replace(problem.sde, jumps=())) if problem.sde.jumps else problem
     sde, stride = problem.sde, math.ceil(steps / _SNAPSHOTS)
     paths = Stepper(Setup(problem, Euler(), steps, 2, span=steps * h), 1)
     legs = [paths.leg(paths.start(), 0), *Tree(paths).legs(0, [])]

@@ -76,7 +76,12 @@ def _law(sde: Sde, x: Symbol, horizon: float) -> _Law | None:
 def heavy_tail(problem: Problem) -> Tail | None:
     """Follows each Brownian motion outwards, where the final state's law is about known."""
     sde, functional, horizon = problem.sde, problem.functional, problem.horizon
-    if functional.stopping or np.isfinite(functional.bounds).all() or sde.deterministic:
+    if (
+        functional.stopping
+        or np.isfinite(functional.bounds).all()
+        or sde.deterministic
+        or sde.jumps
+    ):
         return None
     payout = problem.straight_payout
     needed = variables(payout) - {TIME}

@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from mlmc_cli.analysis.analysis import Analysis
 from mlmc_cli.analysis.faithful_step import MOST_STEPS
 from mlmc_cli.analysis.requirements import faithful_steps, resolved_time, seen_tail
-from mlmc_cli.choice.choosing import choose
+from mlmc_cli.choice.choosing import choose, recast_for
 from mlmc_cli.choice.levels import SdeLevels
+from mlmc_cli.choice.method import Method
 from mlmc_cli.choice.rare import with_shifts
 from mlmc_cli.choice.trust import inside_theory
 from mlmc_cli.derivatives.stencil import (
@@ -24,8 +25,10 @@ from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.engine.kernel import Backend
 from mlmc_cli.engine.symbolic import variables
 from mlmc_cli.importance.shifts import Shifts
+from mlmc_cli.problems.problem import Problem
 from mlmc_cli.sampling.hierarchy import S, S_co
 from mlmc_cli.statement.schema import Statement
+from mlmc_cli.statistics.linearised import Trial
 
 _MOST_FIRST_STEPS = 1 << 14  # on level 0: paths that still overflow show an explosion
 _STEPS_OF_CHAOS = 512  # with fewer, paths that part may only have met an unresolved feature
@@ -40,10 +43,9 @@ class Case(SdeLevels[S_co]):
     builder = "mlmc_cli.choice.case:Case.described"
 
     @staticmethod
-    def of(spec: S) -> "Case[S]":
-        problem = spec.problem()
-        derivative = Derivative(spec, problem) if spec.derivative else None
-        case = Case(spec, problem, choose(Analysis(problem), spec, derivative, shortcuts=False))
+    def of(spec: S, analysis: Analysis | None = None) -> "Case[S]":
+        case = Case(spec, *_chosen(spec, analysis or Analysis(spec.problem()), shortcuts=False))
+        case.method.analysis.check()
         _ = case.method.stencil  # so that a number which cannot move is refused at once
         return case
 
@@ -52,13 +54,28 @@ class Case(SdeLevels[S_co]):
         """The case that has this description."""
         entries: dict[str, Any] = {**description, "seed": seed}
         sharing, shifts = entries.pop("sharing", ()), entries.pop("shifts", None)
+        trials = tuple(Trial(*each) for each in entries.pop("trials", ()))
         changes = {key: entries.pop(key) for key in ("endings", "alone") if key in entries}
         case = Case.of(Statement.model_validate(entries)).shared_by(sharing)
-        return replace(case.with_method(shifts=Shifts(*shifts) if shifts else None), **changes)
+        return replace(
+            case.with_method(trials=trials, shifts=Shifts(*shifts) if shifts else None), **changes
+        )
+
+    @property
+    def _analysis(self) -> Analysis:
+        recast = self.method.setup.problem is not self.problem
+        return Analysis(self.problem) if recast else self.method.analysis
+
+    def by(self, keys: list[str]) -> "Case[S_co]":
+        """The case of the derivative by these numbers, or with none the value's."""
+        return Case.of(self.spec.by(keys), self._analysis)
+
+    def restated(self, spec: Any) -> Self:
+        return cast(Self, Case.of(spec))
 
     def shared_by(self, keys: Sequence[str]) -> Self:
         """The case whose outputs are the first derivatives by these keys, by this one's method."""
-        sharing = tuple(Derivative(self.spec.by([key]), self.problem) for key in keys)
+        sharing = tuple(Derivative(self.spec.by([key]), self.method.setup.problem) for key in keys)
         return self.with_method(sharing=sharing)
 
     def with_method(self, **changes: Any) -> Self:
@@ -66,8 +83,7 @@ class Case(SdeLevels[S_co]):
 
     @cached_property
     def fastest(self) -> Self:
-        method = choose(self.method.analysis, self.spec, self.method.derivative, shortcuts=True)
-        case = replace(self, method=method)
+        case = replace(self, method=_chosen(self.spec, self._analysis, shortcuts=True)[1])
         return self if case.description == self.description else case
 
     # What a run must see, and where it may start again.
@@ -90,7 +106,11 @@ class Case(SdeLevels[S_co]):
 
     def requirements(self, eps: float) -> Sequence[Requirement]:
         unit = self.method.derivative.unit if self.method.derivative else 1
-        tail = None if self.method.shifts else seen_tail(self.method.analysis, eps * unit)
+        tail = (
+            None
+            if self.method.shifts or self.method.trials
+            else seen_tail(self.method.analysis, eps * unit)
+        )
         return [tail, *self._required_levels] if tail else self._required_levels
 
     def unseen_size(self, few_events: bool) -> float:
@@ -124,7 +144,9 @@ class Case(SdeLevels[S_co]):
     def uncoupled(self, level: int) -> Self | None:
         setup, method = self.method.setup, self.method
         required = max((each.level for each in self._required_levels), default=0)
-        plain = not (method.derivative or method.shifts or self.exact or self.spec.levels.h0)
+        plain = not (
+            method.derivative or method.shifts or method.trials or self.exact or self.spec.levels.h0
+        )
         if not plain or setup.base or level < required or setup.steps(level) < _STEPS_OF_CHAOS:
             return None
         if method.analysis.plainly_stable:  # such paths never part, so the steps are too long
@@ -186,6 +208,14 @@ class Case(SdeLevels[S_co]):
         if largest.count < _FEWEST_WEIGHTS * largest.kurtosis[largest.variance.argmax()]:
             return "a few weighted paths carry the whole error bar. Choose a smaller eps."
         return ""
+
+
+def _chosen(spec: Statement, analysis: Analysis, shortcuts: bool) -> tuple[Problem, Method]:
+    """The problem as it was stated, and the method, whose own problem may be recast."""
+    stated, recast = analysis.problem, recast_for(spec, analysis, shortcuts)
+    analysis = Analysis(recast(stated) or stated) if recast else analysis
+    derivative = Derivative(spec, analysis.problem, recast) if spec.derivative else None
+    return stated, choose(analysis, spec, derivative, shortcuts)
 
 
 AnyCase = Case[Statement]

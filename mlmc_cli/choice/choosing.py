@@ -1,6 +1,7 @@
 """What `auto` picks: the scheme, the estimator, the coarsest grid and the random numbers."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from mlmc_cli.analysis.analysis import Analysis
@@ -10,10 +11,15 @@ from mlmc_cli.derivatives.stencil import Derivative
 from mlmc_cli.engine.symbolic import Clipped, Stepwise
 from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators.base import BY_NAME_ONLY, Estimator
+from mlmc_cli.estimators.events import Events
+from mlmc_cli.estimators.plain import Plain
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.recasting import with_a_wall_at_zero, with_jumps_at_the_start
 from mlmc_cli.problems.sde import Roughness
+from mlmc_cli.problems.shapes.stopped import Stopped
 from mlmc_cli.schemes import Scheme
+from mlmc_cli.schemes.euler import Euler
 from mlmc_cli.statement.schema import Statement
 
 _MOST_FOR_FLOWS = 32  # components
@@ -37,7 +43,15 @@ def choose(
         for kind in Estimator.registry.entries.values()
         if not any(field.is_required() for field in kind.model_fields.values())
     ]
-    free = not estimator or estimator.shortcut
+    if problem.sde.jumps:  # one estimator serves every payoff, whichever of ours was named
+        estimator = Events() if not estimator or estimator.built_in() else estimator
+    elif problem.functional.whole:
+        estimator = _for_outcomes(problem, estimator)
+        all_estimators = [each for each in all_estimators if each.pays_outcomes]
+    if problem.functional.whole:  # the mean of a path and its twin is no outcome either
+        scheme = Euler() if scheme and scheme.antithetic else scheme
+        all_schemes = [each for each in all_schemes if not each.antithetic]
+    free = not spec.estimator or spec.estimator.shortcut or bool(problem.sde.jumps)
     if shortcuts and not scheme and free and problem.known_value is None:
         scheme = _shortcut_scheme(analysis, all_schemes)
     sound_schemes = [
@@ -92,6 +106,44 @@ def _takes_sobol(method: Method, sampling: str, shortcuts: bool) -> bool:
     return sampling == "sobol" or (sampling == "auto" and shortcuts and suited)
 
 
+def recast_for(
+    spec: Statement, analysis: Analysis, shortcuts: bool
+) -> Callable[[Problem], Problem | None] | None:
+    """What turns the problem into a cheaper one with the same value, if the spec allows that.
+
+    An estimator that the spec names decides, so that a resolved spec gives the same samples again.
+    """
+    problem, named = analysis.problem, spec.estimator
+    if with_jumps_at_the_start(problem) and (
+        not isinstance(named, Events) if named else shortcuts or _needs_fixed_steps(spec)
+    ):
+        return with_jumps_at_the_start
+    stops = (
+        Stopped in named.handles if named else shortcuts and not spec.scheme and not spec.derivative
+    )
+    if stops and spec.sampling != "sobol" and with_a_wall_at_zero(problem) and analysis.roughness:
+        return with_a_wall_at_zero
+    return None
+
+
+def _needs_fixed_steps(spec: Statement) -> bool:
+    return spec.sampling == "sobol" or bool(spec.scheme and not spec.scheme.has_brownian_path)
+
+
+def _for_outcomes(problem: Problem, named: Estimator | None) -> Estimator | None:
+    """A statistic needs samples that are what a path pays. None leaves the choice to `auto`."""
+    if named and not named.pays_outcomes and not named.built_in():
+        raise SpecError(
+            f"The {named.name} estimator may average its paths. Remove it.", "statistics"
+        )
+    watches = problem.functional.watching.watches if problem.functional.watching else ()
+    if any(w.statistic.kind == "crossing" and not w.statistic.draw for w in watches):
+        return Plain()  # a plugin's bridge gives a chance of crossing, and the grid a crossing
+    if named and named.pays_outcomes:
+        return named
+    return Plain(boundary_shift=True) if problem.functional.stopping else None
+
+
 def _shortcut_scheme(analysis: Analysis, schemes: list[Scheme]) -> Scheme | None:
     """An exact scheme if one suits, or else one of second order where that pays."""
     problem = analysis.problem
@@ -104,7 +156,13 @@ def _shortcut_scheme(analysis: Analysis, schemes: list[Scheme]) -> Scheme | None
 def _wants_second_order(analysis: Analysis) -> bool:
     """Its steps take several times as long as Euler's, and pay where many of those are needed."""
     problem, sde = analysis.problem, analysis.problem.sde
-    if analysis.roughness or sde.walls or sde.square_root or len(sde.state) > _MOST_FOR_FLOWS:
+    if (
+        analysis.roughness
+        or sde.jumps
+        or sde.walls
+        or sde.square_root
+        or len(sde.state) > _MOST_FOR_FLOWS
+    ):
         return False
     if analysis.oscillates:
         return True
@@ -114,7 +172,7 @@ def _wants_second_order(analysis: Analysis) -> bool:
     if problem.functional.stopping:
         return True
     long = analysis.reaction_rate * problem.horizon > _MANY_REACTIONS
-    return long and problem.functional.final_state_only
+    return long and (problem.functional.final_state_only or bool(problem.functional.times))
 
 
 def _on_first_grid(
@@ -134,7 +192,7 @@ def _on_first_grid(
     watching = setup.functional.watching
     if h0:
         steps = given_steps(h0, problem.horizon)
-    elif method.is_exact_for(setup) and setup.scheme.shortcut:
+    elif method.is_exact_for(setup) and (setup.scheme.shortcut or problem.sde.jumps):
         steps = 1
     else:
         rate = analysis.reaction_rate

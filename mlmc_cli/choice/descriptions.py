@@ -16,19 +16,24 @@ def in_words(spec: Statement, problem: Problem) -> str:
     entries |= {
         key.removeprefix("payoff."): own.text
         for key, own in formulas.items()
-        if key.count(".") == 1 and key.startswith("payoff.") and own.text != "0"
+        if key.count(".") == 1
+        and key.startswith("payoff.")
+        and own.text != "0"
+        and key != "payoff.discount_rate"
     }
     listed = "".join(
         f", {key} {_short(value)}" for key, value in entries.items() if value is not None
     )
-    starts = [f"{name} = {value:g}" for name, value in problem.sde.start.items()]
+    starts = [f"{name} = {value:g}" for name, value in problem.sde.start.items() if " " not in name]
     start = (
         "a random start"
         if problem.sde.random_start
         else ", ".join(starts[:4] + ["..."] * (len(starts) > 4))
     )
     rate = spec.payoff.discount_rate
-    discount = f"discount rate {rate:g}" if rate else "no discount"
+    discount = f"discount rate {_short(rate)}" if rate else "no discount"
+    jumps = len(spec.sde.jumps or ()) if spec.sde.takes_jumps() else 0
+    start += f", with {jumps} kind{'s' * (jumps > 1)} of jump" if jumps else ""
     payoff = " ".join(each for each in kind if isinstance(each, str))
     by = f"Derivative by {' and '.join(spec.derivative)}. " if spec.derivative else ""
     return (
@@ -53,6 +58,12 @@ def as_spec(spec: Statement, method: Method) -> dict[str, Any]:
         "sampling": "sobol" if method.sobol else "random",
         "levels": {"h0": setup.h0, "refinement": setup.refinement},
     }
+    if spec.payoff.finds_its_horizon:
+        del described["horizon"]
+    if spec.tables:
+        described["tables"] = spec.written_tables
+    if spec.statistics != ["mean"]:
+        described["statistics"] = spec.statistics
     if not spec.tamed or setup.scheme.tames(setup.problem.sde):
         described["tamed"] = spec.tamed
     if not stencil:
@@ -61,7 +72,7 @@ def as_spec(spec: Statement, method: Method) -> dict[str, Any]:
     described |= {
         key: entry
         for key, entry in spec.written.items()
-        if key != "horizon" or spec.horizon < math.inf
+        if key != "tables" and (key != "horizon" or spec.horizon < math.inf)
     }
     return (
         described

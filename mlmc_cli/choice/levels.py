@@ -1,21 +1,23 @@
 """The levels of an equation and a payoff under one method, and their description."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from mlmc_cli.choice.descriptions import as_spec, in_words
 from mlmc_cli.choice.kernels import Kernels
 from mlmc_cli.choice.method import Method
 from mlmc_cli.driver.hierarchy import Chunk, Rates
-from mlmc_cli.driver.moments import Tally
+from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.engine.kernel import Backend
 from mlmc_cli.problems.plugins import source_digest
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.rows import Row
-from mlmc_cli.sampling.chunks import ChunkSize
+from mlmc_cli.sampling.chunks import ChunkSize, cut
 from mlmc_cli.sampling.hierarchy import S_co, Stated
 from mlmc_cli.statement.likely_mistakes import likely_mistakes
 
@@ -57,10 +59,11 @@ class SdeLevels(Stated[S_co]):
     def noisy_residual(self) -> bool:
         return self.alone
 
-    def chunk_size(self, backend: Backend) -> ChunkSize:
+    def chunks(self, whole: Chunk, effort: float, backend: Backend) -> Iterable[Chunk]:
         # Where paths differ in length, each lane gets several, so that few wait for the longest.
-        uneven = self._kernels.simulation(0).cost is None
-        return ChunkSize(backend.chunk_work, backend.narrowest * (8 if uneven else 1))
+        uneven = not self.method.estimator.has_fixed_plan(self.method.setup)
+        size = ChunkSize(backend.chunk_work, backend.narrowest * (8 if uneven else 1))
+        return cut(whole, effort, size)
 
     @property
     def rates(self) -> Rates:
@@ -123,7 +126,11 @@ class SdeLevels(Stated[S_co]):
     @property
     def variant(self) -> dict[str, Any]:
         sharing = [key for each in self.method.sharing for key in each.spec.derivative or ()]
-        found: dict[str, Any] = {"sharing": sharing, "shifts": self.method.shifts}
+        found: dict[str, Any] = {
+            "sharing": sharing,
+            "shifts": self.method.shifts,
+            "trials": self.method.trials,
+        }
         found |= {"endings": self.endings, "alone": self.alone}
         return json.loads(json.dumps({key: entry for key, entry in found.items() if entry}))
 
@@ -142,4 +149,24 @@ class SdeLevels(Stated[S_co]):
 
     @property
     def outputs(self) -> Sequence[Row]:
-        return self.problem.functional.output_names
+        names = self.problem.functional.output_names
+        if not self.method.trials:
+            return names
+        rows = []
+        for trial in self.method.trials:
+            own = dict(names[trial.outputs[0]])
+            time = own.pop("time", None)
+            statistic = f"{trial.kind}({trial.level:.15g})" if trial.level else trial.kind
+            own |= {"statistic": statistic} if "statistics" in self.spec.model_fields_set else {}
+            rows.append(own if time is None or trial.earlier else own | {"time": time})
+        return rows
+
+    def outcomes(self, level: int, count: int, backend: Backend) -> tuple[Array, float]:
+        """What some fine paths pay, with a row for each output, and their work."""
+        block = self._kernels.simulation(level).samples(backend)
+        with np.errstate(all="ignore"):
+            rows, cost = block(
+                backend.stream(Chunk("outcomes", level, 0, count).seed(self.spec.seed), False),
+                count,
+            )
+        return rows["fine"], cost.effort

@@ -30,6 +30,7 @@ from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Known, Simulation
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import Roughness
+from mlmc_cli.statistics.linearised import Linearised, Trial
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,7 @@ class Method:
     bump: float | None = None  # if given, the derivative is by differences with at most this bump
     sharing: tuple[Derivative, ...] = ()  # first derivatives to simulate together, an output each
 
+    trials: tuple[Trial, ...] = ()  # if any, the outputs are the steps of these statistics
     shifts: Shifts | None = None  # of the noise, where rare paths carry the value
 
     @cached_property
@@ -158,12 +160,18 @@ class Method:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        return (-math.inf, math.inf) if self.derivative else self.setup.problem.possible_values
+        return (
+            (-math.inf, math.inf)
+            if self.derivative or self.trials
+            else self.setup.problem.possible_values
+        )
 
     @property
     def jump(self) -> float:
         """The size of a rare outcome that the samples may have missed."""
         jump = self.analysis.outcome_size
+        if self.trials:
+            jump = max(trial.unseen_size(jump) for trial in self.trials)
         if not self.derivative or not self.stencil:
             return jump
         return (
@@ -182,6 +190,8 @@ class Method:
         if self.sharing:
             return self._shared(level)
         parts = [self.estimator.simulation(setup, level) for setup in self._setups]
+        if self.trials:
+            parts = [Linearised(part, self.trials, level) for part in parts]
         return Differenced(parts, self.stencil.weights) if self.stencil else parts[0]
 
     @property
@@ -189,7 +199,7 @@ class Method:
         first = self.derivative is not None and self.derivative.order == 1
         problem = self.setup.problem
         single = problem.known_value is None and len(problem.functional.output_names) == 1
-        return first and single and self.pathwise and not self.shifts
+        return first and single and self.pathwise and not self.shifts and not self.trials
 
     def _shared(self, level: int) -> Shared:
         setups = [self.setup, *(replace(self.setup, problem=each.ahead) for each in self.sharing)]

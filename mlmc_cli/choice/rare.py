@@ -23,7 +23,9 @@ def with_shifts(
     A `trusted` problem is searched only if its pilot or its law shows that rare paths matter.
     """
     setup, kurtosis = method.setup, search.pilot[0].moments["fine"].kurtosis
-    ordinary = np.nanmin([*kurtosis, np.inf]) < _SUSPECT_KURTOSIS
+    # Of a distribution function the common outputs set the work, and of statistics the rare ones.
+    usual = np.max(kurtosis) if method.trials else np.nanmin([*kurtosis, np.inf])
+    ordinary = usual < _SUSPECT_KURTOSIS
     if trusted and ordinary and not method.analysis.tail:
         return None, 0.0
     method, level = replace(method, estimator=method.estimator.for_rare_events()), setup.base

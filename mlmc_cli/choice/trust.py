@@ -16,4 +16,4 @@ def inside_theory(spec: Statement, problem: Problem) -> bool:
         straight = all(isinstance(node, Absolute | Condition | Extremum) for node in nodes)
         if not straight or written.expression.has(TIME):
             return False
-    return spec.payoff.name not in ("path", "european")
+    return spec.payoff.name not in ("path", "european", "stationary")

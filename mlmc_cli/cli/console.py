@@ -131,9 +131,9 @@ class Screen(Progress):
         record = outcome.record
         reused = record.get("share_reused", 0)
         stored = f", {reused:.0%} from stored samples" * (reused >= 0.01)
-        timing = (
-            f"Sampled for {record['sampling_seconds']:.2f} s on the {record['backend']} backend"
-        )
+        timing = f"Sampled for {record['sampling_seconds']:.2f} s"
+        if "sampler" not in outcome.specs[0]:
+            timing += f" on the {record['backend']} backend"
         if outcome.study != COMBINED:
             self._out.print(f"{timing}{stored}.", soft_wrap=True)
         names = ", ".join(path.name for path in paths)

@@ -39,7 +39,7 @@ Overrides = Annotated[
 Quick = Annotated[bool, Option("--quick", help="Apply the spec's quick section.")]
 Plugins = Annotated[
     list[Path] | None,
-    Option("--plugin", metavar="FILE.py", help="Load more models, payoffs or estimators."),
+    Option("--plugin", metavar="FILE.py", help="Load models, payoffs or samplers."),
 ]
 Formats = Annotated[
     list[Format] | None,
@@ -65,7 +65,7 @@ class Options:
     backend: Annotated[
         BackendName, Option(case_sensitive=False, help="auto is numba where it can run.")
     ] = BackendName.auto
-    workers: Annotated[int | None, Option(metavar="N", help="Threads. Default: all cores.")] = None
+    workers: Annotated[int | None, Option(metavar="N", help="Default: one for each core.")] = None
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster.")] = (
         None
     )

@@ -144,22 +144,25 @@ def _outcomes(
                 outcomes = runner.run(cases) if study == COMBINED else [runner.study(study, cases)]
                 for outcome in outcomes:
                     try:  # neither a closed pipe nor a full disk should lose the result
-                        written = _save(outcome, folder, options)
+                        written = outcome.save(folder)
                     except MlmcError as error:
                         raise _Unsaved(error, (spec, outcome)) from None
                     finally:
                         screen.show(outcome, spec)
+                    try:  # last, because the value should not wait for its picture
+                        written += _figures(outcome, folder, options)
+                    except MlmcError as error:
+                        raise _Unsaved(error, (spec, outcome)) from None
                     screen.wrote(outcome, written)
             yield spec, outcome
 
 
-def _save(outcome: "Outcome", folder: Path, options: Options) -> list[Path]:
-    written = outcome.save(folder)
+def _figures(outcome: "Outcome", folder: Path, options: Options) -> list[Path]:
     if options.no_plot or outcome.study == "check":
-        return written
+        return []
     from mlmc_cli.output.figures import save_figure
 
-    return written + save_figure(outcome, folder, options.formats or [])
+    return save_figure(outcome, folder, options.formats or [])
 
 
 def _as_json(done: list[tuple[Path, "Outcome"]], seconds: float) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The commands that do not simulate."""
 
 import json
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -90,14 +91,22 @@ def init(
     name = example.lower().replace("-", "_")
     if name not in EXAMPLES:
         raise MlmcError(f"There is no example {excerpt(example)}. {suggestion(name, EXAMPLES)}")
+    # An example's plugin and tables have its name, and go beside the spec.
+    companions = [
+        path for path in EXAMPLES[name].parent.glob(f"{name}.*") if path.suffix != ".yaml"
+    ]
+    copies = {file: EXAMPLES[name]} | {file.with_name(path.name): path for path in companions}
+    if not force and (taken := next(filter(os.path.lexists, copies), None)):
+        raise MlmcError(f"{taken} exists already. Name another file, or add --force.")
     try:
-        with file.open("wb" if force else "xb") as opened:
-            opened.write(EXAMPLES[name].read_bytes())
-    except FileExistsError:
-        raise MlmcError(f"{file} exists already. Name another file, or add --force.") from None
+        for copy, original in copies.items():
+            copy.write_bytes(original.read_bytes())
     except OSError as error:
         raise MlmcError(f"Cannot write {file}: {error.strerror}. Name another file.") from None
-    typer.echo(f"Wrote {file}. Next: mlmc estimate {file}")
+    plugins = "".join(
+        f" --plugin {copy}" for copy in copies if copy.suffix == ".py" and copy != file
+    )
+    typer.echo(f"Wrote {', '.join(map(str, copies))}. Next: mlmc estimate {file}{plugins}")
 
 
 def schema(plugins: Plugins = None) -> None:

@@ -6,7 +6,7 @@ that jumps are seen, and a second difference at twice the bump measures its bias
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import product
@@ -52,6 +52,7 @@ class Derivative:
 
     spec: Statement
     problem: Problem
+    recast: Callable[[Problem], Problem | None] | None = None  # what `problem` has been through
 
     @property
     def order(self) -> int:
@@ -152,7 +153,10 @@ class Derivative:
                 added = f" + {count * bump * self.scales[number]!r}"
                 change_number(entries, self.places[number], partial(_plus, added))
 
-        return self.spec.rewritten(change).problem() if any(bumps.values()) else self.problem
+        if not any(bumps.values()):
+            return self.problem
+        moved = self.spec.rewritten(change).problem()
+        return (self.recast and self.recast(moved)) or moved
 
 
 def _plus(added: str, typed: Any) -> str:
@@ -163,7 +167,8 @@ def problem_smoothness(analysis: Analysis, scheme: Scheme) -> Smoothness:
     declared = _equation_smoothness(analysis, scheme)
     if not declared or analysis.problem.functional.stopping:
         return Smoothness.JUMPS
-    return min(declared, analysis.smoothness)
+    kinked = analysis.problem.functional.whole  # as a shortfall is
+    return min(declared, analysis.smoothness, Smoothness.KINKED if kinked else Smoothness.SMOOTH)
 
 
 def _equation_smoothness(analysis: Analysis, scheme: Scheme) -> Smoothness:
@@ -173,7 +178,7 @@ def _equation_smoothness(analysis: Analysis, scheme: Scheme) -> Smoothness:
         *analysis.problem.along_the_path,
         *(sde.random_start.values.values() if sde.random_start else ()),
     ]
-    if analysis.roughness or any(each.has(Stepwise) for each in met):
+    if analysis.roughness or sde.jumps or any(each.has(Stepwise) for each in met):
         return Smoothness.JUMPS
     return scheme.smoothness(sde)
 

@@ -7,7 +7,6 @@ import numpy as np
 from mlmc_cli.driver import settings
 from mlmc_cli.driver.assessment import Assessment
 from mlmc_cli.driver.moments import Array
-from mlmc_cli.driver.requirements import FEWEST
 from mlmc_cli.driver.source import AnySource
 
 BIAS_SHARE_AT_CAP = 0.85  # of the aim, where no level can be added
@@ -42,7 +41,10 @@ def allocate(
     for finest in range(state.finest, max(cap, state.finest) + 1):
         if finest > state.finest:
             variances = np.vstack([variances, variances[-1] * state.variance_decay.ratios[finest]])
-            efforts, have = np.append(efforts, source.effort(finest)), np.append(have, FEWEST)
+            efforts, have = (
+                np.append(efforts, source.effort(finest)),
+                np.append(have, source.hierarchy.pilot.new_level),
+            )
             bias = bias * (1 - state.mean_decay.ratios[finest] / state.mean_decay.tail(finest - 1))
         if bias.max() ** 2 > settings.BIAS_SHARE * aim and finest < cap:
             continue

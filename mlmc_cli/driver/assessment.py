@@ -3,17 +3,20 @@
 Arrays have a row per level and a column per output.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mlmc_cli.driver.bias import remaining_bias
-from mlmc_cli.driver.decay import Decay, observed_decay
+from mlmc_cli.driver.decay import Decay, cautious_rate, observed_decay
 from mlmc_cli.driver.hierarchy import Hierarchy
 from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.driver.rare_events import allowed_variances, effective_events
 from mlmc_cli.driver.scramblings import with_sobol_gain
+
+_LEAST_RATE = 0.5  # that is assumed where none is given, as in Giles (2015)
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,8 @@ def assess(hierarchy: Hierarchy, tallies: Sequence[Tally]) -> Assessment:
 
     events = effective_events(moments)
     variance_errors = seen / np.sqrt(np.maximum(events, 1))
+    if math.isnan(theory.beta):
+        theory = replace(theory, beta=cautious_rate(refinement, seen, variance_errors, _LEAST_RATE))
     variance_decay = observed_decay(refinement, theory.beta, seen, variance_errors, base)
     variances = allowed_variances(hierarchy, tallies, events, variance_decay)
     if hierarchy.sobol:
@@ -62,9 +67,14 @@ def assess(hierarchy: Hierarchy, tallies: Sequence[Tally]) -> Assessment:
     if hierarchy.noisy_residual:
         variances[0] += 2 * tallies[0].moments["residual"].variance
     errors = np.sqrt(variances / counts[:, None])
+    if math.isnan(theory.alpha):  # a mean is at most the root of a second moment, so α ≥ β/2
+        least = max(_LEAST_RATE, min(theory.beta / 2, 1.0))
+        theory = replace(theory, alpha=cautious_rate(refinement, means, errors, least))
     mean_decay = observed_decay(refinement, theory.alpha, means, errors, base)
+    if (last := hierarchy.last_level) is not None:
+        mean_decay.ratios[last + 1 :] = 0
     bias = np.zeros(means.shape[1])
-    if not hierarchy.exact or len(tallies) <= base:
+    if len(tallies) - 1 != last and (not hierarchy.exact or len(tallies) <= base):
         regular = replace(mean_decay, ratios=mean_decay.ratios[base:])
         bias = remaining_bias(means[base:], errors[base:], seen[base:], regular, theory)
     return Assessment(

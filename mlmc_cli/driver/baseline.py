@@ -6,15 +6,14 @@ import numpy as np
 
 from mlmc_cli.driver import settings
 from mlmc_cli.driver.allocation import BIAS_SHARE_AT_CAP, variance_budget
-from mlmc_cli.driver.hierarchy import Hierarchy
+from mlmc_cli.driver.hierarchy import Hierarchy, Pilot
 from mlmc_cli.driver.loop import Run
-from mlmc_cli.driver.requirements import PILOT
 
 
 def single_level_samples(run: Run[Hierarchy], eps: float) -> tuple[int, float]:
     """The level and the samples with which ordinary Monte Carlo is cheapest at the same error."""
     state, aim = run.assessment, settings.AIM * eps**2
-    reliable = [tally for tally in run.tallies if tally.count >= PILOT and tally.cost.work]
+    reliable = [tally for tally in run.tallies if tally.count >= Pilot().first and tally.cost.work]
     variance = (reliable or run.tallies)[-1].moments["fine"].variance
     tails = np.cumsum(state.means[::-1], axis=0)[::-1]
     options, bias = [], state.bias

@@ -20,6 +20,7 @@ _DRIFT = 0.08  # of the gap, per level, so that coarse levels do not rule the fi
 _FADING_RATE = 0.85  # the gap is expected to fall as this power of h
 _LASTING_GAP = 0.5  # at most, or the sum of all later means might not be finite
 _LEVELS_IN_FITS = 4  # the finest, because the coarse ones are not yet asymptotic
+_MOST_RATE = 4.0  # a faster fall between a few levels is more likely luck
 _LEVELS_AHEAD = 160  # past any level cap, so that every tail is complete
 
 
@@ -33,6 +34,12 @@ class Decay:
     def tail(self, level: int) -> float:
         """The sum of all later levels' sizes over this one's."""
         return float(np.cumprod(self.ratios[level + 1 :]).sum())
+
+
+def cautious_rate(refinement: int, values: Array, errors: Array, least: float) -> float:
+    """A rate to assume where no theory gives one: the fitted rate, less its standard error."""
+    fit = observed_decay(refinement, 1.0, values, errors).fit
+    return least if math.isnan(fit.power) else min(max(fit.power - fit.error, least), _MOST_RATE)
 
 
 def observed_decay(

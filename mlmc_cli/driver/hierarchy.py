@@ -48,6 +48,16 @@ class Limits(NamedTuple):
     max_work: float = 1e13
 
 
+class Pilot(NamedTuple):
+    """How a run begins: `first` samples on level 0, and half as many on each further level."""
+
+    first: int = 1024
+    least: int = 32  # on any level of the pilot
+    new_level: int = 8  # on a level that is added later: fewer give no variance to speak of
+    probe: int = 128  # samples that measure a random cost; with 0, it is learnt as the run goes
+    until_varied: int = 0  # level 0 gets up to this many, for as long as they are all the same
+
+
 class Requirement(NamedTuple):
     """What a run must have seen before it may be called converged.
 
@@ -97,7 +107,10 @@ class Hierarchy(ABC):
     @property
     @abstractmethod
     def rates(self) -> Rates:
-        """The fastest rates that the driver may assume. It follows slower ones that it sees."""
+        """The fastest rates that the driver may assume. It follows slower ones that it sees.
+
+        An alpha or a beta that is NaN is fitted to the samples.
+        """
 
     @abstractmethod
     def h(self, level: int) -> float:
@@ -144,6 +157,19 @@ class Hierarchy(ABC):
     def pilot_level(self) -> int:
         """The finest level of the pilot. Two corrections are the fewest that show a rate."""
         return self.base if self.exact else self.base + 2
+
+    @property
+    def pilot(self) -> Pilot:
+        return Pilot()
+
+    @property
+    def last_level(self) -> int | None:
+        """A level that has no bias, and after which there is no other."""
+        return None
+
+    def fault(self, tallies: Sequence[Tally]) -> str:
+        """A clause on what is wrong with the levels themselves. It ends the run at once."""
+        return ""
 
     def requirements(self, eps: float) -> Sequence[Requirement]:
         """What a run to the tolerance `eps` must see. The pilot asks with an infinite one."""

@@ -13,7 +13,7 @@ counted and never timed, so a run can be replayed.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -45,6 +45,8 @@ class Run(Generic[H_co]):
     failure: str  # why the error is not known to be within eps; empty if the run converged
     abandoned: float = 0.0  # the work on hierarchies that were given up
     audit_work: float = 0.0
+    tolerances: Array | None = None  # for each output, where they differ
+    possible: tuple[Any, Any] | None = None  # the same for the bounds
 
     @property
     def hierarchy(self) -> H_co:
@@ -106,7 +108,9 @@ def _adapted(
 
     tolerance = math.inf
     while tolerance > eps and not goal.ends_early(state):
-        if out_of_reach(source, source.hierarchy.requirements(eps)):
+        if out_of_reach(source, source.hierarchy.requirements(eps)) or source.hierarchy.fault(
+            tallies
+        ):
             break
         refuse_if_too_costly(source, state, eps)
         source.progress.expect(allocate(source, state, eps).work - state.spent + later_work)
@@ -115,7 +119,8 @@ def _adapted(
         while (wanted := wanted_counts(source, state, tolerance, final)) is not None:
             tallies, spent = topped_up(source, tallies, wanted, purpose, goal, eps), state.spent
             state, eps = _assessed(source, tallies, goal)
-            if state.spent == spent or (goal.budget and goal.ends_early(state)):
+            used_up = goal.budget and goal.ends_early(state)
+            if state.spent == spent or used_up or source.hierarchy.fault(tallies):
                 break
         if final and state.spent == before:
             break
@@ -137,9 +142,15 @@ def concluded(
     """The run that ends with these tallies."""
     state = assess(source.hierarchy, tallies)
     state = replace(state, bias=np.hypot(state.bias, residual_bias(tallies, state)))
-    eps = goal.achieved(state)
+    eps, hierarchy = goal.achieved(state), source.hierarchy
     failure = failure_of(source, state, goal, [*source.hierarchy.requirements(eps), *found])
-    return Run(source, tallies, state, eps, failure or source.hierarchy.objection(tallies))
+    return Run(
+        source,
+        tallies,
+        state,
+        eps,
+        hierarchy.fault(tallies) or failure or hierarchy.objection(tallies),
+    )
 
 
 def topped_up(

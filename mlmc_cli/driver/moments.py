@@ -108,7 +108,7 @@ class Cost:
     @property
     def effort(self) -> float:
         """What samples are allocated by. A step that draws nothing still takes time."""
-        return max(self.work, self.steps, 1)
+        return max(self.work, self.steps) or 1
 
     def __add__(self, other: "Cost") -> "Cost":
         return Cost(

@@ -15,7 +15,7 @@ def pilot_counts(source: AnySource) -> list[int]:
     finest = hierarchy.pilot_level
     if least is not None:
         finest = max(least, min(finest, hierarchy.base + 1))
-    counts = first_counts(min(finest, most))
+    counts = first_counts(hierarchy.pilot, min(finest, most))
     counts = with_requirements(source, counts, hierarchy.requirements(math.inf))
     what = f"The pilot on levels 0 to {len(counts) - 1}"
     source.require(work_of(source, counts), what, hierarchy.pilot_advice, len(counts) - 1)
@@ -25,4 +25,12 @@ def pilot_counts(source: AnySource) -> list[int]:
 def pilot(source: AnySource, purpose: str) -> list[Tally]:
     counts = pilot_counts(source)
     source.progress.expect(work_of(source, counts))
-    return source.draw([Chunk(purpose, level, 0, count) for level, count in enumerate(counts)])
+    tallies = source.draw([Chunk(purpose, level, 0, count) for level, count in enumerate(counts)])
+    hierarchy = source.hierarchy
+    while (count := tallies[0].count) < hierarchy.pilot.until_varied and not hierarchy.fault(
+        tallies
+    ):
+        if any(tally.moments["correction"].variance.any() for tally in tallies):
+            break
+        tallies[0] = Tally.pooled([tallies[0], *source.draw([Chunk(purpose, 0, count, 2 * count)])])
+    return tallies

@@ -4,17 +4,15 @@ import math
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 
-from mlmc_cli.driver.hierarchy import Requirement
+from mlmc_cli.driver.hierarchy import Pilot, Requirement
 from mlmc_cli.driver.source import AnySource
 
-PILOT = 1024  # samples on level 0, and half as many on each further level
-FEWEST = 8  # samples on a new level: fewer give no variance to speak of
 _MOST_UNASKED = 1e10  # work for the levels that a requirement adds, unless max_work is raised
 
 
-def first_counts(finest: int) -> list[int]:
+def first_counts(pilot: Pilot, finest: int) -> list[int]:
     """The samples with which the levels up to `finest` begin."""
-    return [max(PILOT >> level, 4 * FEWEST) for level in range(finest + 1)]
+    return [max(pilot.first >> level, pilot.least) for level in range(finest + 1)]
 
 
 def work_of(source: AnySource, counts: Sequence[float]) -> float:
@@ -27,7 +25,7 @@ def with_requirements(
     """The counts, raised to meet every requirement that the limits allow."""
     for each in requirements:
         if not _forbidding_limit(source, each):
-            counts = _larger(counts, _least_counts(each, len(counts)))
+            counts = _larger(counts, _least_counts(source, each, len(counts)))
     return [math.ceil(count) for count in counts]
 
 
@@ -54,9 +52,12 @@ def out_of_reach(source: AnySource, requirements: Iterable[Requirement]) -> bool
     return any(not each.level and _forbidding_limit(source, each) for each in requirements)
 
 
-def _least_counts(requirement: Requirement, begun: int = 0) -> list[float]:
+def _least_counts(source: AnySource, requirement: Requirement, begun: int = 0) -> list[float]:
     """Levels below `begun` have had their first samples."""
-    first = [0 if n < begun else c for n, c in enumerate(first_counts(requirement.level))]
+    first = [
+        0 if n < begun else c
+        for n, c in enumerate(first_counts(source.hierarchy.pilot, requirement.level))
+    ]
     return _larger(first, requirement.samples)
 
 
@@ -71,4 +72,4 @@ def _forbidding_limit(source: AnySource, requirement: Requirement) -> str:
     most = limits.max_work
     if requirement.level:  # half is left for the run itself
         most = min(most / 2, max(_MOST_UNASKED, most / 1000))
-    return "max_work" if work_of(source, _least_counts(requirement)) > most else ""
+    return "max_work" if work_of(source, _least_counts(source, requirement)) > most else ""

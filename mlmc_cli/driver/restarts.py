@@ -7,10 +7,9 @@ from typing import TypeVar
 import numpy as np
 
 from mlmc_cli.driver.assessment import Assessment
-from mlmc_cli.driver.hierarchy import Hierarchy
+from mlmc_cli.driver.hierarchy import Hierarchy, Pilot
 from mlmc_cli.driver.moments import Tally
 from mlmc_cli.driver.pilot import pilot
-from mlmc_cli.driver.requirements import PILOT
 from mlmc_cli.driver.residual import residual_excess
 from mlmc_cli.driver.source import Source
 from mlmc_cli.errors import NumericalError
@@ -89,7 +88,7 @@ def wasted_levels(tallies: Sequence[Tally], state: Assessment, eps: float) -> in
         # A level that is neither needed nor unstable would only be traded for finer ones, for ever.
         if not (biased[level:].any() or spreads[level] ** 2 > _LOOSE * variance):
             continue
-        if variance > 0 and (work := work + 3 * PILOT * effort) < least:
+        if variance > 0 and (work := work + 3 * Pilot().first * effort) < least:
             best, least = level, work
     return best
 

@@ -10,7 +10,6 @@ from mlmc_cli.errors import LimitError, NumericalError
 
 H_co = TypeVar("H_co", bound=Hierarchy, covariant=True)
 
-_PROBE_SAMPLES = 128
 _MOST_PROBE_WORK = 4096  # for one sample; the cost of finer levels is extrapolated
 _MOST_PER_SAMPLE = 1e10  # beyond this, minutes would pass between stored chunks
 _COMFORTABLE_PER_SAMPLE = 1e7
@@ -47,16 +46,28 @@ class Source(Generic[H_co]):
     def effort(self, level: int) -> float:
         """About the cost of one sample, before any is drawn."""
         known = self.hierarchy.effort(level)
+        if known is None and not self.hierarchy.pilot.probe:
+            return self._learnt(level)
         if known is None and level not in self._probes:
             self._probes[level] = self._probed(level)
         return self._probes[level] if known is None else known
+
+    def _learnt(self, level: int) -> float:
+        """The cost that the level's samples have had, or one that goes on from the levels below."""
+        if level in self._probes or not level:
+            return self._probes.get(level, 1.0)
+        below = self._learnt(level - 1)
+        seen = level > 2 and level - 1 in self._probes
+        return below * max(
+            below / self._learnt(level - 2) if seen else 0, self.hierarchy.refinement
+        )
 
     def _probed(self, level: int) -> float:
         """A random cost is measured on a few samples, and rounded to a power of √2."""
         guess = self.effort(level - 1) * self.hierarchy.refinement if level else 1.0
         if guess > _MOST_PROBE_WORK:
             return guess
-        (tally,) = self._run([Chunk("probe", level, 0, _PROBE_SAMPLES)], {level: guess})
+        (tally,) = self._run([Chunk("probe", level, 0, self.hierarchy.pilot.probe)], {level: guess})
         return 2 ** (round(2 * math.log2(tally.cost_per_sample.effort)) / 2)
 
     def draw(self, ranges: Sequence[Chunk]) -> list[Tally]:
@@ -64,7 +75,11 @@ class Source(Generic[H_co]):
         efforts = {each.level: self.effort(each.level) for each in ranges}
         ranges = [self._rounded_up(each) for each in ranges]
         self.asked += sum(each.count * efforts[each.level] for each in ranges)
-        return self._run(ranges, efforts)
+        tallies = self._run(ranges, efforts)
+        if not self.hierarchy.pilot.probe:
+            for each, tally in zip(ranges, tallies, strict=True):
+                self._probes[each.level] = tally.cost_per_sample.effort
+        return tallies
 
     def _rounded_up(self, whole: Chunk) -> Chunk:
         """Every scrambling of Sobol points gets the same number of samples."""

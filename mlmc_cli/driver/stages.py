@@ -9,7 +9,6 @@ from mlmc_cli.driver.allocation import allocate, optimal_counts, variance_budget
 from mlmc_cli.driver.assessment import Assessment
 from mlmc_cli.driver.doubling import by_doubling
 from mlmc_cli.driver.moments import Array
-from mlmc_cli.driver.requirements import FEWEST
 from mlmc_cli.driver.source import AnySource
 
 _LAST_STAGE = 1.3  # a short last stage, so that the final counts rest on nearly all the samples
@@ -48,7 +47,7 @@ def wanted_counts(
         first = math.ceil(counts[state.finest + 1] * _FIRST_SHARE)
         if source.hierarchy.sobol:
             first = 2 ** math.ceil(math.log2(min(first, state.counts[-1])))
-        return np.append(state.counts, max(first, FEWEST))
+        return np.append(state.counts, max(first, source.hierarchy.pilot.new_level))
     if source.hierarchy.sobol:
         return by_doubling(state, counts)
     return np.minimum(counts, state.counts * _MOST_GROWTH)

@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 __all__ = [
     "absolute",
     "atan",
+    "cell_in",
     "clipped",
     "cos",
     "exp",
     "floor",
     "guard",
+    "item_of",
     "less",
     "less_equal",
     "log",
@@ -72,3 +74,24 @@ def normal_cdf(value: Array) -> Array:
     from scipy.special import ndtr  # slow to import, and few problems need it
 
     return ndtr(value)
+
+
+def axis(knots: Array) -> Array:
+    """A table's knots in the form that `cell_in` reads.
+
+    That is their count, the number of equal buckets per unit, the knots, and for each bucket the
+    cell in which it starts. A compiled kernel finds a cell from its bucket in a step or two.
+    """
+    buckets = 4 * len(knots)
+    width = (knots[-1] - knots[0]) / buckets or 1.0
+    cells = np.searchsorted(knots, knots[0] + width * (np.arange(buckets + 1) - 1e-6), "right") - 1
+    return np.concatenate([[len(knots), 1 / width], knots, [np.inf], np.maximum(cells, 0)])
+
+
+def cell_in(axis: Array, value: Array) -> Array:
+    knots = axis[2 : 2 + int(axis[0])]
+    return np.maximum(np.searchsorted(knots, value, "right") - 1, 0).astype(np.float64)
+
+
+def item_of(data: Array, place: Array) -> Array:
+    return data[np.asarray(place).astype(np.intp)]

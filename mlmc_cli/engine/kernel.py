@@ -87,7 +87,8 @@ class Leg:
     """A stage, run `repeats` times while the clock goes from `time` in steps of `duration`.
 
     With `copies` above 1 the path forks first: this leg and all later ones run once per copy.
-    `steps` is the number of fine time steps in one repeat, for the count of cost.
+    `steps` is the number of fine time steps in one repeat, for the count of cost. After the last
+    repeat, each key of `keeps` gets the value of its variable, so that one stage serves many dates.
     """
 
     stage: Stage
@@ -97,6 +98,7 @@ class Leg:
     duration: float = 0.0
     copies: int = 1
     steps: int = 0
+    keeps: Mapping[Symbol, Symbol] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,7 @@ class Plan:
         """Every variable in the order of its row. The totals come last."""
         stages = dict.fromkeys(leg.stage for leg in self.legs)
         updated = [variable for stage in stages for variable in stage.updates]
+        updated += [variable for leg in self.legs for variable in leg.keeps]
         totals = set(self.totals)
         carried = [v for v in dict.fromkeys([*self.inputs, *updated]) if v not in totals]
         return carried + list(self.totals)

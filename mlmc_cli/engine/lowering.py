@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 from weakref import WeakKeyDictionary
 
 import sympy
@@ -46,8 +46,9 @@ class Lowered:
     assignments: list[Assignment]
     stores: dict[Symbol, Value]
 
-    def constant_values(self, arguments: Mapping[Argument, float]) -> list[float]:
-        return [float(evaluate(constant, arguments)) for constant in self.constants]
+    def constant_values(self, arguments: Mapping[Argument, float]) -> list[Any]:
+        """A number for each constant, or the array of a table."""
+        return [evaluate(constant, arguments) for constant in self.constants]
 
 
 _LOWERED: WeakKeyDictionary[Stage, Lowered] = WeakKeyDictionary()
@@ -173,6 +174,8 @@ def _join(
         room = _MOST_OPERANDS - len(operands)
         for operand in operands:
             inner = joined.get(operand) if uses[operand] == 1 else None
+            if inner and inner.template.startswith("cell_in("):
+                inner = None
             if inner and len(inner.operands) - 1 <= room and len(inner.template) < 200:
                 room -= len(inner.operands) - 1
                 texts.append(joined.pop(operand).template)

@@ -78,7 +78,7 @@ class _ReadyLeg:
     def __init__(self, leg: Leg, function: Callable[..., None]) -> None:
         self.leg, self.function = leg, function
         self.lanes: list[GuidedChannel | None] = []
-        self.constants = list(np.array(lower(leg.stage).constant_values(leg.arguments)))
+        self.constants = lower(leg.stage).constant_values(leg.arguments)
         self.normals, self.uniforms = len(leg.stage.normals), len(leg.stage.uniforms)
 
     def repeat(self, rows: Rows, draw: Draw, width: int) -> Iterator[int]:
@@ -167,6 +167,8 @@ class NumpyRoute:
                 rows[: self._carried] = at_fork
                 for repeat in ready.repeat(rows, draw, width):
                     yield number, repeat
+                for variable, original in ready.leg.keeps.items():
+                    rows[self._rows[variable]] = rows[self._rows[original]]
                 if copy < ready.leg.copies - 1:
                     yield from self._walk(number + 1, rows, draw, width)
 

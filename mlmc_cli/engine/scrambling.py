@@ -5,9 +5,7 @@ scrambling asks. Burley, "Practical hash-based Owen scrambling", Journal of Comp
 Techniques 9 (2020).
 """
 
-import importlib.util
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,8 +13,9 @@ from numpy.typing import NDArray
 
 from mlmc_cli.driver.moments import SCRAMBLINGS
 from mlmc_cli.engine.functions import Array
+from mlmc_cli.engine.joe_kuo import joe_and_kuo
 
-DIGITS, KEYS = 48, 4
+DIGITS, KEYS, MOST_DIMENSIONS = 48, 4, 1024
 Words = NDArray[np.uint64]
 _ONE, _EVEN = np.uint64(1), np.uint64(0x9E3779B97F4A7C16)
 
@@ -29,20 +28,11 @@ def scrambled(word: Any, shift: Any, factor: Any, mixer: Any, last: Any) -> Any:
 
 
 @cache
-def _joe_and_kuo() -> tuple[Any, Any]:
-    # SciPy's own table, read without the half second that importing scipy.stats takes.
-    scipy = importlib.util.find_spec("scipy")
-    assert scipy and scipy.origin
-    with np.load(Path(scipy.origin).parent / "stats" / "_sobol_direction_numbers.npz") as table:
-        return table["poly"][:4096].copy(), table["vinit"][:4096].copy()
-
-
-@cache
 def directions(dimension: int) -> Words:
-    polynomials, initial = _joe_and_kuo()
-    polynomial = int(polynomials[dimension])
+    """The direction numbers of one dimension, by Sobol's recurrence from its first few."""
+    polynomial, initial = joe_and_kuo(dimension)
     degree = polynomial.bit_length() - 1
-    numbers = [int(each) for each in initial[dimension, :degree]] if degree else [1] * DIGITS
+    numbers = initial[:degree] if degree else [1] * DIGITS
     while len(numbers) < DIGITS:
         number = numbers[-degree]
         for back in range(1, degree + 1):

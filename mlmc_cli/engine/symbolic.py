@@ -163,6 +163,45 @@ class Guard(sympy.Function):
 class OrZero(sympy.Function):
     """The argument, or 0 where it is not finite."""
 
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return ONE
+
+
+class TableData(Argument):
+    """An array that a kernel reads at run time. New numbers in it need no new compilation."""
+
+    __slots__ = ("digest", "numbers")
+    numbers: functions.Array
+    digest: int
+
+    def __new__(cls, name: str, numbers: functions.Array) -> "TableData":
+        symbol = sympy.Symbol.__xnew__(cls, name)
+        symbol.numbers = np.ascontiguousarray(numbers, dtype=float).ravel()
+        symbol.digest = hash(symbol.numbers.tobytes())
+        return symbol
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return (*super()._hashable_content(), self.digest)
+
+
+class Lookup(sympy.Function):
+    """A function of a `TableData` and a number, which is constant between a table's knots."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return ZERO
+
+
+class Cell(Lookup):
+    """Cell(axis, x) is the number of the last knot that is not above x. See `functions.axis`."""
+
+
+class Item(Lookup):
+    """Item(data, n) is the number at that place."""
+
+
+class StepItem(Item, Stepwise):
+    """An item that is a table's value itself, so that the table jumps at its knots."""
+
 
 class Computed(sympy.Function):
     """A constant that Python works out from other constants, such as a matrix exponential's
@@ -195,6 +234,9 @@ _FUNCTION_NAMES = {
     Select: "select",
     Guard: "guard",
     OrZero: "or_zero",
+    Cell: "cell_in",
+    Item: "item_of",
+    StepItem: "item_of",
     NormalCdf: "normal_cdf",
     sympy.Pow: "power",
     **{function: function.__name__.lower() for function in (Exp, Log, Sin, Cos, Tanh, Atan, Floor)},
@@ -264,6 +306,8 @@ def evaluate(expression: Expr, values: Mapping[Symbol, Any] | None = None) -> An
         return known[node]
 
     def compute(node: Expr) -> Any:
+        if isinstance(node, TableData):
+            return node.numbers
         if node.is_Atom:
             return np.float64(node.value if isinstance(node, Parameter) else node)
         operands = [visit(operand) for operand in node.args]

@@ -1,6 +1,15 @@
 """Estimators arrange a level's fine and coarse paths. Importing a module registers one."""
 
-from mlmc_cli.estimators import branching, bridge, conditional, plain, splitting, survival
+from mlmc_cli.estimators import branching, bridge, conditional, events, plain, splitting, survival
 from mlmc_cli.estimators.base import Estimator
 
-__all__ = ["Estimator", "branching", "bridge", "conditional", "plain", "splitting", "survival"]
+__all__ = [
+    "Estimator",
+    "branching",
+    "bridge",
+    "conditional",
+    "events",
+    "plain",
+    "splitting",
+    "survival",
+]

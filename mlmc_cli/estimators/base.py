@@ -23,6 +23,7 @@ class Estimator(Entry):
     scope: ClassVar[str]  # `handles`, in the spec's words
     preference: ClassVar[int] = BY_NAME_ONLY  # among equal rates, `auto` takes the lowest
     shortcut: ClassVar[bool] = False  # `auto` takes it only where the answer alone is wanted
+    pays_outcomes: ClassVar[bool] = False  # a sample is what one path pays, and no mean of that
     fewest_steps: ClassVar[int] = 2  # on level 0, where the spec gives no h0
 
     def serves(self, problem: Problem) -> bool:
@@ -30,6 +31,8 @@ class Estimator(Entry):
 
     def objection(self, problem: Problem, scheme: Scheme) -> str | None:
         """Why the estimator is not sound here."""
+        if problem.sde.jumps:
+            return f"The {self.name} estimator knows no jumps."
         if not self.serves(problem):
             return f"The {self.name} estimator is only for {self.scope}."
         if not scheme.has_brownian_path:

@@ -21,6 +21,7 @@ class Bridge(Estimator):
     handles = (OfPath,)
     scope = "asian, lookback, barrier and path"
     preference = 5
+    pays_outcomes = True
     fewest_steps = 1
 
     def keeps_exact(self, setup: Setup) -> bool:

@@ -8,6 +8,7 @@ from mlmc_cli.estimators.splitting import antithetic_objection, exit_alpha
 from mlmc_cli.observers.monitoring import monitored_simulation
 from mlmc_cli.observers.stopping import StoppedSimulation
 from mlmc_cli.observers.terminal import terminal_simulation
+from mlmc_cli.observers.timed import timed_simulation
 from mlmc_cli.paths.laws import sample_smoothness
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
@@ -25,10 +26,13 @@ class Plain(Estimator):
     handles = (Functional,)
     scope = "every payoff"
     preference = 10
+    pays_outcomes = True
     boundary_shift: bool = False
     """For a domain: move the boundary inwards by a step's mean overshoot."""
 
     def objection(self, problem: Problem, scheme: Scheme) -> str | None:
+        if problem.sde.jumps:
+            return super().objection(problem, scheme)
         if objection := scheme.payoff_objection(problem):
             return objection
         if problem.functional.stopping:
@@ -45,7 +49,7 @@ class Plain(Estimator):
 
     def rates(self, setup: Setup) -> Rates:
         functional = setup.problem.functional
-        if functional.final_state_only:
+        if functional.final_state_only or functional.times:
             if setup.scheme.smooths(setup.problem):
                 return Rates(1.0, 2.0)
             return replace(terminal_rates(functional, setup.accuracy), alpha=setup.weak_order)
@@ -57,6 +61,8 @@ class Plain(Estimator):
         functional = setup.problem.functional
         if functional.final_state_only:
             return terminal_simulation(setup, level)
+        if functional.times:
+            return timed_simulation(setup, level)
         if functional.stopping:
             return StoppedSimulation(setup, level, self.boundary_shift, splits=1)
         return monitored_simulation(setup, level, bridge=False)

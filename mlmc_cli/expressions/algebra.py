@@ -27,6 +27,8 @@ from mlmc_cli.engine.symbolic import (
 )
 from mlmc_cli.errors import SpecError
 from mlmc_cli.expressions.functions import ELEMENTWISE
+from mlmc_cli.expressions.sets import complement
+from mlmc_cli.expressions.tables import Table, named_tables
 
 Scalar: TypeAlias = bool | float | Expr
 Value: TypeAlias = Scalar | list[Scalar]
@@ -186,11 +188,14 @@ class Algebra:
             raise SpecError("'not' needs a comparison after it")
         if isinstance(condition, bool):
             return not condition
-        if isinstance(condition, And | Or):
-            return (Or if isinstance(condition, And) else And)(*map(self.opposite, condition.args))
-        return (LessEqual if isinstance(condition, Less) else Less)(*reversed(condition.args))
+        return complement(condition)
 
     def call(self, name: str, arguments: Sequence[Value]) -> Value:
+        if table := named_tables().get(name):
+            if len(arguments) != len(table.axes):
+                count = "one argument" if len(table.axes) == 1 else "two arguments"
+                raise SpecError(f"the table {name} takes {count}")
+            return self.each(partial(self._looked_up, table), *arguments)
         if name in self.special:
             return self.each(partial(self._special, name), *arguments)
         wanted = {"pow": 2, "if": 3}.get(name, int(name in ELEMENTWISE))
@@ -219,6 +224,10 @@ class Algebra:
         if name == "sum" or len(items) == 1:
             return total
         return self.each(self.divide, total, float(len(items)))
+
+    def _looked_up(self, table: Table, *arguments: Scalar) -> Scalar:
+        value = table.at(*map(self.symbolic, arguments))
+        return float(symbolic.evaluate(value)) if all(map(is_constant, arguments)) else value
 
     def _special(self, name: str, *arguments: Scalar) -> Scalar:
         function = self.special[name]

@@ -19,6 +19,8 @@ _RANGES = (
 
 def bounds_of(node: Expr) -> Bounds:
     """Numbers between which the expression lies, whatever its variables are."""
+    if isinstance(node, symbolic.Lookup):
+        return _ANY
     if not variables(node):
         value = float(evaluate(node))
         return value, value

@@ -15,9 +15,27 @@ _SAME_FUNCTION = {
     **dict.fromkeys(("ndtr", "pnorm", "Phi", "Φ"), "normcdf"),
     **{"power": "pow", "Exp": "exp", "Log": "log", "Sqrt": "sqrt"},
 }
+_POISSON = "A Poisson term goes in the model's jumps, as in jumps: [{rate: 2, update: {x: x + 1}}]"
 _FUNCTION_HINTS = {
     **dict.fromkeys(("integral", "highest", "lowest"), "It works in a payoff of type path"),
-    **dict.fromkeys(("normal", "uniform"), "It works in the state of a custom model"),
+    **dict.fromkeys(
+        ("normal", "uniform", "exponential"),
+        "It works in the state of a custom model, and in a jump's update",
+    ),
+    **dict.fromkeys(
+        ("var", "Var", "variance", "std", "sd", "quantile", "percentile", "median"),
+        "Write the quantity alone, and add statistics: [variance, sd, quantile(0.9)] at the top "
+        "level",
+    ),
+    **dict.fromkeys(("poisson", "Poisson"), _POISSON),
+    "lognormal": "In a jump's update or a start, write exp(normal(mean, sd))",
+    **dict.fromkeys(
+        ("bernoulli", "choice"), "In a jump's update or a start, write (uniform(0, 1) < p)"
+    ),
+    **dict.fromkeys(
+        ("interp", "interp1d", "interpolate", "lookup", "TimedArray"),
+        "Write tables: {f: {points: [0, 1], values: [2, 3]}} at the top level, and then f(t)",
+    ),
     **dict.fromkeys(
         ("heaviside", "step", "H", "indicator", "I"), "A comparison is 1 or 0: write (x > 0)"
     ),
@@ -71,6 +89,8 @@ _TOKEN_HINTS = {
 }
 # Whole forms, whose first bad token would lead to the wrong remedy. The first that fits is shown.
 _FORM_HINTS = {
+    r"\bd[NJ](_?t)?\b": _POISSON,
+    r"^\s*\w+\s*[-+]=": "Give the new value itself, as in update: {x: x + 1}",
     r"\bd\w+\s*(/\s*dt\s*)?=[^=]|[\d)] *d[WB](_?t|_?\d)?\b": _DIFFERENTIAL,
     r"\blambda\b[\w\s,]*:|->|@|^\s*\w+!?\([\w\s,]*\)\s*=[^=]": (
         "Write the formula alone, in the state's names and t, as in -x + sin(t)"
@@ -138,13 +158,19 @@ def form_hint(text: str) -> str:
     return ""
 
 
-def function_hint(name: str, functions: Iterable[str], names: Iterable[str]) -> str:
+def function_hint(name: str, functions: Iterable[str], names: Iterable[str], argument: str) -> str:
+    """`argument` is the first few tokens in the call's brackets."""
+    if name in names and argument.startswith("t-"):
+        return "Delays are not supported: an expression sees the current state alone"
     if name in names:
         return f"Write {name} alone for its current value, or {name}*(...) for a product"
     # Functions that differ by a letter are other mathematics, so only another order is a slip.
     same = [each for each in functions if sorted(each) == sorted(name.lower())]
     if name in _FUNCTION_HINTS or not same:
-        return _FUNCTION_HINTS.get(name) or f"The functions are: {', '.join(functions)}"
+        return _FUNCTION_HINTS.get(name) or (
+            f"The functions are: {', '.join(functions)}. One of your own goes in tables, or is "
+            f"written out"
+        )
     return f"Did you mean '{same[0]}'?"
 
 

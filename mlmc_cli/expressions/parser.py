@@ -17,6 +17,7 @@ from mlmc_cli.expressions.hints import (
     our_function,
     token_hint,
 )
+from mlmc_cli.expressions.tables import named_tables
 
 MOST_CHARACTERS = 10_000
 MOST_DEPTH = 100
@@ -54,6 +55,20 @@ def names_in(text: str) -> list[str]:
     """The names that a text uses as numbers, and not as functions."""
     tokens = [*_TOKEN.findall(in_our_words(text[:MOST_CHARACTERS].translate(_PASTED))), ""]
     return [a for a, b in pairwise(tokens) if NAME.fullmatch(a) and b != "("]
+
+
+def most_arguments(name: str, text: str) -> int:
+    """The most arguments with which a text calls a function of that name."""
+    tokens, most = _TOKEN.findall(text[:MOST_CHARACTERS]), 0
+    for at in (n for n, pair in enumerate(pairwise(tokens)) if pair == (name, "(")):
+        depth, count = 0, 1
+        for token in tokens[at + 1 :]:
+            depth += (token == "(") - (token == ")")
+            count += token == "," and depth == 1
+            if not depth:
+                break
+        most = max(most, count)
+    return most
 
 
 def parse_number(text: str, names: Mapping[str, float] | None = None) -> float:
@@ -181,11 +196,18 @@ class _Parser:
             raise self._unexpected("a number, a name or '('")
         name = self._tokens.pop()
         if self._take("("):
-            return self._call(our_function(name))
+            return self._call(name if name in named_tables() else our_function(name))
         if name in self._names:
             return self._names[name]
+        if name in named_tables():
+            raise SpecError(f"{name} is a table. Give its argument, as in {name}(t)")
         if name in FUNCTIONS:
             raise SpecError(f"{name} is a function. Write {name}(...)")
+        if name == "t":
+            raise SpecError(
+                "this entry is one number, and cannot vary with t. Write such an expression where "
+                "it is used: in a drift, a diffusion, a model's coefficient or discount_rate"
+            )
         if self._names.keys() <= {*CONSTANTS, "horizon"}:
             raise SpecError(
                 "it is not a number. Write one such as 0.2, 1e-3 or 4/3, or add parameters: "
@@ -195,8 +217,8 @@ class _Parser:
 
     def _call(self, name: str) -> Value:
         algebra = self._algebra
-        if name not in (known := (*FUNCTIONS, *algebra.special)):
-            remedy = function_hint(name, known, self._names)
+        if name not in (known := (*named_tables(), *FUNCTIONS, *algebra.special)):
+            remedy = function_hint(name, known, self._names, "".join(self._tokens[:-3:-1]))
             raise SpecError(f"unknown function {excerpt(name)}. {remedy}")
         arguments: list[Value] = []
         bare_numbers, idle = 0, algebra.idle

@@ -21,7 +21,11 @@ class Written(NamedTuple):
 class Scope:
     """Parses a section's expressions, and keeps them by key."""
 
-    def __init__(self, state: Mapping[str, Expr], parameters: Mapping[str, float]) -> None:
+    def __init__(
+        self, state: Mapping[str, Expr], parameters: Mapping[str, float], prefix: str = ""
+    ) -> None:
+        """`prefix` goes before every key."""
+        self._prefix = prefix
         components = list(state.values())
         self.names: dict[str, Value] = {**parameters}
         if components:
@@ -32,11 +36,13 @@ class Scope:
 
     def number(self, text: str, key: str, clip_roots: bool = False) -> Expr:
         """An expression with a single value. `key` is the entry that it came from."""
+        key = self._prefix + key
         algebra = Algebra(key, clip_roots, self.special)
         return self._kept(text, key, algebra, algebra.symbolic(self._single(text, key, algebra)))
 
     def condition(self, text: str, key: str) -> Expr:
         """A comparison, or several joined by `and` and `or`."""
+        key = self._prefix + key
         algebra = Algebra(key)
         value = self._single(text, key, algebra)
         if not is_condition(value):

@@ -6,6 +6,8 @@ from mlmc_cli.engine.symbolic import (
     And,
     Expr,
     Extremum,
+    Less,
+    LessEqual,
     Maximum,
     Minimum,
     Or,
@@ -43,3 +45,10 @@ def _by_face(gap: Expr, face: Callable[[Expr], Expr]) -> Expr:
 def is_affine(expression: Expr) -> bool:
     slopes = gradient(expression).values()
     return bool(slopes) and not expression.has(Stepwise) and not any(map(variables, slopes))
+
+
+def complement(condition: Expr) -> Expr:
+    """The condition that holds exactly where this one does not."""
+    if isinstance(condition, And | Or):
+        return (Or if isinstance(condition, And) else And)(*map(complement, condition.args))
+    return (LessEqual if isinstance(condition, Less) else Less)(*reversed(condition.args))

@@ -12,6 +12,7 @@ from mlmc_cli.engine.symbolic import (
     Exp,
     Expr,
     Guard,
+    Less,
     Maximum,
     Minimum,
     Parameter,
@@ -97,13 +98,15 @@ class Account:
         shares = self._shares(before[TIME], h)
         earned = [so_far + gain * share for so_far, share in zip(earned, shares, strict=True)]
         weight, discount = stage.let(weight * staying), stage.let(discount * half**2)
-        goes_on = inside * still_matters(self._problem, weight * discount, after)
+        goes_on = (
+            inside * Less(ZERO, weight**2) * still_matters(self._problem, weight * discount, after)
+        )
         stage.update_where(active * alive, self.rows, [*earned, weight, discount, goes_on])
 
     def _exit_point(self, stage: Stage, ends: tuple[Point, Point], h: Expr) -> Point:
         """The edge nearest to the middle of the step."""
         (before, after), sde = ends, self._problem.sde
-        share = PHASE if self._problem.time_jumps else sympy.S.Half
+        share = PHASE if self._problem.needs_phase else sympy.S.Half
         middle = sde.point(
             [(before[x] + after[x]) / 2 for x in sde.state], before[TIME] + share * h
         )

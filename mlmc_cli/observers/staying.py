@@ -57,16 +57,25 @@ def faces_of(domain: Expr) -> list[Expr]:
 
 
 def staying_chance(
-    stage: Stage, sde: Sde, domain: Expr, ends: tuple[Point, Point], h: Expr, fine: Increments = ()
+    stage: Stage,
+    sde: Sde,
+    domain: Expr,
+    ends: tuple[Point, Point],
+    h: Expr,
+    fine: Increments = (),
+    only_noisy: bool = False,
 ) -> Expr:
     """The chance for a step of length `h`. With `fine`, the noise of the fine steps within it.
 
     A coarse step that knows the fine noise follows the fine path more closely, but must keep the
     mean that it has on the level below. Each face's distance is therefore filled in as an exact
-    bridge, and faces whose noises are related are combined linearly in what that changes.
+    bridge, and faces whose noises are related are combined linearly in what that changes. With
+    `only_noisy`, faces on which no noise acts are left to the caller.
     """
     chance = ONE
     for group in _related_faces(sde, domain):
+        if only_noisy and not sde.loadings(group[0]):
+            continue
         plain, filled = zip(
             *(_face(stage, sde, face, ends, h, fine) for face in group), strict=True
         )

@@ -90,7 +90,7 @@ class StoppedStep:
             [f"{n}{number}" for n in "eciwpa"]
         )
         weights = [weight] if self._rule.potential != 0 else []
-        phases = [phase if number else PHASE] if self._problem.time_jumps else []
+        phases = [phase if number else PHASE] if self._problem.needs_phase else []
         return _Walker(earned, clock, within, weights, phases, state, alive)
 
     def _account(self, walker: _Walker, course: Course) -> None:
@@ -178,7 +178,8 @@ class StoppedStep:
     def _exit_point(self, stage: Stage) -> Point:
         sde, domain, (walker,) = self._paths.sde, self._rule.domain, self.walkers
         found = as_tested(domain, sde.point(walker.state, walker.clock * STEP), STEP)
-        if jumps_in_time(self._problem.functional.payout):  # the exit was within the last step
+        functional = self._problem.functional
+        if functional.whole or jumps_in_time(functional.payout):  # the exit was within the step
             found[TIME] = Maximum(walker.clock - PHASE, ZERO) * STEP
         if not self._needs_edge:
             return found

@@ -40,7 +40,7 @@ class Survivor(Observer):
             Account(setup.problem, name) for name in ("fine0", "coarse")[: len(self._states)]
         ]
         own = [x for account in self.accounts for x in account.rows]
-        phase = [PHASE] if setup.problem.time_jumps else []
+        phase = [PHASE] if setup.problem.needs_phase else []
         self.rows = [_CLOCK, *own, *(x for state in self._states for x in state), *phase, _RUNNING]
 
     def start(self) -> Stage:

@@ -50,11 +50,11 @@ class Track:
         first |= {symbol: value.xreplace(point) for symbol, value in self._watching.memory.items()}
         stage.update(self.own.values(), (first[symbol] for symbol in self.own))
 
-    def _latest(self, stage: Stage) -> Point:
+    def latest(self, stage: Stage) -> Point:
         return {symbol: stage.let(stage.updates.get(own, own)) for symbol, own in self.own.items()}
 
     def remember(self, stage: Stage, updates: Mapping[Symbol, Expr], point: Point) -> None:
-        known = point | self._latest(stage) if updates else {}
+        known = point | self.latest(stage) if updates else {}
         stage.update(
             (self.own[symbol] for symbol in updates),
             [value.xreplace(known) for value in updates.values()],

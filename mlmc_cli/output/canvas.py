@@ -22,6 +22,7 @@ from mlmc_cli.rows import Row
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C7A00")
 MARKERS = "os^Dv<P>X*h"  # with 8 colours, 88 labels differ
+_LONGEST_NAME = 36
 GREY = "#555555"
 _SLOPE_DASHES = ((1, 1.5), (5, 2), (6, 2, 1, 2), (10, 2), (5, 2, 1, 2, 1, 2))
 
@@ -66,6 +67,7 @@ class Canvas:
         self._labels = [each for each in panel.get("labels", self.styles) if each in self.styles]
         lone = self._labels if len(self._labels) == 1 else []
         self.single_level: Sequence[str] = panel.get("single_level", lone)
+        self.output: str | None = panel.get("output")
         self.key: dict[str, Line2D] = {}  # the panel's own legend
         self.specs = {spec["label"]: spec for spec in outcome.specs}
         self.has_domain = any("domain" in spec.get("payoff", {}) for spec in outcome.specs)
@@ -80,6 +82,30 @@ class Canvas:
             if rows := self.rows(table, label):
                 self.drawn.append(label)
                 yield label, rows
+
+    def value_name(self, label: str) -> str:
+        """What is estimated, in the spec's own words where they are short."""
+        spec = self.specs.get(label, {})
+        payoff = spec.get("payoff", {})
+        kind, own = payoff.get("type", ""), payoff.get("value")
+        name = {"digital": f"chance of {payoff.get('set')}", "exit_time": "mean exit time"}.get(
+            kind, ""
+        )
+        name = own if isinstance(own, str) else f"{kind} option" if "side" in payoff else name
+        if isinstance(own, str) and "statistics" not in spec:
+            name = f"mean of {own}"
+        name = name if 0 < len(name) <= _LONGEST_NAME and payoff.get("amount", 1) == 1 else "value"
+        return literal(f"derivative of {name}" if "derivative" in spec else name)
+
+    def known_values(self, label: str, count: int) -> Array | None:
+        """The right values that the spec expects, if it has one for each row."""
+        known = self.specs.get(label, {}).get("expect", {}).get("value")
+        return np.array(known, dtype=float) if known and len(known) == count else None
+
+    def mark_known(self, x: Any, y: Any) -> None:
+        (self.key["known answer"],) = self.axes.plot(
+            x, y, "x", color="black", markersize=6, zorder=5
+        )
 
     def theory(self, label: str, rate: str) -> float | None:
         return next((row.get(f"{rate}_theory") for row in self.rows("rates", label)), None)

@@ -5,6 +5,7 @@ import json
 import logging
 import math
 import textwrap
+import threading
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -49,12 +50,14 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "mlmc",
     "text.usetex": False,
 }
+_MOST_PANELS = 12
+_STYLING = threading.RLock()  # the style and the filter of warnings belong to the whole process
 _UNDATED = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
 @contextmanager
 def _styled() -> Iterator[None]:
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with _STYLING, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # such as a glyph that the font lacks
         yield
 
@@ -110,13 +113,17 @@ def _panels_of(outcome: Outcome, section: Mapping[str, Any]) -> Sequence[Mapping
     combined = outcome.study == COMBINED
     if combined and "panels" in section:
         return section["panels"]
-    kinds: list[str] = []
+    panels: list[dict[str, Any]] = []
     for table, rows in outcome.tables.items():
         if table == "estimate" and any(row.get("at") is not None for row in rows):
-            kinds += ["cdf", "density"]
+            panels += [{"kind": "cdf"}, {"kind": "density"}]
+        elif table == "estimate" and any(row.get("time") is not None for row in rows):
+            outputs = list(dict.fromkeys(row.get("output") or None for row in rows))
+            outputs = outputs if len(outputs) <= _MOST_PANELS else [None]
+            panels += [{"kind": "curves", "output": output} for output in outputs]
         elif table in _DEFAULT_PANELS:
-            kinds += _DEFAULT_PANELS[table][combined]
-    return [{"kind": kind} for kind in kinds]
+            panels += [{"kind": kind} for kind in _DEFAULT_PANELS[table][combined]]
+    return panels
 
 
 def draw(outcome: Outcome) -> Figure | None:

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.output.canvas import COLOURS, GREY, MARKERS, Canvas, column, power_of
+from mlmc_cli.output.estimate_panels import draw_curves, draw_values
 from mlmc_cli.output.path_panels import draw_paths, draw_tree
 from mlmc_cli.output.value_panels import draw_greeks, draw_sweep
 
@@ -90,6 +91,8 @@ def _total(canvas: Canvas, cost: str, title: str) -> None:
         canvas.curve(label, eps, y, eps**2 * [c.std() / max(len(c) - 1, 1) ** 0.5 for c in own])
         if label in canvas.single_level:
             canvas.companion(label, eps, eps**2 * [each.mean() for each in single], "single level")
+        if rows[0]["power_theory"] is None:  # a sampler has no theory
+            continue
         power, logs = 2 - rows[0]["power_theory"], rows[0]["log_power_theory"]
         if not logs or eps.max() < 0.5:
             formula = power_of(r"\varepsilon", power) + power_of(r"|\log\varepsilon|", logs)
@@ -113,18 +116,6 @@ def _tau(canvas: Canvas) -> None:
     canvas.axes.set_xscale("log", base=2)
     canvas.axes.set_xlabel(r"time left $\tau$")
     canvas.vertical(r"$\mathrm{E}\,[\,\mathrm{E}[\Delta P_\ell \mid \mathcal{F}_{T-\tau}]^2\,]$")
-
-
-def _value(canvas: Canvas) -> None:
-    place = 0
-    for place, (label, rows) in enumerate(canvas.each("estimate")):
-        value, low, high = (column(rows, n) for n in ("value", "interval_low", "interval_high"))
-        style: dict[str, Any] = canvas.styles[label] | {"linestyle": "", "markersize": 6}
-        canvas.axes.errorbar(
-            [place] * len(rows), value, [value - low, high - value], capsize=5, **style
-        )
-    canvas.axes.set(xticks=[], xlim=(-1, place + 1), ylabel="value, with its 95% interval")
-    canvas.axes.ticklabel_format(axis="y", useOffset=False)
 
 
 def _resolved_stride(values: Array, bands: Array) -> int:
@@ -154,6 +145,8 @@ def _points(canvas: Canvas) -> None:
 
 def _distribution(canvas: Canvas, density: bool) -> None:
     for label, rows in canvas.each("estimate"):
+        if not density and (known := canvas.known_values(label, len(rows))) is not None:
+            canvas.mark_known(column(rows, "at"), known)
         rows = sorted(
             {row["at"]: row for row in rows if row.get("at") is not None}.values(),
             key=lambda row: row["at"],
@@ -197,7 +190,8 @@ PANELS: dict[str, Callable[[Canvas], None]] = {
     "tau": _tau,
     "tree": draw_tree,
     "paths": draw_paths,
-    "value": _value,
+    "value": draw_values,
+    "curves": draw_curves,
     "allocation": _allocation,
     "cdf": partial(_distribution, density=False),
     "density": partial(_distribution, density=True),

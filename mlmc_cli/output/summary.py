@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from mlmc_cli.output.digits import in_one_format, plus_minus, to_error
@@ -9,7 +10,7 @@ from mlmc_cli.output.results import Outcome
 from mlmc_cli.output.tables import shown
 from mlmc_cli.rows import Row
 
-_MOST_ROWS = 60
+_MOST_ROWS, _MOST_VALUES = 60, 1000
 _GREEKS = {
     "sde.x0": "delta",
     "sde.x0, sde.x0": "gamma",
@@ -45,6 +46,8 @@ def method_of(spec: Mapping[str, Any], rows: Iterable[Row] = ()) -> str:
         grid += (
             ", differences on shared random numbers" if "bump" in spec else ", pathwise derivative"
         )
+    if "sampler" in spec:
+        return f"form {spec['sampler']['form']}, sampling {spec['sampling']}, {grid}"
     scheme = spec["scheme"] + (" (tamed)" if spec.get("tamed") else "")
     estimator = spec["estimator"]["type"] + " (smooth)" * bool(spec["estimator"].get("smooth"))
     return (
@@ -53,6 +56,8 @@ def method_of(spec: Mapping[str, Any], rows: Iterable[Row] = ()) -> str:
 
 
 def complexity_of(row: Row) -> str:
+    if row["power_theory"] is None:
+        return "unknown without the rates"
     logs = row["log_power_theory"]
     return f"ε^-{row['power_theory']:.3g}" + f" |log ε|^{logs}" * bool(logs)
 
@@ -96,8 +101,19 @@ def _verdict(rows: list[Row]) -> str:
     return "Converged" if all(row["converged"] for row in rows) else "NOT converged"
 
 
+def row_keys(row: Row) -> list[str]:
+    """The columns that say which of a run's results a row is."""
+    return [key for key in ("output", "statistic", "at", "time") if row.get(key) not in (None, "")]
+
+
+def _curve_of(row: Row) -> tuple[Any, Any]:
+    return row.get("output"), row.get("statistic")
+
+
 def _estimate(rows: list[Row]) -> Summary:
-    at, written, first = ["at"] * (rows[0].get("at") is not None), _format_for(rows), rows[0]
+    at, first = row_keys(rows[0]), rows[0]
+    groups = {key: list(own) for key, own in groupby(rows, _curve_of)}
+    formats = {key: _format_for(own) for key, own in groups.items()}
     cells = [
         [
             *(shown(row[name], 6) for name in at),
@@ -105,10 +121,15 @@ def _estimate(rows: list[Row]) -> Summary:
             written(row["standard_error"]),
             written(row["bias"]),
         ]
-        for row in rows
+        for row in rows[:_MOST_VALUES]
+        for written in [formats[_curve_of(row)]]
     ]
     effort = f"levels 0 to {first['max_level']}, work {shown(first['work'], 3)}"
-    note = f"{_verdict(rows)} for eps {shown(first['eps'], 3)}: {effort}."
+    tolerances = sorted({row["eps"] for row in rows})
+    eps = " to ".join(dict.fromkeys(shown(each, 3) for each in (tolerances[0], tolerances[-1])))
+    note = f"{_verdict(rows)} for eps {eps}: {effort}."
+    if len(rows) > _MOST_VALUES:
+        note += f" The CSV has all {len(rows):,} rows."
     if first.get("capped"):
         note += f" {first['capped']:.1%} of the paths reach the horizon."
     return Summary([*at, "value", "95% interval", "rmse", "std. error", "bias"], cells, note)
@@ -116,7 +137,7 @@ def _estimate(rows: list[Row]) -> Summary:
 
 def swept_keys(row: Row) -> list[str]:
     names = list(row)
-    return names[1 : names.index("value")] + ["at"] * (row.get("at") is not None)
+    return names[1 : names.index("value")] + row_keys(row)
 
 
 def _sweep(rows: list[Row]) -> Summary:
@@ -141,11 +162,12 @@ def usual_name(by: str, spec: Mapping[str, Any]) -> str:
     start = by.replace("sde.s0", "sde.x0")
     if len(state := spec.get("sde", {}).get("state", ())) == 1:
         start = start.replace(f"sde.state.{next(iter(state))}", "sde.x0")
-    return _GREEKS.get(start, "") if priced else ""
+    name = _GREEKS.get(start, "") if priced else ""
+    return "rate rho" if name == "rho" and "rho" in spec["sde"] else name
 
 
 def _greeks(rows: list[Row], spec: Mapping[str, Any]) -> Summary:
-    at = ["at"] * (rows[0].get("at") is not None)
+    at = row_keys(rows[0])
     cells = [
         [
             usual_name(row["by"], spec),

@@ -46,21 +46,28 @@ def _written(value: Any) -> Any:
 def read_csv(path: Path) -> list[Row]:
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
-            return [{c: _read(c, text) for c, text in row.items()} for row in csv.DictReader(file)]
+            reader = csv.DictReader(file)
+            names = list(reader.fieldnames or ())
+            swept = (
+                names[1 : names.index("value")] if path.stem == "sweep" and "value" in names else []
+            )
+            return [{c: _read(c, text, c in swept) for c, text in row.items()} for row in reader]
     except (OSError, ValueError, TypeError, AttributeError, csv.Error) as error:
         raise MlmcError(f"Cannot read {path} ({error}). Run its study again.") from None
 
 
-def _read(column: str, text: str) -> Any:
+def _read(column: str, text: str, swept: bool) -> Any:
+    """A swept key may have words among its values."""
+    unquoted = text[1:] if text.startswith("'") and _FORMULA.match(text) else text
     if column in _TEXT_COLUMNS or column.endswith("_levels"):
-        return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+        return unquoted
     if text.lower() in ("", "true", "false"):
         return text.lower() == "true" if text else None
     try:
         return int(text) if text.lstrip("-").isdigit() else float(text)
     except ValueError:
-        if "." in column or column == "derivative":  # a swept key, which may have words as values
-            return text
+        if swept:
+            return unquoted
         raise
 
 

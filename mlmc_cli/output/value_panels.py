@@ -9,11 +9,20 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from mlmc_cli.output.canvas import COLOURS, GREY, MARKERS, Canvas, column, literal
-from mlmc_cli.output.summary import swept_keys, usual_name
+from mlmc_cli.output.summary import row_keys, swept_keys, usual_name
 from mlmc_cli.output.tables import shown
 from mlmc_cli.rows import Row
 
+_PLAIN = "parameters", "sde.parameters", "sde", "payoff", "sampler.options"
 _MOST_CURVES = 8  # a sweep over two keys with more is a heat map
+
+
+def key_name(key: str) -> str:
+    """The user's own name in a dotted key, such as beta for parameters.beta."""
+    section, _, name = key.rpartition(".")
+    return literal(
+        f"{name} at the start" if section == "sde.state" else name if section in _PLAIN else key
+    )
 
 
 def draw_sweep(canvas: Canvas) -> None:
@@ -21,13 +30,17 @@ def draw_sweep(canvas: Canvas) -> None:
     for label, rows in canvas.each("sweep"):
         keys = swept_keys(rows[0])
         sizes = {key: len({row[key] for row in rows}) for key in keys}
-        across, *others = sorted(keys, key=lambda key: -sizes[key])
+        across, *others = sorted(
+            keys, key=lambda key: (key in ("output", "statistic"), -sizes[key])
+        )
         if len(others) == 1 and sizes[others[0]] > _MOST_CURVES and len(canvas.styles) == 1:
             _heat_map(canvas, rows, *keys)
             return
         families = defaultdict(list)
         for row in rows:
-            families[", ".join(f"{key} = {shown(row[key], 6)}" for key in others)].append(row)
+            families[
+                ", ".join(f"{key.rpartition('.')[2]} = {shown(row[key], 6)}" for key in others)
+            ].append(row)
         for name, own in families.items():
             style: dict[str, Any] = canvas.styles[label] | {"markersize": 4 * (len(own) < 60)}
             if others:
@@ -39,7 +52,7 @@ def draw_sweep(canvas: Canvas) -> None:
                 if number <= 2 * _MOST_CURVES:
                     canvas.key[literal(prefix + name)] = Line2D([], [], **style)
             _curve(canvas, own, across, style)
-        canvas.axes.set(xlabel=literal(across), ylabel="value, with its 95% interval")
+        canvas.axes.set(xlabel=key_name(across), ylabel=canvas.value_name(label))
         if others:
             canvas.drawn.remove(label)
 
@@ -69,7 +82,7 @@ def _heat_map(canvas: Canvas, rows: list[Row], up: str, across: str) -> None:
     for axis, ticks in (canvas.axes.xaxis, xs), (canvas.axes.yaxis, ys):
         places = range(0, len(ticks), math.ceil(len(ticks) / 7))
         axis.set_ticks(places, [literal(shown(ticks[place], 3)) for place in places])
-    canvas.axes.set(xlabel=literal(across), ylabel=literal(up))
+    canvas.axes.set(xlabel=key_name(across), ylabel=key_name(up))
     canvas.axes.grid(False)
     canvas.axes.figure.colorbar(picture, ax=canvas.axes, label="value")
 
@@ -83,7 +96,7 @@ def draw_greeks(canvas: Canvas) -> None:
         names = [_row_name(row, canvas.specs.get(label, {})) for row in rows]
         heights = np.array([places.setdefault(name, len(places)) for name in names])
         value, high, scale = (column(rows, name) for name in ("value", "interval_high", "scale"))
-        canvas.axes.barh(
+        bars = canvas.axes.barh(
             heights + 0.8 * ((number + 0.5) / len(found) - 0.5),
             value * scale,
             0.75 / len(found),
@@ -91,14 +104,17 @@ def draw_greeks(canvas: Canvas) -> None:
             color=canvas.styles[label]["color"],
             capsize=2,
         )
+        canvas.axes.bar_label(bars, [f"{each:.4g}" for each in value], padding=3, fontsize=7.5)
     canvas.axes.set_yticks(range(len(places)), list(places))
     canvas.axes.invert_yaxis()
     canvas.axes.axvline(0, color=GREY, linewidth=0.8)
     canvas.axes.set_xlabel("derivative × a typical change of the number")
+    canvas.axes.margins(x=0.25)
     figure = canvas.axes.figure.figure
     figure.set_figheight(max(figure.get_figheight(), 1.2 + 0.2 * min(len(places), 200)))
 
 
 def _row_name(row: Row, spec: Mapping[str, Any]) -> str:
-    usual, at = usual_name(row["by"], spec), row.get("at")
-    return literal(row["by"] + f" ({usual})" * bool(usual) + f" at {at}" * (at is not None))
+    usual = usual_name(row["by"], spec)
+    which = "".join(f", {key} {shown(row[key])}" for key in row_keys(row))
+    return literal((f"{usual}: by {row['by']}" if usual else f"by {row['by']}") + which)

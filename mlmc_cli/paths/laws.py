@@ -15,7 +15,7 @@ from mlmc_cli.problems.shapes.watched import Watched
 def in_logarithms(functional: Functional, sde: Sde) -> Functional:
     """A lognormal price's extremes are those of its logarithm, which is a Brownian motion."""
     watching = functional.watching
-    if not watching:
+    if not watching or functional.times:
         return functional
     watches, back = [], {}
     for watch in watching.watches:
@@ -39,6 +39,7 @@ def in_logarithms(functional: Functional, sde: Sde) -> Functional:
         needs=needs,
         stand_in=functional.stand_in,
         jump=functional.jump,
+        whole=functional.whole,
     )
 
 
@@ -55,7 +56,9 @@ def are_separate(functional: Functional) -> bool:
         return bool(node.is_Add or (node.is_Mul and len(parts) == 1)) and all(map(separate, parts))
 
     remembered = any(each.has(*summaries) for each in functional.watching.on_dates.values())
-    return len(summaries) < 2 or (not remembered and all(map(separate, functional.payouts)))
+    return len(summaries) < 2 or (
+        not remembered and not functional.whole and all(map(separate, functional.payouts))
+    )
 
 
 def _is_brownian(underlying: Expr, sde: Sde) -> bool:

@@ -40,7 +40,8 @@ class Planned(Simulation):
 
     @property
     def _payoffs(self) -> int:
-        return len(self.setup.problem.functional.payouts)
+        functional = self.setup.problem.functional
+        return 1 if functional.thresholds else len(functional.output_names)
 
     @property
     def cost(self) -> Cost:

@@ -42,6 +42,8 @@ class Setup:
     follows_dates: bool = False
 
     def _for_scheme(self, functional: Functional) -> Functional:
+        if self.problem.sde.jumps:
+            return functional.by_dates or functional
         if not self.scheme.shortcut:
             return functional
         functional = functional.by_dates or functional
@@ -56,11 +58,14 @@ class Setup:
     @cached_property
     def dates(self) -> tuple[float, ...]:
         watching = self.functional.watching
-        return watching.dates if watching and self.follows_dates else ()
+        dates = watching.dates if watching else ()
+        jumps = [time for jump in self.problem.sde.jumps for time in jump.times]
+        return (tuple(sorted([*dates, *jumps])) if jumps else dates) if self.follows_dates else ()
 
     @cached_property
     def stand_in(self) -> Functional | None:
-        simpler, sde = self.functional.stand_in, self.problem.sde
+        sde = self.problem.sde
+        simpler = None if sde.jumps else self.functional.stand_in
         if (
             not simpler
             or not simpler.watching
@@ -90,7 +95,7 @@ class Setup:
     @cached_property
     def spans(self) -> list[Span]:
         horizon = self.problem.horizon
-        if not self.dates:
+        if not self.dates or horizon == math.inf:
             return [Span(0.0, self.span or horizon, self.first_steps)]
         knots = np.unique([0.0, *self.dates, horizon])
         if self.base:
@@ -125,7 +130,7 @@ class Setup:
 
     def h(self, level: int) -> float:
         """The level's longest step."""
-        if level < self.base or not self.dates:
+        if level < self.base or not self.dates or self.span:
             return (self.span or self.problem.horizon) / self.steps(level)
         return self._on_base[1] / self.refinement ** (level - self.base)
 

@@ -70,7 +70,7 @@ class Stepper:
             values = [drawn.get(x, fixed) for x, fixed in zip(self.sde.state, values, strict=True)]
         for state in self.fine + self.coarse:
             stage.update(state, values)
-        if self.setup.problem.time_jumps:
+        if self.setup.problem.needs_phase:
             stage.update([PHASE], [stage.uniform()])
         return stage
 
@@ -86,7 +86,7 @@ class Stepper:
 
     def noise(self, stage: Stage, steps: int, role: str = MOTION) -> Increments:
         """Draws the noise of that many fine steps."""
-        if self.sde.deterministic:
+        if not self.sde.normals_per_step:
             return [[]] * steps
         return [self.setup.scheme.noise(stage, self.sde, role) for _ in range(steps)]
 
@@ -119,13 +119,16 @@ class Stepper:
             scaled = [sympy.sqrt(STEP) * unit for unit in units]
             points[-1] = self.before_step(points[-1], h)
             free = self.setup.scheme.staged_step(stage, self.sde, points[-1], h, scaled)
-            moved = list(map(self._kept_in_range, self.sde.state, free))
+            moved = list(map(self.kept_in_range, self.sde.state, free))
             points.append(self.sde.point([stage.let(x) for x in moved], time + number * h))
         return Course(points, h, increments)
 
-    def _kept_in_range(self, x: Symbol, value: Expr) -> Expr:
+    def reflected(self, x: Symbol, value: Expr) -> Expr:
+        return _mirrored(value, *self.sde.walls[x], str(x)) if x in self.sde.walls else value
+
+    def kept_in_range(self, x: Symbol, value: Expr) -> Expr:
         if x in self.sde.walls:
-            return _mirrored(value, *self.sde.walls[x], str(x))
+            return self.reflected(x, value)
         if x in self.setup.problem.kept_positive:
             return Absolute(value)
         # Past zero, the drift that made a population grow would blow its overshoot up.
@@ -142,11 +145,14 @@ class Stepper:
     def horizon(self) -> Expr:
         return parameter("horizon", self.setup.problem.horizon)
 
-    def payouts(self, stage: Stage) -> list[list[Expr]]:
+    def payouts(self, stage: Stage, time: Expr | None = None) -> list[list[Expr]]:
         """For each path, what a payoff on the final state pays in each of its outputs."""
-        payouts = self.setup.problem.functional.payouts
+        payouts, time = (
+            self.setup.problem.functional.payouts,
+            self.horizon if time is None else time,
+        )
         return [
-            [payout.xreplace(self.sde.point(state, self.horizon)) for payout in payouts]
+            [payout.xreplace(self.sde.point(state, time)) for payout in payouts]
             for state in self.states_after(stage)
         ]
 

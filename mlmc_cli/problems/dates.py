@@ -29,15 +29,21 @@ def _read_dates(value: Any) -> int | list[float]:
 Dates = Annotated[int | list[float], BeforeValidator(_read_dates), NUMERIC_OR_LIST]
 
 
-def times_of(dates: int | list[float], horizon: float) -> tuple[float, ...]:
+def times_of(
+    dates: int | list[float], horizon: float, key: str = "dates", in_order: bool = True
+) -> tuple[float, ...]:
     """A number n stands for T/n, 2T/n, ..., T."""
+    if isinstance(dates, int) and horizon == math.inf:
+        raise SpecError("A number of times needs a finite horizon. List the times.", key)
     if isinstance(dates, int):  # rounded, so that a test such as t >= 0.3 holds on its date
         return (*(float(f"{horizon * n / dates:.15g}") for n in range(1, dates)), horizon)
     if min(dates) < 0 or max(dates) > horizon * (1 + 1e-12):
-        raise SpecError(f"Every date must lie from 0 to the horizon, {horizon:g}.", "dates")
-    for before, after in pairwise(dates):
+        raise SpecError(
+            f"Every date must lie from 0 to the horizon, {horizon:g}. Change that, or them.", key
+        )
+    for before, after in pairwise(dates if in_order else ()):
         if after < before:
-            raise SpecError(f"{after:g} comes after {before:g}. List the dates in order.", "dates")
+            raise SpecError(f"{after:g} comes after {before:g}. List the dates in order.", key)
     return tuple(min(date, horizon) for date in dates)
 
 

@@ -8,6 +8,7 @@ import traceback
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 
 from mlmc_cli.errors import SpecError
 from mlmc_cli.problems.registry import Entry
@@ -37,13 +38,14 @@ def _load_installed() -> None:
 
 
 def _load_file(path: Path) -> None:
-    name = f"_mlmc_plugin_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
+    name = _module_name(path)
     spec = importlib.util.spec_from_file_location(name, path)
     if spec is None or not path.is_file():
         raise SpecError(f"The plugin {path} is no Python file. Give the path of a .py file.")
     source = path.read_bytes()
     digest = hashlib.sha256(source).hexdigest()
     if getattr(sys.modules.get(name), "__digest__", None) == digest:
+        LOADED_FILES.append(LOADED_FILES.pop(LOADED_FILES.index(str(path))))
         return
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     try:
@@ -55,8 +57,17 @@ def _load_file(path: Path) -> None:
         place = f"{path}:{lines[-1]}" if lines else path
         raise SpecError(f"{place}: The plugin failed to load: {error!r}. Mend it.") from error
     vars(module)["__digest__"] = digest
-    if str(path) not in LOADED_FILES:
-        LOADED_FILES.append(str(path))
+    LOADED_FILES[:] = [*(each for each in LOADED_FILES if each != str(path)), str(path)]
+
+
+def _module_name(path: Path) -> str:
+    return f"_mlmc_plugin_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
+
+
+def plugin_modules() -> list[ModuleType]:
+    """The files that have been loaded, with the latest last."""
+    modules = (sys.modules[_module_name(Path(path))] for path in LOADED_FILES)
+    return [module for module in modules if hasattr(module, "__digest__")]
 
 
 def source_digest(entry: Entry) -> str:

@@ -24,6 +24,8 @@ from mlmc_cli.errors import SpecError, excerpt, under
 from mlmc_cli.expressions.bounds import bounds_of
 from mlmc_cli.expressions.names import named_numbers
 from mlmc_cli.expressions.scope import Written
+from mlmc_cli.problems.discounting import discounted
+from mlmc_cli.problems.jumps import with_jumps
 from mlmc_cli.problems.models import Model
 from mlmc_cli.problems.payoffs import Context, Payoff
 from mlmc_cli.problems.sde import Sde
@@ -39,9 +41,13 @@ class Problem:
     formulas: Mapping[str, Written]  # the spec's own expressions, by key
 
     @staticmethod
-    def of(model: Model, payoff: Payoff, horizon: float, tamed: bool = True) -> "Problem":
+    def of(
+        model: Model, payoff: Payoff, horizon: float, tamed: bool = True, whole: bool = False
+    ) -> "Problem":
         with under("sde"):
             sde = replace(model.equation(), tamed=tamed)
+            if model.takes_jumps() and model.jumps:
+                sde = with_jumps(sde, model.jumps, horizon)
         for name in named_numbers().keys() & {*sde.start, "x"} - {"horizon"}:
             own = name in getattr(model, "parameters", ())
             message = f"{excerpt(name)} stands for the state already. Choose another name."
@@ -50,15 +56,16 @@ class Problem:
             message = "Only a payoff with a domain can run without end. Give a finite horizon."
             raise SpecError(message, "horizon")
         with under("payoff"):
-            context = Context(sde, horizon)
+            context = Context(sde, horizon, whole)
             functional = payoff.functional(context)
-            # A stopped path is discounted from the time at which it stops, by its potential.
-            exponent = 0 if functional.stopping else -payoff.discount_rate * horizon
-            if abs(exponent) > 100:
-                raise SpecError("Rate times horizon is over the limit of 100.", "discount_rate")
+            sde, functional, discount = discounted(context, functional, payoff.discount_rate)
+        if whole and functional.thresholds:
+            message = "They need one number for each path. Use type: european or exit_time."
+            raise SpecError(message, "statistics")
+        functional = replace(functional, whole=True) if whole else functional
         formulas = {f"sde.{key}": formula for key, formula in sde.formulas.items()}
         formulas |= {f"payoff.{key}": formula for key, formula in context.formulas.items()}
-        return Problem(sde, context.horizon, functional, math.exp(exponent), formulas)
+        return Problem(sde, context.horizon, functional, discount, formulas)
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -97,7 +104,10 @@ class Problem:
     @cached_property
     def along_the_path(self) -> list[Expr]:
         """Every expression that a path meets before it ends."""
-        return [*self.sde.coefficients, *self.watched_on_the_way]
+        triggers = [
+            each for jump in self.sde.jumps for each in (jump.rate, jump.when) if each is not None
+        ]
+        return [*self.sde.coefficients, *triggers, *self.watched_on_the_way]
 
     @cached_property
     def kept_positive(self) -> set[Symbol]:
@@ -113,6 +123,14 @@ class Problem:
     def time_jumps(self) -> list[Expr]:
         at_exit = [self.functional.payout] if self.functional.stopping else []
         return jumps_in_time(*self.along_the_path, *at_exit)
+
+    @property
+    def needs_phase(self) -> bool:
+        """Whether paths draw a random share of a step, at which they read what jumps in time.
+
+        An exit time also takes it where its law is wanted, which would else sit on the grid.
+        """
+        return bool(self.time_jumps or (self.functional.whole and self.functional.stopping))
 
     def explain_failure(self) -> str:
         """The likely cause of a sample that is not finite, with its remedy."""

@@ -41,6 +41,33 @@ _KNOWN_AS = {
             "first_passage first_passage_time hitting_time",
             "type: exit_time, with a domain",
         ),
+        (
+            "payoff",
+            "quantile var variance std percentile value_at_risk cvar shortfall expected_shortfall",
+            "type: european with a value, and statistics: [variance, quantile(0.99)] at the top "
+            "level",
+        ),
+        (
+            "payoff",
+            "steady_state long_run ergodic equilibrium invariant",
+            "type: stationary, with a value",
+        ),
+        (
+            "payoff",
+            "american bermudan",
+            "type: vanilla for a European option. Early exercise is not supported",
+        ),
+        ("model", "merton76 jump_diffusion merton_jump_diffusion", "model: merton"),
+        (
+            "model",
+            "kou hawkes poisson compound_poisson gillespie ssa reactions lif",
+            "model: custom, with jumps: [{rate: 2, update: {y: y + 1}}]",
+        ),
+        (
+            "scheme",
+            "ssa gillespie direct tau_leaping",
+            "scheme: auto. Jumps alone are simulated exactly",
+        ),
         ("payoff", "mean expectation terminal", "type: european, with a value"),
         ("scheme", "sriw1 sosri sra1 srk heun euler_heun rk4 runge_kutta qe", "scheme: auto"),
         ("scheme", "euler_maruyama em", "scheme: euler"),

@@ -61,6 +61,27 @@ class SquareRoot(NamedTuple):
     rho: float = 0.0
 
 
+class Jump(NamedTuple):
+    """New values for some components, with one trigger: a `rate`, some `times`, or `when`."""
+
+    updates: Mapping[Symbol, Expr]  # in the state before the jump, and in the draws below
+    rate: Expr | None = None
+    times: Sequence[float] = ()
+    when: Expr | None = None
+    normals: Sequence[Symbol] = ()
+    uniforms: Sequence[Symbol] = ()
+    key: str = "sde.jump_rate"  # of its trigger in the spec
+
+
+class LognormalJumps(NamedTuple):
+    """Jumps at a constant rate that add a normal number to a price's logarithm."""
+
+    price: Symbol
+    rate: float
+    mean: float
+    sd: float
+
+
 class RandomStart(NamedTuple):
     values: Mapping[Symbol, Expr]  # of the components that are random, in the draws below
     normals: Sequence[Symbol]
@@ -86,6 +107,10 @@ class Sde:
     walls: Mapping[Symbol, tuple[float, float]] = field(default_factory=dict)
 
     tamed: bool = True
+    jumps: Sequence[Jump] = ()
+    lognormal_jumps: LognormalJumps | None = (
+        None  # the first of `jumps`, if it commutes with the flow
+    )
 
     @cached_property
     def state(self) -> list[Symbol]:
@@ -113,11 +138,11 @@ class Sde:
 
     @property
     def deterministic(self) -> bool:
-        return not any(self.rows.values())
+        return not any(self.rows.values()) and not self.jumps
 
     @property
     def normals_per_step(self) -> int:
-        return 0 if self.deterministic else self.noise.count
+        return self.noise.count if any(self.rows.values()) else 0
 
     @cached_property
     def noise_coefficients(self) -> list[Expr]:
@@ -235,6 +260,11 @@ class Sde:
             sympy.Add(*(term * self.noise.correlation(*pair) / 2 for pair, term in terms.items()))
             for terms in self.second_order
         ]
+
+    def moves(self, expression: Expr | None) -> bool:
+        """Whether an expression changes between two jumps."""
+        moving = {TIME, *(x for x in self.state if self.rows[x] or self.drifts[x] != 0)}
+        return expression is not None and bool(variables(expression) & moving)
 
     def velocity(self, expression: Expr) -> Expr:
         """The rate of change of an expression on which no noise acts directly."""

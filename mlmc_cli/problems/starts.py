@@ -3,47 +3,21 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import sympy
 
-from mlmc_cli.engine.symbolic import Expr, Symbol, evaluate, variables
+from mlmc_cli.engine.symbolic import Expr, Symbol, variables
 from mlmc_cli.errors import SpecError, under
 from mlmc_cli.expressions.parser import parse_number
 from mlmc_cli.expressions.scope import Scope
+from mlmc_cli.problems.draws import Draws
 from mlmc_cli.problems.sde import RandomStart, state_symbols
-
-_TRIALS = 4096  # draws that a start is tried on
-
-
-class _Draws:
-    def __init__(self) -> None:
-        self.normals: list[Symbol] = []
-        self.uniforms: list[Symbol] = []
-
-    def normal(self, mean: Expr, sd: Expr) -> Expr:
-        if not variables(sd) and evaluate(sd) < 0:
-            raise SpecError("a standard deviation cannot be negative")
-        self.normals.append(sympy.Symbol(f"start_normal{len(self.normals)}"))
-        return mean + sd * self.normals[-1]
-
-    def uniform(self, low: Expr, high: Expr) -> Expr:
-        if not variables(high - low) and evaluate(high - low) < 0:
-            raise SpecError("uniform needs its low end first")
-        self.uniforms.append(sympy.Symbol(f"start_uniform{len(self.uniforms)}"))
-        return low + (high - low) * self.uniforms[-1]
-
-    def tried(self, value: Expr) -> np.ndarray:
-        generator, used = np.random.default_rng(0), value.free_symbols
-        draws = {each: generator.standard_normal(_TRIALS) for each in self.normals if each in used}
-        draws |= {each: generator.random(_TRIALS) for each in self.uniforms if each in used}
-        return np.atleast_1d(evaluate(value, draws))
 
 
 def read_starts(
     texts: Mapping[str, str], numbers: Mapping[str, float], walls: Mapping[str, Sequence[float]]
 ) -> tuple[dict[str, float], RandomStart | None]:
     """Each component's start, which is the median of a random one."""
-    draws, scope = _Draws(), Scope({}, numbers)
-    scope.special = {"normal": draws.normal, "uniform": draws.uniform}
+    draws, scope = Draws("start"), Scope({}, numbers)
+    scope.special = draws.functions
     typical: dict[str, float] = {}
     random: dict[Symbol, Expr] = {}
     for symbol, (name, text) in zip(state_symbols(len(texts)), texts.items(), strict=True):

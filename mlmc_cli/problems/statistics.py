@@ -3,10 +3,22 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import ClassVar, Literal
 
 import sympy
 
-from mlmc_cli.engine.symbolic import ZERO, Exp, Expr, Less, Log, Maximum, Minimum, parameter
+from mlmc_cli.engine.symbolic import (
+    ONE,
+    ZERO,
+    Exp,
+    Expr,
+    Less,
+    LessEqual,
+    Log,
+    Maximum,
+    Minimum,
+    parameter,
+)
 from mlmc_cli.problems.shapes.needs import Segment, Statistic
 
 _IMAGES = 3  # on each side; with steps no wider than the corridor, the next adds under 1e-7
@@ -62,6 +74,7 @@ class Survival(Statistic):
     """The probability that the path has stayed between two levels. Either may be infinite."""
 
     kind = "crossing"
+    draw: ClassVar[Literal["uniform"] | None] = None
     exact = True
     low: float
     high: float
@@ -97,3 +110,13 @@ class Survival(Statistic):
         shifts = [k * width for k in range(-_IMAGES, _IMAGES + 1)]
         images = (Exp(rate * s * (s + b - a)) - Exp(rate * (s + a) * (s + b)) for s in shifts)
         return so_far * Maximum(sympy.Add(*images), ZERO)
+
+
+@dataclass(frozen=True)
+class Crossing(Survival):
+    """1 if the path has stayed between the levels and 0 if not, drawn with the bridge's chance."""
+
+    draw = "uniform"
+
+    def bridged(self, so_far: Expr, segment: Segment) -> Expr:
+        return so_far * LessEqual(segment.draw, super().bridged(ONE, segment))

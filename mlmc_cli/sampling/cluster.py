@@ -1,31 +1,22 @@
-"""Chunks on a Dask cluster. A spec's description goes out, and moments come back."""
+"""Chunks on a Dask cluster."""
 
 import json
-import pkgutil
 import platform
 import queue
-import threading
 import time
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from itertools import islice
 from typing import Any
 
 from mlmc_cli.driver.hierarchy import Chunk
 from mlmc_cli.driver.moments import Tally
-from mlmc_cli.engine.backends import load_backend
-from mlmc_cli.engine.kernel import Backend, Notify
+from mlmc_cli.engine.kernel import Notify
 from mlmc_cli.errors import MlmcError, excerpt
-from mlmc_cli.problems.plugins import LOADED_FILES, load_plugins
-from mlmc_cli.sampling.chunks import decode, encode
 from mlmc_cli.sampling.hierarchy import AnyStated
-from mlmc_cli.sampling.identity import code_digest, identity_of
-from mlmc_cli.version import __version__
+from mlmc_cli.sampling.jobs import SAME_RELEASE, job_of, release, run_chunk, tally_of
 
 _CONNECT_SECONDS = 10
 _NOTICE_SECONDS = 5
-_SAME_RELEASE = "Install the same release of mlmc-cli, and the same plugins, on every worker."
-_PREPARING = threading.Lock()
 
 
 class Cluster:
@@ -68,7 +59,7 @@ class Cluster:
 
         def report() -> dict[str, str]:  # local, so that it is sent whole, and runs anywhere
             try:
-                from mlmc_cli.sampling.cluster import describe_worker
+                from mlmc_cli.sampling.jobs import describe_worker
 
                 return describe_worker(backend)
             except Exception as error:
@@ -76,10 +67,10 @@ class Cluster:
 
         reports = self._client.run(report)
         for address, found in reports.items():
-            if found["release"] != _release():
+            if found["release"] != release():
                 raise MlmcError(
                     f"The worker at {address} has another version: {found['release']}, where this "
-                    f"machine has {_release()}. {_SAME_RELEASE}"
+                    f"machine has {release()}. {SAME_RELEASE}"
                 )
         fingerprints = sorted({found["fingerprint"] for found in reports.values()})
         if len(fingerprints) > 1:
@@ -103,10 +94,7 @@ class Cluster:
     def run(
         self, hierarchy: AnyStated, identity: dict[str, Any], chunks: Sequence[Chunk]
     ) -> Iterator[tuple[Chunk, Tally]]:
-        job = json.dumps(
-            {"identity": identity, "backend": self._backend, "plugins": LOADED_FILES}
-            | {"builder": hierarchy.builder, "shipment": hierarchy.shipment}
-        )
+        job = job_of(hierarchy, identity, self._backend)
         threads, counted = self.count, time.monotonic()
         waiting, finished = iter(chunks), queue.SimpleQueue[Any]()
         running: dict[Any, Chunk] = {}
@@ -131,14 +119,13 @@ class Cluster:
                         )
                     continue
                 result = future.result()
-                if "error" in result:
-                    raise MlmcError(f"A worker failed: {result['error']}")
+                tally = tally_of(result, "A worker failed: ")
                 if result["fingerprint"] not in self.fingerprint:
                     self._notify(
                         "A worker with another processor has joined. Its samples are kept, but "
                         "their last digits may not repeat."
                     )
-                yield running.pop(future), decode(result)
+                yield running.pop(future), tally
         except MlmcError:
             raise
         except Exception as error:  # Dask has many, and they differ between its releases
@@ -152,44 +139,9 @@ def _lost(error: Exception) -> MlmcError:
     if "deserializ" in str(error) or isinstance(error, ImportError):
         return MlmcError(
             "The scheduler cannot load the tasks. It needs mlmc-cli and this Python version too. "
-            f"{_SAME_RELEASE}"
+            f"{SAME_RELEASE}"
         )
     return MlmcError(
         f"The cluster was lost ({error!r}). Finished chunks are stored: run the same "
         "command again, with or without --scheduler, to go on."
     )
-
-
-def _release() -> str:
-    return f"mlmc-cli {__version__} ({code_digest()})"
-
-
-def describe_worker(backend: str) -> dict[str, str]:
-    return {"release": _release(), "fingerprint": load_backend(backend, _silence).fingerprint}
-
-
-def _silence(_: str) -> None:
-    pass
-
-
-@lru_cache(maxsize=16)
-def _built(job: str) -> tuple[AnyStated, Backend]:
-    asked = json.loads(job)
-    identity = asked["identity"]
-    load_plugins(asked["plugins"])
-    hierarchy = pkgutil.resolve_name(asked["builder"])(asked["shipment"], identity["seed"])
-    if identity_of(hierarchy, identity["backend"]) != identity:  # it may have joined of late
-        raise MlmcError(f"it has another version: {_release()}. {_SAME_RELEASE}")
-    return hierarchy, load_backend(asked["backend"], _silence)
-
-
-def run_chunk(job: str, chunk_text: str) -> dict[str, Any]:
-    """Runs on a worker, and gives the chunk's tally or an error as plain data."""
-    chunk = Chunk(*json.loads(chunk_text))
-    try:
-        with _PREPARING:
-            hierarchy, backend = _built(job)
-            hierarchy.prepare(chunk, backend)
-        return encode(hierarchy.sample(chunk, backend)) | {"fingerprint": backend.fingerprint}
-    except MlmcError as error:
-        return {"error": str(error)}

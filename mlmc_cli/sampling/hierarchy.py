@@ -1,13 +1,13 @@
 """A hierarchy that a spec states, so that its samples can be stored, shipped and reported."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from mlmc_cli.driver.hierarchy import Chunk, Hierarchy, Limits
+from mlmc_cli.driver.moments import Tally
 from mlmc_cli.engine.kernel import Backend
 from mlmc_cli.rows import Row
-from mlmc_cli.sampling.chunks import ChunkSize
 from mlmc_cli.statement.schema import Statement
 
 S = TypeVar("S", bound=Statement)
@@ -19,6 +19,7 @@ class Stated(Hierarchy, Generic[S_co]):
 
     spec: S_co
     builder: ClassVar[str]  # "module:function", which makes it again from its shipment and seed
+    holds_the_lock: ClassVar[bool] = False  # if so, threads gain nothing, and processes run it
 
     @property
     @abstractmethod
@@ -41,7 +42,16 @@ class Stated(Hierarchy, Generic[S_co]):
         """The columns that name the method in a result: `scheme`, `estimator` and any others."""
 
     @abstractmethod
-    def chunk_size(self, backend: Backend) -> ChunkSize: ...
+    def chunks(self, whole: Chunk, effort: float, backend: Backend) -> Iterable[Chunk]:
+        """Cuts a range at points that are the same for every range. See `chunks.cut`."""
+
+    @abstractmethod
+    def restated(self, spec: Any) -> Self:
+        """The hierarchy of a spec that differs from this one's in some entries."""
+
+    def notes(self, tallies: Sequence[Tally]) -> list[str]:
+        """Warnings about what the samples show."""
+        return []
 
     def prepare(self, chunk: Chunk, backend: Backend) -> object:
         """Does what should not count as time spent sampling, such as compiling."""

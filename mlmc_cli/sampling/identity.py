@@ -10,10 +10,12 @@ from mlmc_cli.sampling.hierarchy import AnyStated
 # The packages whose code can change a sample. A test holds the list to the import contract.
 NUMERICAL = (
     *(
+        "samplers",
         "choice",
         "sampling",
         "derivatives",
         "importance",
+        "statistics",
         "analysis",
         "statement",
         "estimators",
@@ -35,8 +37,11 @@ def code_digest() -> str:
 
 def identity_of(hierarchy: AnyStated, backend_fingerprint: str) -> dict[str, Any]:
     """All that decides a hierarchy's samples. It is the key under which they are stored."""
+    problem = hierarchy.description | hierarchy.variant
+    if tables := hierarchy.spec.named_tables:  # their numbers would swamp the store
+        problem["tables"] = {name: table.digest for name, table in tables.items()}
     return {
-        "problem": hierarchy.description | hierarchy.variant,
+        "problem": problem,
         "seed": hierarchy.spec.seed,
         "backend": backend_fingerprint,
         "code": [code_digest(), *hierarchy.foreign_code],

@@ -11,7 +11,7 @@ from mlmc_cli.driver.hierarchy import Chunk
 from mlmc_cli.driver.moments import Tally
 from mlmc_cli.driver.source import Progress, Source
 from mlmc_cli.engine.kernel import Backend
-from mlmc_cli.sampling.chunks import SHARED, cut, next_rung
+from mlmc_cli.sampling.chunks import SHARED, next_rung
 from mlmc_cli.sampling.hierarchy import AnyStated
 from mlmc_cli.sampling.identity import identity_of
 from mlmc_cli.sampling.store import StoreFolder
@@ -70,8 +70,8 @@ class StoredSource(Source[Stated_co]):
     def _run(self, ranges: Sequence[Chunk], efforts: dict[int, float]) -> list[Tally]:
         if self._joint:
             return [each.output(self._output) for each in self._joint._run(ranges, efforts)]
-        site, size = self.site, self.hierarchy.chunk_size(self.site.backend)
-        pieces = [list(cut(whole, efforts[whole.level], size)) for whole in ranges]
+        site = self.site
+        pieces = [list(self.hierarchy.chunks(r, efforts[r.level], site.backend)) for r in ranges]
         work = {chunk: chunk.count * efforts[chunk.level] for each in pieces for chunk in each}
         tallies = {} if self._kept is None else self._kept
         stored = {c: tally for c in work if c not in tallies and (tally := self._store.get(c))}

@@ -1,15 +1,25 @@
 """Who runs the chunks."""
 
+import json
 import os
-from collections.abc import Iterator, Sequence
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from functools import partial
 from itertools import islice
 from typing import Any, Protocol
 
 from mlmc_cli.driver.hierarchy import Chunk
 from mlmc_cli.driver.moments import Tally
 from mlmc_cli.engine.kernel import Backend
+from mlmc_cli.errors import MlmcError
 from mlmc_cli.sampling.hierarchy import AnyStated
+from mlmc_cli.sampling.jobs import job_of, run_chunk, tally_of
+
+_SECONDS_BEFORE_PROCESSES = 0.3
+_ONE_THREAD_EACH = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
 
 
 class Workers(Protocol):
@@ -36,13 +46,15 @@ def usable_cores() -> int:
     return cores or 1
 
 
-class Threads:
-    """Both backends release the interpreter's lock while they compute."""
+class Local:
+    """Workers on this machine: threads for kernels, and processes for a user's own Python."""
 
     def __init__(self, count: int | None, backend: Backend) -> None:
         self.count, self.fingerprint = count or usable_cores(), backend.fingerprint
         self._backend = backend
-        self._pool = ThreadPoolExecutor(self.count, thread_name_prefix="mlmc")
+        self._threads = ThreadPoolExecutor(self.count, thread_name_prefix="mlmc")
+        self._processes: Any = None
+        self._seconds_alone = 0.0
 
     def prepare(self, hierarchy: AnyStated, chunks: Sequence[Chunk]) -> None:
         for chunk in {chunk[:2]: chunk for chunk in chunks}.values():
@@ -51,15 +63,45 @@ class Threads:
     def run(
         self, hierarchy: AnyStated, identity: dict[str, Any], chunks: Sequence[Chunk]
     ) -> Iterator[tuple[Chunk, Tally]]:
-        if self.count == 1:
-            yield from ((chunk, hierarchy.sample(chunk, self._backend)) for chunk in chunks)
+        if self.count > 1 and not hierarchy.holds_the_lock:
+            sample = partial(hierarchy.sample, backend=self._backend)
+            yield from self._side_by_side(lambda each: self._threads.submit(sample, each), chunks)
             return
+        # Processes are slow to start, so a short run does without them.
+        waiting = list(chunks)
+        while waiting and (self.count == 1 or self._seconds_alone < _SECONDS_BEFORE_PROCESSES):
+            chunk, started = waiting.pop(), time.perf_counter()
+            yield chunk, hierarchy.sample(chunk, self._backend)
+            self._seconds_alone += time.perf_counter() - started
+        if waiting:
+            yield from self._in_processes(job_of(hierarchy, identity, "numpy"), waiting)
+
+    def _in_processes(self, job: str, chunks: Sequence[Chunk]) -> Iterator[tuple[Chunk, Tally]]:
+        import loky  # unlike Python's own pool, it works in notebooks and in scripts with no guard
+
+        self._processes = self._processes or loky.ProcessPoolExecutor(
+            self.count, initializer=_serve_quietly, env=_ONE_THREAD_EACH
+        )
+        try:
+            for chunk, result in self._side_by_side(
+                lambda chunk: self._processes.submit(run_chunk, job, json.dumps(chunk)), chunks
+            ):
+                yield chunk, tally_of(result)
+        except loky.BrokenProcessPool as error:
+            raise MlmcError(
+                "A worker process died, perhaps for lack of memory or from a crash in the sampler. "
+                "Finished samples are kept. Try --workers 1."
+            ) from error
+
+    def _side_by_side(
+        self, submit: Callable[[Chunk], Future[Any]], chunks: Sequence[Chunk]
+    ) -> Iterator[tuple[Chunk, Any]]:
         waiting = iter(chunks)
-        running: dict[Future[Tally], Chunk] = {}
+        running: dict[Future[Any], Chunk] = {}
         try:
             while True:
                 for chunk in islice(waiting, 4 * self.count - len(running)):
-                    running[self._pool.submit(hierarchy.sample, chunk, self._backend)] = chunk
+                    running[submit(chunk)] = chunk
                 if not running:
                     return
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -69,4 +111,19 @@ class Threads:
                 future.cancel()
 
     def close(self) -> None:
-        self._pool.shutdown(wait=False, cancel_futures=True)
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        if self._processes:
+            self._processes.shutdown(wait=False, kill_workers=True)
+
+
+def _serve_quietly() -> None:
+    """A worker leaves an interruption to its parent, and ends when the parent has."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -23,8 +23,8 @@ _MOST_LEVERAGE = 0.3  # beyond it, the trapezoid rule's error swamps the price's
 
 @register
 class ExactVariance(Scheme):
-    """For cir and heston: the square-root process is drawn from its own law, at any Feller
-    ratio."""
+    """For the equations of cir and heston: the square-root process is drawn from its own law, at
+    any Feller ratio."""
 
     name = "exact_variance"
     preference = 4
@@ -33,7 +33,10 @@ class ExactVariance(Scheme):
 
     def objection(self, sde: Sde) -> str | None:
         if not sde.square_root:
-            return "The scheme exact_variance is only for the models cir and heston. Remove it."
+            return (
+                "The scheme exact_variance is only for the equations of cir and heston, with "
+                "constant numbers. Remove it."
+            )
         return None if sde.square_root.xi else "The variance has no noise. Use the scheme euler."
 
     def accuracy(self, sde: Sde) -> Accuracy:
@@ -61,7 +64,7 @@ class ExactVariance(Scheme):
         )
         watches = functional.watching.watches if functional.watching else ()
         watched = root and any(root.price in variables(watch.underlying) for watch in watches)
-        if functional.stopping or watched:
+        if functional.stopping or watched or problem.sde.jumps:
             return (
                 "The scheme exact_variance knows a price on dates alone, and no Brownian path "
                 "between."

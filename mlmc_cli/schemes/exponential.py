@@ -50,7 +50,7 @@ class Exponential(Euler):
 
     def suits(self, problem: Problem) -> bool:
         sde, functional = problem.sde, problem.functional.by_dates or problem.functional
-        if sde.square_root or not self.is_exact(sde):
+        if sde.square_root or not self.is_exact(sde) or self.payoff_objection(problem):
             return False
         if functional.stopping or (functional.watching and functional.watching.watches):
             # Between its steps, a component that only decays is followed no better than by Euler,
@@ -58,6 +58,11 @@ class Exponential(Euler):
             coupled = any(sde.jacobian[x].keys() - {x} for x in linear_flow(sde).components)
             return coupled or not linear_flow(sde).components
         return True
+
+    def payoff_objection(self, problem: Problem) -> str | None:
+        if problem.sde.jumps and linear_flow(problem.sde).components:
+            return "A linear flow is exact for steps of one length, and jumps cut them. Use euler."
+        return None
 
     def tames(self, sde: Sde) -> bool:
         solved = {*_proportional(sde), *linear_flow(sde).components}

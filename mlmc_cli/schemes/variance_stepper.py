@@ -36,6 +36,8 @@ class VarianceStepper(Stepper):
         assert self.sde.square_root
         self._root = self.sde.square_root
         count = len(self.fine + self.coarse) if self._root.price else 0
+        self._variance = self.sde.state.index(self._root.variance)
+        self._price = 1 - self._variance
         self._undrawn = sympy.symbols(f"undrawn:{count}", seq=True) if count else ()  # a variance
         self._growth = sympy.symbols(f"growth:{count}", seq=True) if count else ()  # a logarithm
 
@@ -47,7 +49,7 @@ class VarianceStepper(Stepper):
     def advance(
         self, stage: Stage, increments: Increments | None = None, time: Expr = TIME
     ) -> tuple[list[Course], list[Course]]:
-        variances = [self.fine[0][-1]]
+        variances = [self.fine[0][self._variance]]
         for _ in range(self.substeps):
             variances.append(stage.let(next_variance(stage, self._root, variances[-1], STEP)))
         fine = self._along(stage, 0, variances, time, STEP)
@@ -61,15 +63,17 @@ class VarianceStepper(Stepper):
         self, stage: Stage, number: int, variances: list[Expr], time: Expr, h: Expr
     ) -> Course:
         state = (self.fine + self.coarse)[number]
-        price = state[:-1]
-        if price:
+        if self._root.price:
             growths, spreads = zip(
                 *(price_growth(self._root, *ends, h) for ends in pairwise(variances)), strict=True
             )
             stage.update([self._growth[number]], [sympy.Add(self._growth[number], *growths)])
             stage.update([self._undrawn[number]], [sympy.Add(self._undrawn[number], *spreads)])
-        stage.update(state[-1:], variances[-1:])
-        points = [self.sde.point([*price, v], time + n * h) for n, v in enumerate(variances)]
+        stage.update([state[self._variance]], variances[-1:])
+        points = [
+            self.sde.point(state, time + n * h) | {self._root.variance: v}
+            for n, v in enumerate(variances)
+        ]
         return Course(points, h, [])
 
     def states_after(self, stage: Stage) -> list[list[Expr]]:
@@ -78,18 +82,18 @@ class VarianceStepper(Stepper):
             self.fine + self.coarse, self._growth, self._undrawn, strict=False
         ):
             last, growth, variance = (
-                stage.let(stage.updates.get(x, x)) for x in (state[0], *gathered)
+                stage.let(stage.updates.get(x, x)) for x in (state[self._price], *gathered)
             )
             price = last * Exp(growth + sympy.sqrt(variance) * normal - variance / 2)
-            stage.update([state[0], *gathered], [stage.let(price), ZERO, ZERO])
+            stage.update([state[self._price], *gathered], [stage.let(price), ZERO, ZERO])
         return super().states_after(stage)
 
-    def payouts(self, stage: Stage) -> list[list[Expr]]:
+    def payouts(self, stage: Stage, time: Expr | None = None) -> list[list[Expr]]:
         formula = closed_form(self.setup.problem)
         if not formula:
-            return super().payouts(stage)
+            return super().payouts(stage, time)
         return [
-            [formula(stage.let(state[0] * Exp(growth)), undrawn)]
+            [formula(stage.let(state[self._price] * Exp(growth)), undrawn)]
             for state, growth, undrawn in zip(
                 self.fine + self.coarse, self._growth, self._undrawn, strict=True
             )
@@ -102,6 +106,8 @@ def closed_form(problem: Problem) -> Callable[[Expr, Expr], Expr] | None:
     It takes the price's mean and the variance of its logarithm, both given the variance's path.
     """
     root, struck, edge = problem.sde.square_root, problem.functional.struck, problem.functional.edge
+    if problem.functional.whole:
+        return None
     if not root or not root.price or abs(root.rho) == 1 or problem.sde.at_start(root.price) <= 0:
         return None
     if struck and struck.price == root.price:

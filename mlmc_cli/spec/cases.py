@@ -3,18 +3,22 @@
 import logging
 from collections.abc import Iterable, Sequence
 from functools import reduce
+from typing import Any
 
 from pydantic import ValidationError
 
 from mlmc_cli.choice.case import Case
 from mlmc_cli.errors import SpecError, excerpt
+from mlmc_cli.samplers.case import SamplerCase
+from mlmc_cli.samplers.functions import LevelFunction
+from mlmc_cli.sampling.hierarchy import Stated
 from mlmc_cli.spec.hints import calendar_dates
 from mlmc_cli.spec.messages import explain, located
 from mlmc_cli.spec.nodes import Node, from_python, merged
-from mlmc_cli.spec.schema import LAYERS, SECTIONS, Spec
+from mlmc_cli.spec.schema import LAYERS, SECTIONS, SamplerSpec, Spec
 from mlmc_cli.statement.schema import PROBLEM_KEYS
 
-SpecCase = Case[Spec]
+SpecCase = Stated[Spec]
 
 MOST_LABELS = 100
 _MOST_ERRORS = 20
@@ -31,8 +35,10 @@ _EFFORT_KEYS = (
 )
 
 
-def build_cases(document: Node, overrides: Sequence[Node], quick: bool) -> list[SpecCase]:
-    """Raises one SpecError with every mistake that was found."""
+def build_cases(
+    document: Node, overrides: Sequence[Node], quick: bool, function: LevelFunction | None = None
+) -> list[SpecCase]:
+    """Raises one SpecError with every mistake. `function` is a sampler that was given in Python."""
     given = reduce(merged, overrides, Node({}, document.origin))
     layers = _layered(document, given, quick)
     dates = (each for root in layers for each in calendar_dates(root.only(PROBLEM_KEYS)))
@@ -41,7 +47,7 @@ def build_cases(document: Node, overrides: Sequence[Node], quick: bool) -> list[
     errors: dict[str, None] = {}
     cases: list[SpecCase] = []
     for root in layers:
-        case, found = _checked(root)
+        case, found = _checked(root, function)
         errors |= dict.fromkeys(found)
         if case and any(case.spec.label == other.spec.label for other in cases):
             message = f"{excerpt(case.spec.label)} is used twice. Give each entry its own label."
@@ -97,15 +103,20 @@ def _with_sections(root: Node) -> Node:
     )
 
 
-def _checked(root: Node) -> tuple[SpecCase | None, Iterable[str]]:
+def _checked(
+    root: Node, function: LevelFunction | None = None
+) -> tuple[SpecCase | None, Iterable[str]]:
     try:
-        return Case.of(Spec.model_validate(root.plain())), []
+        spec = _validated(root)
+        return SamplerCase.of(spec, function) if "sampler" in root.entries else Case.of(spec), []
     except SpecError as error:
         return None, explain(root, error)
     except ValidationError as error:
         errors = list(explain(root, error))
         faulty = {(detail["loc"] or ["sde"])[0] for detail in error.errors()}
-        if not faulty & {"sde", "parameters"}:  # expressions are read only in a sound spec
+        if (
+            not faulty & {"sde", "parameters", "tables"} and "sampler" not in root.entries
+        ):  # expressions are read only in a sound spec
             faulty |= {"horizon"} if "payoff" in faulty else set()  # only some payoffs allow inf
             rest = root.only(key for key in PROBLEM_KEYS if key not in faulty)
             rest = Node(
@@ -124,7 +135,18 @@ def _checked(root: Node) -> tuple[SpecCase | None, Iterable[str]]:
 def _unknown_keys(root: Node) -> Iterable[str]:
     """A misspelt key in `quick` is an error even without `--quick`."""
     try:
-        Spec.model_validate(root.plain())
+        _validated(root)
     except ValidationError as error:
         return [line for line in explain(root, error) if "Unknown" in line]
     return []
+
+
+def _validated(root: Node) -> Spec:
+    return (SamplerSpec if "sampler" in root.entries else Spec).model_validate(root.plain())
+
+
+def shipped_sampler(shipment: dict[str, Any], seed: int) -> SpecCase:
+    """A sampler's case on a worker, from its `shipment`."""
+    entries = {**shipment, "seed": seed}
+    function = LevelFunction.unpacked(entries.pop("packed")) if "packed" in entries else None
+    return SamplerCase.of(SamplerSpec.model_validate(entries), function)

@@ -7,6 +7,14 @@ from mlmc_cli.problems.fields import squashed
 from mlmc_cli.spec.nodes import Node
 
 _START = "The start is sde.x0, and sde.s0 for heston. A custom model has it in sde.state"
+_JUMPS = (
+    "The models merton and bates take jump_rate, jump_mean and jump_sd. Within any other model, "
+    "write "
+    "jumps: [{rate: 2, update: {x: x + normal(0, 0.1)}}]"
+)
+_STATISTICS = (
+    "At the top level, write statistics: [mean, variance, sd, quantile(0.99), shortfall(0.99)]"
+)
 _PLACES = {
     "t maturity expiry expiration time t_end t_max tmax t_final tspan duration": (
         "The final time is horizon, at the top level, as in horizon: 2"
@@ -50,8 +58,29 @@ _PLACES = {
         "Write dates in the payoff: a count, as in dates: 12, or a list of times"
     ),
     "average_type averaging": "Write average: arithmetic or average: geometric in the payoff",
-    "exercise american early_exercise": "Every payoff is European: there is no early exercise",
-    "jump jumps jump_intensity intensity": "Models have no jumps",
+    "exercise american early_exercise": "Early exercise is not supported: every payoff is European",
+    "jump jumps jump_intensity intensity poisson jump_size jump_rate jump_vol jump_std jump_mu "
+    "jump_sigma mean_jump_size jump_volatility lambda lam": _JUMPS,
+    "reactions reaction propensity propensities stoichiometry rates": (
+        "Write each reaction as a jump of a custom model, as in jumps: [{rate: 2*A, update: {A: "
+        "A - 1}}]"
+    ),
+    "callback callbacks event events reset refractory affect condition": (
+        "For a reset or another event, give the model jumps: [{when: v > 1, update: {v: 0}}], or "
+        "at: "
+        "[0.5] for fixed times. To stop paths, use a payoff with a domain, such as exit_time"
+    ),
+    "dividends tstops": "Write them in the model, as in jumps: [{at: [0.5], update: {x: x - 2}}]",
+    "quantile quantiles percentile percentiles variance var std sd moments confidence "
+    "confidence_level stats statistic statistics cvar": _STATISTICS,
+    "table tables data csv curve term_structure yield_curve vol_surface surface interp": (
+        "Write tables: {vol: {file: vol.csv}} at the top level, and then call it, as in vol(t)"
+    ),
+    "delay delays lag lags history constant_lags": "Delays are not supported",
+    "burn_in burnin warmup transient": (
+        "For a long-run mean, use type: stationary, which finds the length of the run itself"
+    ),
+    "importance_sampling tilt tilting girsanov": "That is done by itself. See importance: auto",
     "threshold level bounds boundaries lower upper": (
         "A stopping level goes in a condition, as in domain: -1 < x < 1. An option's is barrier"
     ),
@@ -68,24 +97,55 @@ _PLACES = {
         "The tool picks its own ways to cut the variance, so remove it"
     ),
     "saveat t_eval times ts output_times": (
-        "A run gives the mean at the horizon. For several times, write sweep: {horizon: [0.5, 1]}"
+        "Write them in the payoff, as in {type: european, value: x, times: [0.5, 1]}"
     ),
     "day_count day_counter calendar valuation_date evaluation_date": (
         "Times are plain numbers from 0, such as years, so remove it"
     ),
-    "callback event events stop": "To stop paths, use a payoff with a domain, such as exit_time",
+    "stop": "To stop paths, use a payoff with a domain, such as exit_time",
     "rng random_seed random_state": "Write seed at the top level, as in seed: 1",
     "vol_of_vol volvol": "For heston, the volatility of the variance is sde.xi",
     "dim d n_assets": "The number of components is sde.dimension",
 }
 _CHOICES = {
     **dict.fromkeys(("lowdiscrepancy", "qmc", "quasi", "quasirandom", "halton"), "sobol"),
+    **dict.fromkeys(("step", "constant", "flat", "zero", "ffill", "piecewiseconstant"), "previous"),
+    **dict.fromkeys(("spline", "cubicspline", "pchip", "bicubic"), "cubic"),
+    "bilinear": "linear",
     **dict.fromkeys(("pseudorandom", "pseudo", "mc"), "random"),
 }
 _DATE = re.compile(r"(19|20)\d\d([-/])\d\d?\2\d\d?|\d\d?([-/])\d\d?\3(19|20)\d\d")
 _HINTS = {squashed(word): f"{hint}." for words, hint in _PLACES.items() for word in words.split()}
 _OF_REVERSION = "a", "b", "k", "mu", "mean", "speed", "level", "alpha", "lambda", "tau"
 _FOR_CUSTOM = "x0", "y0", "u0", "s0", "params", "noise", "f", "g", "t", "dt", "jump", "jumps"
+
+
+_FOR_ANY_MODEL = (
+    *("reactions", "rates", "callback", "callbacks", "event", "events", "reset", "refractory"),
+    *("delay", "delays", "lags", "poisson", "jump_rate", "jump_size", "dividends", "tables"),
+)
+_IN_A_JUMP = {
+    squashed(word): f"Write {ours}."
+    for words, ours in {
+        "intensity lambda propensity": "rate",
+        "time times dates tstops": "at",
+        "condition threshold if": "when",
+        "size affect reset effect change": "update, with each component's new value",
+    }.items()
+    for word in words.split()
+}
+_IN_A_TABLE = {
+    squashed(word): f"Write {ours}."
+    for words, ours in {
+        "x xp times t knots tenors dates": "points",
+        "y fp rates data": "values",
+        "path csv filename": "file",
+        "kind method interp": "interpolation",
+        "usecols": "columns",
+        "sep delimiter decimal header skiprows": "nothing for it: that is found from the file",
+    }.items()
+    for word in words.split()
+}
 
 
 def key_hint(path: Sequence[str], selected: str) -> str | None:
@@ -100,7 +160,14 @@ def key_hint(path: Sequence[str], selected: str) -> str | None:
         return "For heston, the volatility of the variance is xi, and the starting variance v0."
     if selected in ("cir", "ornstein_uhlenbeck") and path[-1] in _OF_REVERSION:
         return "The speed of reversion is kappa, and the long-run mean is theta."
-    if selected == "custom" and path[-1] not in _FOR_CUSTOM:
+    if "jumps" in path[:-1]:
+        return _IN_A_JUMP.get(squashed(path[-1]))
+    if path[0] in ("tables", "sampler") and len(path) > 1:
+        return _IN_A_TABLE.get(squashed(path[-1])) if path[0] == "tables" else None
+    if selected in ("merton", "bates") and path[-1] in ("nu", "delta", "m", "mu_j", "sigma_j"):
+        return f"{_JUMPS}."
+    of_features = squashed(path[-1]) in _HINTS and path[-1] in _FOR_ANY_MODEL
+    if selected == "custom" and path[-1] not in _FOR_CUSTOM and not of_features:
         return (
             None
             if len(path[-1]) > 5

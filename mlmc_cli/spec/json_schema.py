@@ -8,7 +8,10 @@ from itertools import pairwise
 from typing import Any
 
 from mlmc_cli.problems.fields import Section
+from mlmc_cli.problems.jumps import JumpSection
 from mlmc_cli.problems.registry import Entry
+from mlmc_cli.problems.tables.section import TableSection
+from mlmc_cli.samplers.section import SamplerSection
 from mlmc_cli.spec.schema import ENTRIES, LAYERS, SECTIONS, Panel, Spec
 
 
@@ -25,6 +28,7 @@ def _describe(schema: dict[str, Any], section: type[Section]) -> None:
 
 def _entry_schema(entry: type[Entry]) -> dict[str, Any]:
     schema, selector = entry.model_json_schema(), entry.registry.selector
+    schema.get("$defs", {}).pop("JumpSection", None)  # it stands once, at the top
     _describe(schema, entry)
     schema["title"], schema["description"] = entry.name, entry.summary()
     schema["properties"] = {selector: {"const": entry.name}, **schema["properties"]}
@@ -59,7 +63,13 @@ def json_schema() -> dict[str, Any]:
         "then": panel["properties"]["kind"],
     }
     # A comparison may give the rest of the problem in its entries.
-    schema |= {"if": {"required": ["compare"]}, "else": {"required": schema.pop("required")}}
+    properties["sampler"] = SamplerSection.model_json_schema()
+    _describe(properties["sampler"], SamplerSection)
+    _describe(schema["$defs"]["TableSection"], TableSection)
+    schema["$defs"]["JumpSection"] = JumpSection.model_json_schema()
+    _describe(schema["$defs"]["JumpSection"], JumpSection)
+    elsewhere = {"anyOf": [{"required": ["compare"]}, {"required": ["sampler"]}]}
+    schema |= {"if": elsewhere, "else": {"required": schema.pop("required")}}
     overrides = {"type": "object", "propertyNames": {"enum": [*properties, *LAYERS]}}
     properties["compare"] = {"description": LAYERS["compare"], "type": "array", "items": overrides}
     properties["quick"] = {"description": LAYERS["quick"], **overrides}

@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, cast
 
 from pydantic import ValidationError
 
 from mlmc_cli.errors import SpecError, excerpt, suggestion
 from mlmc_cli.problems.fields import Section, clean_word
+from mlmc_cli.problems.jumps import JumpSection
+from mlmc_cli.problems.tables.section import TableSection
+from mlmc_cli.samplers.section import SamplerSection
 from mlmc_cli.spec.hints import choice_hint, key_hint
 from mlmc_cli.spec.nodes import Node
 from mlmc_cli.spec.schema import ENTRIES, LAYERS, SECTIONS, Panel, Spec
@@ -72,13 +75,20 @@ def _key_remedy(root: Node, path: list[Any]) -> str:
         return f"YAML needs a space after the colon: write {name}: {value}"
     selector = ENTRIES[path[0]].registry.selector if path[0] in ENTRIES else ""
     selected = root.locate([path[0], selector]).value
-    hint = key_hint(path, clean_word(selected) if isinstance(selected, str) else "")
+    hint = key_hint(
+        [str(part) for part in path], clean_word(selected) if isinstance(selected, str) else ""
+    )
     return hint or suggestion(name, _keys_beside(root, path))
 
 
 def _keys_beside(root: Node, path: list[Any]) -> list[str]:
     if len(path) == 1:
-        return [*Spec.model_fields, *LAYERS]
+        return [*Spec.model_fields, "sampler", *LAYERS]
+    inner = {"sampler": SamplerSection, "tables": TableSection, "jumps": JumpSection}
+    if owner := next(
+        (inner[part] for part in path[:2] if part in inner and part != path[-1]), None
+    ):
+        return list(cast(type[Section], owner).model_fields)
     section: type[Section] = SECTIONS.get(path[0], Spec) if len(path) == 2 else Panel
     if path[0] in ENTRIES:
         registry = ENTRIES[path[0]].registry

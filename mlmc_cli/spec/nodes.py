@@ -9,7 +9,19 @@ from mlmc_cli.problems.fields import clean_word
 MOST_NODES = 100_000
 MOST_NESTING = 32
 # The keys in these are the user's own names.
-_OWN_NAMES = ("parameters", "state", "drift", "diffusion", "reflect", "memory", "update", "sweep")
+_OWN_NAMES = (
+    "parameters",
+    "state",
+    "drift",
+    "diffusion",
+    "reflect",
+    "memory",
+    "update",
+    "sweep",
+    "options",
+    "draws",
+    "value",
+)
 _SELECTORS = {"sde": "model", "payoff": "type", "estimator": "type"}
 
 
@@ -43,10 +55,18 @@ class Node(NamedTuple):
         )
 
 
+def _plain_data(value: Any) -> Any:
+    """Arrays and DataFrames become lists. A 32-bit number keeps the digits that it prints."""
+    value = value.to_numpy() if hasattr(value, "to_numpy") else value
+    if getattr(getattr(value, "dtype", None), "name", "") in ("float16", "float32"):
+        value = value.astype(str)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
 def from_python(value: Any, origin: str, depth: int = 0) -> Node:
     if depth > MOST_NESTING:
         raise SpecError(f"{origin}: The spec is nested over the limit of {MOST_NESTING} deep.")
-    value = value.tolist() if hasattr(value, "tolist") else value
+    value = _plain_data(value)
     if isinstance(value, Mapping):
         return Node({str(k): from_python(v, origin, depth + 1) for k, v in value.items()}, origin)
     if isinstance(value, list | tuple | range):
@@ -67,6 +87,8 @@ def cleaned(node: Node, key: str = "") -> Node:
         return Node({_SELECTORS[key]: node}, node.origin)
     if not isinstance(node.value, dict) or key in _OWN_NAMES:
         return node
+    if key == "tables":  # the names are the user's own, and the keys within each are ours
+        return node._replace(value={name: cleaned(each) for name, each in node.value.items()})
     entries: dict[str, Node] = {}
     for written, child in node.value.items():
         word = clean_word(written)

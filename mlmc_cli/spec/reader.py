@@ -42,7 +42,22 @@ def read_file(path: Path) -> Node:
     if not isinstance(root.value, dict):
         found = "is empty" if root.value is None else "is no mapping of keys to values"
         raise SpecError(f"{path}: The spec {found}. It needs sde and payoff; see `mlmc init`.")
-    return cleaned(root)
+    return _with_files_beside(cleaned(root), path.resolve().parent)
+
+
+def _with_files_beside(node: Node, folder: Path, in_tables: bool = False) -> Node:
+    """The node with each table's file found from the spec's own folder."""
+    if isinstance(node.value, list):
+        return node._replace(value=[_with_files_beside(each, folder) for each in node.value])
+    entries = dict(node.entries)
+    for key, child in entries.items():
+        file = child.entries.get("file", child)
+        if in_tables and isinstance(file.value, str):
+            found = file._replace(value=str(folder / Path(file.value).expanduser()))
+            entries[key] = child._replace(value=child.entries | {"file": found})
+        elif key in ("tables", "compare", "quick"):
+            entries[key] = _with_files_beside(child, folder, key == "tables")
+    return node._replace(value=entries) if entries else node
 
 
 def read_override(assignment: str) -> Node:

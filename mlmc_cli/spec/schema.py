@@ -32,6 +32,7 @@ from mlmc_cli.problems.fields import (
 from mlmc_cli.problems.models import Model
 from mlmc_cli.problems.payoffs import Payoff
 from mlmc_cli.problems.registry import Entry
+from mlmc_cli.samplers.section import SamplerSection
 from mlmc_cli.schemes import Scheme
 from mlmc_cli.statement.schema import Level, Statement
 
@@ -80,6 +81,7 @@ PanelKind = Literal[
     "points",
     "greeks",
     "sweep",
+    "curves",
 ]
 
 
@@ -191,7 +193,7 @@ class Expect(Section):
     """What `mlmc check` tests. Put it in a `compare` entry to test that label alone."""
 
     value: OneOrMore[Number] | None = None
-    """The right value, which `estimate` must meet within 3 eps. A list for a cdf."""
+    """The right value, which `estimate` must meet within 3 eps. A list for several rows."""
     tolerance: NonNegative = 0.0
     """The uncertainty of `value` itself, which is added to the 3 eps."""
     alpha: Band | None = None
@@ -235,6 +237,9 @@ class Panel(Section):
     marks: OneOrMore[Number] | None = None
     """Heights at which to draw a horizontal line, such as a boundary."""
 
+    output: Text | None = None
+    """For `curves` and `value`: the named output to draw. By default all."""
+
     @model_validator(mode="before")
     @classmethod
     def _from_kind(cls, panel: Any) -> Any:
@@ -271,6 +276,30 @@ class Spec(Statement):
     figure: Figure = Field(default_factory=Figure)
     style: Style = Field(default_factory=Style)
 
+
+class SamplerSpec(Spec):
+    """A spec whose levels come from a user's own function."""
+
+    sde: None = None  # type: ignore[assignment]
+    payoff: None = None  # type: ignore[assignment]
+    sampler: SamplerSection
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_an_equation(cls, entries: Any) -> Any:
+        for key in _OF_AN_EQUATION:
+            if entries.get(key) is not None:
+                message = (
+                    "It is for an equation, and a sampler takes the place of that. Remove one."
+                )
+                raise SpecError(message, key)
+        return entries
+
+
+_OF_AN_EQUATION = (
+    *("sde", "payoff", "horizon", "tables", "statistics", "derivative", "bump"),
+    *("scheme", "estimator", "tamed"),
+)
 
 # These two are resolved before a spec is validated.
 LAYERS = {

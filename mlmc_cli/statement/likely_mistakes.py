@@ -9,11 +9,12 @@ from mlmc_cli.engine.symbolic import variables
 from mlmc_cli.errors import excerpt
 from mlmc_cli.expressions.parser import names_in
 from mlmc_cli.problems.problem import Problem
-from mlmc_cli.statement.schema import Statement, parameter_texts
+from mlmc_cli.statement.schema import Statement, parameter_texts, texts_in
 
 _PERCENT = 5.0  # a volatility from here on is more likely a percentage
 _FAR_STRIKE = 8.0  # standard deviations from a start that was left at its default
 _TIME_NAMES = ("T", "maturity", "expiry", "t_end", "t_max", "tmax", "duration")
+_OVER_PATHS = " For a spread over the paths, add statistics: [variance] at the top level."
 _PATH_FUNCTIONS = {"max": "highest(u)", "min": "lowest(u)", "mean": "integral(u)/horizon"}
 
 
@@ -42,11 +43,7 @@ def _mean_as_price(spec: Statement, problem: Problem) -> Iterator[str]:
 
 def _words(entry: Any) -> Iterator[str]:
     """Every name in the values of a section."""
-    if isinstance(entry, dict | list):
-        for item in entry.values() if isinstance(entry, dict) else entry:
-            yield from _words(item)
-    else:
-        yield from names_in(str(entry))
+    return (name for text in texts_in(entry) for name in names_in(text))
 
 
 def _nearest(name: str, others: Iterable[str]) -> str:
@@ -57,7 +54,7 @@ def _nearest(name: str, others: Iterable[str]) -> str:
 
 def _unused_parameters(spec: Statement, problem: Problem) -> Iterator[str]:
     texts = parameter_texts(spec.written)
-    used = {*_words(dict(spec.written))}
+    used = {*_words(dict(spec.written)), *_words(spec.typed("statistics"))}
     for name, (key, _) in texts.items():
         if name not in used and not _stands_for_horizon(spec, name):
             yield f"{key} is not used anywhere.{_nearest(name, [*texts, *problem.sde.start])}"
@@ -71,7 +68,8 @@ def _idle_components(spec: Statement, problem: Problem) -> Iterator[str]:
         named = x in used and (
             name in _words(dict(spec.written)) or "x" in _words(dict(spec.written))
         )
-        if not named and sde.drifts[x] == 0 and not sde.rows[x]:
+        jumps = any(x in jump.updates for jump in sde.jumps)
+        if not named and not jumps and sde.drifts[x] == 0 and not sde.rows[x]:
             yield (
                 f"sde.state.{name} never moves, and nothing uses "
                 f"it.{_nearest(name, [*sde.start, *spec.numbers])}"
@@ -112,7 +110,7 @@ def _expressions(spec: Statement, problem: Problem) -> Iterator[str]:
                 yield (
                     f"{key}: {name}(...) of one number is that number, so {excerpt(written.text)} "
                     "sees the final value alone. For the path's own, use type: path with "
-                    f"{_PATH_FUNCTIONS[name]}."
+                    f"{_PATH_FUNCTIONS[name]}.{_OVER_PATHS if name == 'mean' else ''}"
                 )
 
 
@@ -136,6 +134,7 @@ def _default_start(spec: Statement, problem: Problem) -> Iterator[str]:
     )
     if (
         not strike
+        or problem.sde.jumps
         or not written
         or "x0" not in type(spec.sde).model_fields.keys() - spec.sde.model_fields_set
     ):

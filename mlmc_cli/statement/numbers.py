@@ -6,11 +6,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mlmc_cli.errors import SpecError, excerpt
 from mlmc_cli.expressions.parser import parse_number
+from mlmc_cli.expressions.tables import Table
+from mlmc_cli.problems.tables.section import as_section
 from mlmc_cli.statement.schema import Statement
 
-_NOT_CONTINUOUS = ("dates", "at", "reflect", "model", "type")
+_NOT_CONTINUOUS = ("dates", "at", "reflect", "model", "type", "times", "length")
 _INDEXED = re.compile(r"(.*)\[\s*(\d+)\s*\]")
 _PER_COMPONENT = ("x0", "mu", "sigma")
 
@@ -21,10 +25,13 @@ class Place(NamedTuple):
     key: str
     values: list[float]
     item: int | None = None
+    table: Table | None = None
 
     @property
     def value(self) -> float:
-        return max(self.values, key=abs) if self.item is None else self.values[self.item]
+        return (
+            max(self.values, key=abs) if self.item is None or self.table else self.values[self.item]
+        )
 
 
 def continuous_numbers(spec: Statement) -> dict[str, list[float]]:
@@ -32,7 +39,10 @@ def continuous_numbers(spec: Statement) -> dict[str, list[float]]:
 
     def collect(key: str, entry: Any) -> None:
         items = entry if isinstance(entry, list) else [entry]
-        if isinstance(entry, dict):
+        if key == "sde.jumps":
+            for number, jump in enumerate(entry, 1):
+                collect(f"{key}.{number}.rate", jump.get("rate"))
+        elif isinstance(entry, dict):
             for name, inner in entry.items():
                 if name not in _NOT_CONTINUOUS or "." in key:
                     collect(f"{key}.{name}", inner)
@@ -41,8 +51,12 @@ def continuous_numbers(spec: Statement) -> dict[str, list[float]]:
                 found[key] = [parse_number(str(each), spec.numbers) for each in items]
 
     collect("sde", spec.sde.as_section())
+    found |= {
+        f"tables.{name}": each.values.ravel().tolist() for name, each in spec.named_tables.items()
+    }
     collect("payoff", spec.payoff.as_section())
-    return found | ({"horizon": [spec.horizon]} if spec.horizon < math.inf else {})
+    timed = spec.horizon < math.inf and not spec.payoff.finds_its_horizon
+    return found | ({"horizon": [spec.horizon]} if timed else {})
 
 
 def split_index(key: str) -> tuple[str, int | None]:
@@ -57,7 +71,7 @@ def place_of(spec: Statement, written: str, components: int) -> Place:
         (
             own
             for own in numbers
-            if own in (f"sde.{key}", f"parameters.{key}", f"sde.parameters.{key}")
+            if own in (f"sde.{key}", f"parameters.{key}", f"sde.parameters.{key}", f"tables.{key}")
         ),
         key,
     )
@@ -73,12 +87,17 @@ def place_of(spec: Statement, written: str, components: int) -> Place:
         raise SpecError(
             f"{excerpt(written)} is no item of {key}, whose items count from 1 to {len(values)}."
         )
-    return Place(key, values, item if len(values) > 1 else None)
+    table = (
+        spec.named_tables.get(key.removeprefix("tables.")) if key.startswith("tables.") else None
+    )
+    return Place(key, values, item if len(values) > 1 else None, table)
 
 
 def section_of(entries: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
     """The mapping that holds a dotted key, made if need be, and the key's last part."""
     *parents, last = key.split(".")
+    if parents[:2] == ["sde", "jumps"] and len(parents) > 2 and parents[2].isdigit():
+        entries, parents = entries["sde"]["jumps"][int(parents[2]) - 1], parents[3:]
     for parent in parents:
         if not isinstance(entries.get(parent), dict):  # also a custom model's short form
             entries[parent] = {} if entries.get(parent) is None else {last: entries[parent]}
@@ -88,6 +107,15 @@ def section_of(entries: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
 
 def change_number(entries: dict[str, Any], place: Place, new: Callable[[Any], str]) -> None:
     """`new` gets what was typed, so that a name in it still follows its parameter."""
+    if place.table:
+        values = np.array(place.values)
+        if place.item is None:  # the whole table is shifted
+            values += parse_number(new("0"))
+        else:
+            values[place.item] = parse_number(new(repr(place.values[place.item])))
+        changed = as_section(place.table, values.reshape(place.table.values.shape))
+        entries["tables"][place.table.name] = changed
+        return
     section, last = section_of(entries, place.key)
     typed = section.get(last, place.values)
     items = typed if isinstance(typed, list) else [typed]

@@ -1,11 +1,13 @@
 """The part of a spec that decides its samples."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -21,7 +23,8 @@ from pydantic import (
 from mlmc_cli.errors import SpecError, under
 from mlmc_cli.estimators import Estimator
 from mlmc_cli.expressions.names import check_name, naming, worked_out
-from mlmc_cli.expressions.parser import names_in
+from mlmc_cli.expressions.parser import most_arguments, names_in
+from mlmc_cli.expressions.tables import Table, with_tables
 from mlmc_cli.problems.fields import (
     LOOSE_SPELLING,
     Formula,
@@ -38,9 +41,11 @@ from mlmc_cli.problems.models import Model
 from mlmc_cli.problems.payoffs import Payoff
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import Entry
+from mlmc_cli.problems.tables.section import TableSection, as_section
 from mlmc_cli.schemes import Scheme
+from mlmc_cli.statement.statistics import MOST_STATISTICS, StatisticName
 
-PROBLEM_KEYS = ("parameters", "sde", "horizon", "payoff")
+PROBLEM_KEYS = ("parameters", "tables", "sde", "horizon", "payoff")
 
 Level = Annotated[Whole, within(0, 100)]
 
@@ -99,12 +104,17 @@ class Statement(Section):
 
     parameters: dict[str, Formula] = {}
     """Named numbers, for every expression and numeric entry. They may use each other."""
+    tables: dict[str, TableSection] = {}
+    """Named tables, each of which is a function in every expression."""
     sde: Annotated[Model, *_entry(Model)]
     """The equation."""
     horizon: Annotated[Unbounded, AfterValidator(_checked_horizon)] = 1.0
     """The final time T. A payoff with a domain may have `inf`."""
     payoff: Annotated[Payoff, *_entry(Payoff)]
     """What is averaged."""
+    statistics: Annotated[OneOrMore[StatisticName], Field(max_length=MOST_STATISTICS)] = ["mean"]
+    """Of what a path pays: `mean`, `variance`, `sd`, `quantile(p)` and `shortfall(p)`, which is the
+    mean of the highest 1 − p of the outcomes."""
     derivative: Annotated[OneOrMore[Formula], Field(max_length=2)] | None = None
     """Makes the problem its derivative by a number of the spec, such as `sde.x0`, `sde.x0[2]`,
     `parameters.r` or `horizon`. Two of them give a second derivative."""
@@ -131,6 +141,7 @@ class Statement(Section):
     """The most random numbers that a study may draw for one label."""
 
     _numbers: dict[str, float] = PrivateAttr(default_factory=dict)
+    _tables: dict[str, Table] = PrivateAttr(default_factory=dict)
     _entries: dict[str, Any] = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="wrap")
@@ -138,10 +149,10 @@ class Statement(Section):
     def _with_named_numbers(cls, entries: Any, read: Callable[[Any], Self]) -> Self:
         if not isinstance(entries, dict):
             return read(entries)
-        numbers = _named_numbers(entries)
-        with naming(numbers):
+        numbers, tables = _named_numbers_and_tables(entries)
+        with naming(numbers), with_tables(tables):
             statement = read(entries)
-        statement._numbers = numbers
+        statement._numbers, statement._tables = numbers, tables
         statement._entries = entries
         return statement
 
@@ -151,15 +162,27 @@ class Statement(Section):
         return self._numbers
 
     @property
+    def named_tables(self) -> Mapping[str, Table]:
+        return self._tables
+
+    @cached_property
+    def written_tables(self) -> dict[str, Any]:
+        """The tables with their numbers, so that a record or a worker needs no file."""
+        return {name: as_section(table) for name, table in self._tables.items()}
+
+    @property
     def written(self) -> Mapping[str, Any]:
         """The problem's entries as they were typed."""
         return {key: self._entries[key] for key in PROBLEM_KEYS if key in self._entries}
+
+    def typed(self, key: str) -> Any:
+        return self._entries.get(key, "")
 
     def rewritten(self, change: Callable[[dict[str, Any]], object]) -> Self:
         """Read again, after `change` has edited a copy of the entries as they were typed."""
         entries = deepcopy(self._entries)
         for key, selector in ("sde", "model"), ("payoff", "type"):
-            if not isinstance(entries[key], dict):
+            if not isinstance(entries.get(key, {}), dict):
                 entries[key] = {selector: entries[key]}
         change(entries)
         try:
@@ -176,8 +199,13 @@ class Statement(Section):
         return self.rewritten(lambda entries: entries.update(derivative=keys or None))
 
     def problem(self) -> Problem:
-        with naming(self.numbers):
-            return Problem.of(self.sde, self.payoff, self.horizon, self.tamed)
+        if self.payoff.finds_its_horizon and "horizon" in self.model_fields_set:
+            raise SpecError(
+                f"A {self.payoff.name} payoff finds its own run's length. Remove it.", "horizon"
+            )
+        with naming(self.numbers), with_tables(self._tables):
+            whole = self.statistics != ["mean"]
+            return Problem.of(self.sde, self.payoff, self.horizon, self.tamed, whole)
 
 
 def parameter_texts(entries: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
@@ -193,8 +221,56 @@ def parameter_texts(entries: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
             check_name(name, key)
             if name in found:
                 raise SpecError(f"It is named in {key} too. Keep one of them.", found[name][0])
+            if isinstance(text, list):
+                raise SpecError(
+                    "A parameter is one number. For values that change with time or state, write "
+                    f"tables: {{{name}: {{points: [...], values: [...]}}}} and call {name}(t). To "
+                    f"try "
+                    "several, use sweep.",
+                    key,
+                )
             with under(key):
                 found[name] = key, read_text(text)
+    return found
+
+
+def texts_in(entry: Any) -> Iterator[str]:
+    """Every value in a section, however deep."""
+    if isinstance(entry, dict | list):
+        for item in entry.values() if isinstance(entry, dict) else entry:
+            yield from texts_in(item)
+    else:
+        yield str(entry)
+
+
+def _named_numbers_and_tables(
+    entries: Mapping[str, Any],
+) -> tuple[dict[str, float], dict[str, Table]]:
+    """A table may use parameters, or a parameter may use tables."""
+    if not isinstance(entries.get("tables"), dict):
+        return _named_numbers(entries), {}
+    try:
+        numbers = _named_numbers(entries)
+    except SpecError:
+        with with_tables(tables := _tables(entries)):
+            return _named_numbers(entries), tables
+    with naming(numbers):
+        return numbers, _tables(entries)
+
+
+def _tables(entries: Mapping[str, Any]) -> dict[str, Table]:
+    texts = list(texts_in({key: entry for key, entry in entries.items() if key != "tables"}))
+    found = {}
+    for name, entry in entries["tables"].items():
+        check_name(name, f"tables.{name}")
+        grid = any(most_arguments(name, text) > 1 for text in texts if name in text)
+        with under(f"tables.{name}"):
+            try:
+                found[name] = TableSection.model_validate(entry).table(name, grid)
+            except ValidationError:  # the field itself reports that, with its line
+                found[name] = Table(
+                    name, [np.zeros(1)] * (1 + grid), np.ones((1,) * (1 + grid)), "linear"
+                )
     return found
 
 

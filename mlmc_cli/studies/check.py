@@ -65,12 +65,17 @@ def _values(source: SpecSource, tables: Tables) -> Iterator[Row]:
         raise SpecError(f"expect.value: Give {len(found)} values, one for each that is estimated.")
     for right, row in zip(expect.value, found, strict=True):
         name, reach = (
-            "value" + f" at {row.get('at')}" * ("at" in row),
+            _name_of(row),
             3 * row["eps"] + expect.tolerance,
         )
         yield _verdict(name, row["value"], right - reach, right + reach)
     if not all(row["converged"] for row in found):
         yield _verdict("rmse", max(row["rmse"] for row in found), 0.0, found[0]["eps"])
+
+
+def _name_of(row: Row) -> str:
+    name = " of ".join(row[key] for key in ("statistic", "output") if key in row) or "value"
+    return name + "".join(f" at {row[key]}" for key in ("at", "time") if key in row)
 
 
 def _verdict(name: str, measured: float, low: float, high: float) -> Row:

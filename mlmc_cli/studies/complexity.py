@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mlmc_cli.choice.case import Case
 from mlmc_cli.driver import settings
 from mlmc_cli.driver.allocation import variance_budget
 from mlmc_cli.driver.baseline import single_level_samples
@@ -81,7 +82,7 @@ def _cost_row(run: SpecRun, eps: float, repeat: int) -> Row:
         **{"single_level": level, "single_level_steps": round(single.path_steps)},
         "step_savings": single.path_steps / cost.steps if cost.steps else None,
         **{"power_theory": power, "log_power_theory": logs},
-        **({"at": found["at"]} if "at" in found else {}),
+        **{name: found[name] for name in ("at", "output", "time") if name in found},
     }
 
 
@@ -90,7 +91,9 @@ def share_baselines(rows: list[Row], cases: Sequence[SpecCase]) -> None:
     problem, scheme and eps. Along a path, the estimator decides the baseline's bias too."""
     kinds = {}
     for case in cases:
-        ignored = ("sampling", "levels", *["estimator"] * case.problem.functional.final_state_only)
+        ignored = ["sampling", "levels"]
+        if isinstance(case, Case) and case.problem.functional.final_state_only:
+            ignored.append("estimator")
         kinds[case.spec.label] = json.dumps(
             {k: v for k, v in case.description.items() if k not in ignored}
         )
@@ -99,7 +102,9 @@ def share_baselines(rows: list[Row], cases: Sequence[SpecCase]) -> None:
         groups[kinds[row["label"]], row["eps"]].append(row)
     for group in groups.values():
         middle = dict(
-            sorted(group, key=lambda row: row["single_level_steps"])[(len(group) - 1) // 2]
+            sorted(group, key=lambda row: row["single_level_steps"] or row["single_level_work"])[
+                (len(group) - 1) // 2
+            ]
         )
         for row in group:
             row.update({name: middle[name] for name in middle if name.startswith("single_level")})

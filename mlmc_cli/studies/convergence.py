@@ -15,6 +15,7 @@ from mlmc_cli.studies.findings import Findings, SpecSource, listed, whole
 _DEFAULT_SAMPLES = 100_000
 _DEFAULT_WORK = 2e8  # on one level
 _DEFAULT_FINEST = 8
+_FINEST_AT_UNKNOWN_COST, _SAMPLES_AT_UNKNOWN_COST = 4, 2000
 
 
 def default_samples(effort: float) -> int:
@@ -27,6 +28,10 @@ def planned_samples(source: SpecSource) -> list[int]:
     finest, given = section.max_level, section.samples or []
     if finest is None and len(given) > 1:
         finest = len(given) - 1
+    if not source.hierarchy.pilot.probe:  # nothing is known of the cost before the samples
+        last = source.hierarchy.limits.max_level
+        finest = min(_FINEST_AT_UNKNOWN_COST if finest is None else finest, last)
+        given = given or [_SAMPLES_AT_UNKNOWN_COST]
     if finest is None:
         finest = 2
         while finest < _DEFAULT_FINEST and source.effort(finest + 1) <= _DEFAULT_WORK / 2e4:
@@ -63,6 +68,7 @@ def convergence(source: SpecSource) -> Findings:
     return Findings(
         tables,
         notes
+        + case.notes(tallies)
         + diagnostics.consistency_warning(tallies)
         + diagnostics.kurtosis_warning(case, tallies),
     )
@@ -128,7 +134,7 @@ def _fitted(source: SpecSource, rows: list[Row]) -> tuple[Row, Row, list[str]]:
     varying = [row for row in rows[1:] if not np.isnan(row["kurtosis"])]
     clear = [row for row in rows[1:] if abs(row["mean"]) > 3 * row["mean_se"]]
     clear = [row for row in clear if row in varying or case.deterministic]
-    working = [row for row in rows[1:] if row["steps"]]
+    working = [row for row in rows[1:] if row["steps"] or row["work"]]
 
     def variance_error(row: Row) -> float:
         return row["variance_se"] / row["variance"]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mlmc_cli.choice.case import Case
 from mlmc_cli.driver.assessment import assess
 from mlmc_cli.driver.goals import Goal
 from mlmc_cli.driver.loop import drive
@@ -11,10 +12,12 @@ from mlmc_cli.driver.moments import Tally
 from mlmc_cli.driver.pilot import pilot_counts
 from mlmc_cli.driver.restarts import with_restarts
 from mlmc_cli.errors import LimitError
-from mlmc_cli.studies.findings import Findings, SpecSource, fastest
-from mlmc_cli.studies.values import level_rows, run_warnings, value_rows
+from mlmc_cli.studies.findings import Findings, SpecSource, fastest, of_equation
+from mlmc_cli.studies.statistics import needs_trials, solved
+from mlmc_cli.studies.values import SpecRun, level_rows, run_warnings, value_rows
 
 _DEFAULT_SHARE_OF_SPREAD = 5e-3
+_DEFAULT_RTOL = 5e-3
 _MOST_DEFAULT_WORK = 4e9  # as the pilot forecasts it
 
 
@@ -51,7 +54,12 @@ def default_eps(source: SpecSource) -> float:
 def goal_of(source: SpecSource) -> Goal:
     section = source.hierarchy.spec.estimate
     goal = Goal(section.eps or 0.0, section.rtol or 0.0, section.budget or 0.0)
-    return goal if any(goal) else Goal(default_eps(source))
+    if any(goal):
+        return goal
+    eps = default_eps(source)
+    # The rows of several statistics differ in their units, and a share suits them all.
+    spreads = getattr(source.hierarchy.spec, "statistics", ["mean"]) != ["mean"]
+    return Goal(eps, _DEFAULT_RTOL if spreads else 0.0)
 
 
 def planned_estimate(source: SpecSource) -> None:
@@ -64,7 +72,15 @@ def planned_estimate(source: SpecSource) -> None:
         )
 
 
+def run_to(source: SpecSource, goal: Goal, purpose: str, later_work: float = 0.0) -> SpecRun:
+    """An audited run, whose outputs are the rows that the spec asks for."""
+    if isinstance(source.hierarchy, Case) and needs_trials(source.hierarchy, goal):
+        return solved(of_equation(source, "A statistic"), goal, purpose)
+    return drive(source, goal, purpose, later_work, audited=True)
+
+
 def estimate(source: SpecSource) -> Findings:
-    run = drive(fastest(source), goal_of(fastest(source)), "estimate", audited=True)
+    source = fastest(source)
+    run = run_to(source, goal_of(source), "estimate")
     tables = {"estimate": value_rows(run), "estimate_levels": level_rows(run)}
     return Findings(tables, run_warnings(run), not run.failure, run.hierarchy)

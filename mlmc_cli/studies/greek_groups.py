@@ -9,6 +9,7 @@ from mlmc_cli.driver.loop import drive
 from mlmc_cli.errors import MlmcError
 from mlmc_cli.sampling.chunks import SHARED
 from mlmc_cli.studies.findings import SdeSource
+from mlmc_cli.studies.statistics import needs_trials
 
 _ROUGH = 8.0  # times the tolerance, for the run that forecasts a derivative's work
 _WORTH_COMPILING = 2e8  # work: a group needs kernels of its own
@@ -22,7 +23,9 @@ def shared_sources(rows: Mapping[str, tuple[SdeSource, Goal]]) -> dict[str, SdeS
     able = {
         key: (source, goal)
         for key, (source, goal) in rows.items()
-        if source.hierarchy.method.can_share and goal.rtol >= _FINEST_RTOL
+        if source.hierarchy.method.can_share
+        and not needs_trials(source.hierarchy, goal)
+        and goal.rtol >= _FINEST_RTOL
     }
     forecasts = {key: _forecast(*row) for key, row in able.items() if len(able) > 1}
     sources = {key: source for key, (source, _) in forecasts.items()}

@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import cast
 
 from mlmc_cli.choice.case import Case
 from mlmc_cli.driver.goals import Goal
-from mlmc_cli.driver.loop import Run, drive
 from mlmc_cli.errors import MlmcError, SpecError
 from mlmc_cli.sampling.chunks import SHARED
-from mlmc_cli.spec.cases import SpecCase
 from mlmc_cli.spec.schema import Spec
 from mlmc_cli.statement.numbers import continuous_numbers
-from mlmc_cli.studies.estimate import payoff_spread
+from mlmc_cli.studies.estimate import payoff_spread, run_to
 from mlmc_cli.studies.findings import Findings, SdeSource, SpecSource, of_equation
 from mlmc_cli.studies.greek_groups import shared_sources
-from mlmc_cli.studies.values import run_warnings, value_rows
+from mlmc_cli.studies.values import SpecRun, run_warnings, value_rows, with_columns
 
 _NEAR_ZERO = 0.05  # of the payoff's spread over a number's scale: a smaller row gets this one's eps
 _VALUE_SHARE = 0.2  # of rtol, for the value itself
@@ -22,7 +21,7 @@ _CHEAP, _FINER = 1e6, 10  # by default, a row that took so little work gets one 
 _STARTS = ("sde.x0", "sde.s0")
 
 
-def default_rows(case: SpecCase) -> list[list[str]]:
+def default_rows(case: Case[Spec]) -> list[list[str]]:
     spec, numbers = case.spec, continuous_numbers(case.spec)
     keys = [
         key
@@ -39,9 +38,10 @@ def default_rows(case: SpecCase) -> list[list[str]]:
 
 
 def planned_greeks(source: SpecSource) -> None:
-    for by in of_equation(source, "A derivative").hierarchy.spec.greeks.by or ():
+    case = of_equation(source, "A derivative").hierarchy
+    for by in case.spec.greeks.by or ():
         try:
-            Case.of(source.hierarchy.spec.by(by))
+            case.by(by)
         except SpecError as error:
             raise SpecError(str(error), "greeks.by") from None
 
@@ -49,16 +49,15 @@ def planned_greeks(source: SpecSource) -> None:
 def greeks(given: SpecSource) -> Findings:
     source = of_equation(given, "A derivative")
     section = source.hierarchy.spec.greeks
-    plain = source.of(Case.of(source.hierarchy.spec.by([])).fastest)
+    plain = source.of(source.hierarchy.by([]).fastest)
     floor = _NEAR_ZERO * section.rtol * payoff_spread(plain)
-    value = drive(
+    value = run_to(
         plain,
         Goal(
             plain.hierarchy.spec.estimate.eps or _VALUE_SHARE * floor,
             _VALUE_SHARE * section.rtol * (not plain.hierarchy.spec.estimate.eps),
         ),
         "estimate",
-        audited=True,
     )
     derivatives, left_out = _derivatives(source, floor)
     runs = {"value": value} | derivatives
@@ -68,9 +67,10 @@ def greeks(given: SpecSource) -> Findings:
         f"By {by}: not converged: {r.failure}" for by, r in derivatives.items() if r.failure
     ]
     rows = [
-        {"by": name}
-        | row
-        | {"differentiation": row.get("differentiation", ""), "scale": _unit(run)}
+        with_columns(
+            {"by": name} | row,
+            {"differentiation": row.get("differentiation", ""), "scale": _unit(run)},
+        )
         for name, run in runs.items()
         for row in value_rows(run)
     ]
@@ -81,9 +81,9 @@ def greeks(given: SpecSource) -> Findings:
 
 def _derivatives(
     source: SdeSource, floor: float
-) -> tuple[dict[str, Run[Case[Spec]]], dict[str, MlmcError]]:
+) -> tuple[dict[str, SpecRun], dict[str, MlmcError]]:
     """The runs, and why each other row that was not asked for by name has none."""
-    spec, section = source.hierarchy.spec, source.hierarchy.spec.greeks
+    section = source.hierarchy.spec.greeks
     rows, runs, left_out = {}, {}, {}
 
     @contextmanager
@@ -97,7 +97,7 @@ def _derivatives(
 
     for by in section.by or default_rows(source.hierarchy):
         with row(name := ", ".join(by)):
-            own = source.of(Case.of(spec.by(by)).fastest)
+            own = source.of(source.hierarchy.by(by).fastest)
             assert own.hierarchy.method.derivative
             rows[name] = own, Goal(floor / own.hierarchy.method.derivative.unit, section.rtol)
     source.progress.begin("derivatives")
@@ -105,17 +105,13 @@ def _derivatives(
     for name, (own, goal) in rows.items():
         source.progress.begin(f"derivative by {name}")
         with row(name):
-            run = drive(
-                shared.get(name, own), goal, SHARED if name in shared else "estimate", audited=True
-            )
+            run = run_to(shared.get(name, own), goal, SHARED if name in shared else "estimate")
             if "rtol" not in section.model_fields_set and run.assessment.spent < _CHEAP:
-                run = drive(
-                    own, Goal(goal.eps / _FINER, goal.rtol / _FINER), "estimate", audited=True
-                )
+                run = run_to(own, Goal(goal.eps / _FINER, goal.rtol / _FINER), "estimate")
             runs[name] = run
     return runs, left_out
 
 
-def _unit(run: Run[Case[Spec]]) -> float | None:
-    derivative = run.hierarchy.method.derivative
+def _unit(run: SpecRun) -> float | None:
+    derivative = cast(Case[Spec], run.hierarchy).method.derivative
     return derivative.unit if derivative else None

@@ -11,7 +11,7 @@ import numpy as np
 
 from mlmc_cli.choice.case import Case
 from mlmc_cli.driver.goals import Goal
-from mlmc_cli.driver.loop import concluded, drive, topped_up
+from mlmc_cli.driver.loop import concluded, topped_up
 from mlmc_cli.errors import MlmcError, SpecError, excerpt, suggestion
 from mlmc_cli.expressions.parser import parse_number
 from mlmc_cli.sampling.chunks import SHARED
@@ -23,11 +23,13 @@ from mlmc_cli.statement.numbers import (
     section_of,
     split_index,
 )
-from mlmc_cli.studies.estimate import goal_of
-from mlmc_cli.studies.findings import Findings, SpecSource, of_equation
-from mlmc_cli.studies.values import SpecRun, run_warnings, value_rows
+from mlmc_cli.studies.estimate import goal_of, run_to
+from mlmc_cli.studies.findings import Findings, SpecSource
+from mlmc_cli.studies.values import SpecRun, run_warnings, value_rows, with_columns
 
 _MOST_TO_EVEN_OUT = 1.6  # times the work, for giving all points the same samples
+_MOST_POINTS_TO_EVEN_OUT = 100  # their runs must all be kept until then
+_OPEN_SECTIONS = "estimator.", "sde.state.", "sde.drift.", "sde.diffusion.", "payoff.memory."
 _TRIFLE = 2e7  # work that takes less time than a start-up
 
 
@@ -35,7 +37,7 @@ def _case_at(case: SpecCase, point: Mapping[str, str]) -> SpecCase:
     def change(entries: dict[str, Any]) -> None:
         del entries["sweep"]
         for key, text in point.items():
-            if split_index(key)[1] is None:
+            if not isinstance(case, Case) or split_index(key)[1] is None:
                 section, last = section_of(entries, key)
                 section[last] = text
             else:
@@ -45,7 +47,7 @@ def _case_at(case: SpecCase, point: Mapping[str, str]) -> SpecCase:
                     partial(_instead, text),
                 )
 
-    return Case.of(case.spec.rewritten(change))
+    return case.restated(case.spec.rewritten(change))
 
 
 def _instead(text: str, _: Any) -> str:
@@ -58,24 +60,29 @@ def _points(case: SpecCase) -> list[dict[str, str]]:
 
 
 def planned_points(source: SpecSource) -> None:
-    case = of_equation(source, "A sweep").hierarchy
+    case = source.hierarchy
     if not case.spec.sweep:
         raise SpecError(
             "The spec has no sweep. Add a section such as sweep: {payoff.strike: [90, 100, 110]}."
         )
-    known = [
-        *continuous_numbers(case.spec),
-        *(
-            f"{s}.{k}"
-            for s in ("sde", "payoff", "levels", "estimate")
-            for k in type(getattr(case.spec, s)).model_fields
-        ),
-    ]
-    known += ["horizon", "scheme", "estimator", "sampling", "seed", "derivative"]
+    sections, known = ["levels", "estimate"], ["sampling", "seed"]
+    if isinstance(case, Case):
+        sections += "sde", "payoff"
+        known += [key for key in continuous_numbers(case.spec) if not key.startswith("tables.")]
+        known += "horizon", "scheme", "estimator", "derivative", "tamed", "importance"
+        known += [
+            f"tables.{name}.{key}" for name in case.spec.tables for key in ("file", "interpolation")
+        ]
+    else:
+        sections.append("sampler")
+        known += [f"parameters.{name}" for name in case.spec.parameters]
+    known += [f"{s}.{key}" for s in sections for key in type(getattr(case.spec, s)).model_fields]
     for key in case.spec.sweep:
-        name = split_index(key)[0]
+        name, item = split_index(key)
+        if item is not None and name.removeprefix("tables.") in case.spec.tables:
+            continue
         if name not in known and not name.startswith(
-            ("estimator.", "sde.state.", "sde.drift.", "sde.diffusion.", "payoff.memory.")
+            _OPEN_SECTIONS if isinstance(case, Case) else "sampler.options."
         ):
             own = [each for each in known if each.endswith(f".{name}")]
             raise SpecError(
@@ -93,42 +100,52 @@ def _shown(text: str, case: SpecCase) -> float | str:
 
 
 def sweep(source: SpecSource) -> Findings:
-    case = of_equation(source, "A sweep").hierarchy
-    points = _points(case)
+    case, points = source.hierarchy, _points(source.hierarchy)
     runs: dict[int, SpecRun] = {}
-    failures: dict[int, str] = {}
     goals: dict[int, Goal] = {}
+    found: dict[int, Findings] = {}
+    failures: dict[int, str] = {}
+    spent, own_warnings = 0.0, set(case.warnings)
+
+    def findings_of(run: SpecRun) -> Findings:
+        warnings = [text for text in run.hierarchy.warnings if text not in own_warnings]
+        return Findings({"sweep": value_rows(run)}, warnings + run_warnings(run), not run.failure)
+
     for number, point in enumerate(points):
-        so_far = sum(run.assessment.spent for run in runs.values()) / max(len(runs), 1)
+        later_work = spent / max(len(found), 1) * (len(points) - number - 1)
         try:
             own = source.of(_case_at(case, point).fastest)
             asked = own.hierarchy.spec.estimate.model_fields_set
             goals[number] = goal_of(own) if asked or not goals else next(iter(goals.values()))
-            runs[number] = drive(
-                own, goals[number], SHARED, so_far * (len(points) - number - 1), audited=True
-            )
+            run = run_to(own, goals[number], SHARED, later_work)
         except MlmcError as error:
             key = getattr(error, "key", "")
             failures[number] = f"{key}: {error}" if key else str(error)
-    if not runs:
+            continue
+        found[number], spent = findings_of(run), spent + run.assessment.spent
+        if (
+            len(points) <= _MOST_POINTS_TO_EVEN_OUT
+            and run.tolerances is None
+            and not case.holds_the_lock
+        ):
+            runs[number] = run
+    if not found:
         raise MlmcError(f"Every point failed. At {_named(points[0])}: {failures[0]}")
-    runs = _evened_out(runs, goals)
-    blank = dict.fromkeys(value_rows(next(iter(runs.values())))[0]) | {"converged": False}
+    if runs:
+        found |= {number: findings_of(run) for number, run in _evened_out(runs, goals).items()}
+
+    blank = dict.fromkeys(next(iter(found.values())).tables["sweep"][0]) | {"converged": False}
+    found |= {n: Findings({"sweep": [blank]}, [why], False) for n, why in failures.items()}
     rows, warnings = [], []
     for number, point in enumerate(points):
         keys = {key: _shown(text, case) for key, text in point.items()}
-        found = value_rows(runs[number]) if number in runs else [blank]
-        rows += [keys | row | {"failure": failures.get(number, "")} for row in found]
-        notes = (
-            [failures[number]]
-            if number in failures
-            else [
-                *(w for w in runs[number].hierarchy.warnings if w not in case.warnings),
-                *run_warnings(runs[number]),
-            ]
-        )
-        warnings += [f"At {_named(point)}: {note}" for note in notes]
-    converged = not failures and not any(run.failure for run in runs.values())
+        own_rows = found[number].tables["sweep"]
+        rows += [
+            with_columns(keys | row | keys, {"failure": failures.get(number, "")})
+            for row in own_rows
+        ]
+        warnings += [f"At {_named(point)}: {note}" for note in found[number].warnings]
+    converged = all(each.converged for each in found.values())
     return Findings({"sweep": rows}, warnings, converged, case.fastest)
 
 

@@ -14,6 +14,7 @@ from mlmc_cli.studies import diagnostics
 from mlmc_cli.studies.findings import whole
 
 SpecRun = Run[Stated[Spec]]
+_LATER_COLUMNS = "importance", "audit_work", "output", "statistic", "time"
 _FEW = 0.05  # of the paths, at a horizon that the spec does not give
 _NORMAL_QUANTILE = 1.959963984540054  # for 95%
 
@@ -23,20 +24,26 @@ def total_cost(run: SpecRun) -> Cost:
 
 
 def value_rows(run: SpecRun) -> list[Row]:
-    case, eps = run.hierarchy, run.eps
+    case = run.hierarchy
+    eps = np.full(len(case.outputs), run.eps) if run.tolerances is None else run.tolerances
     state, cost = run.assessment, total_cost(run)
     values, errors = state.means.sum(axis=0), np.sqrt(state.sampling_variance)
     reach = (STUDENT_QUANTILE if case.sobol else _NORMAL_QUANTILE) * errors + state.bias
     # Corrections can carry a sum past what is possible. The nearest possible value is better.
-    values = np.clip(values, *case.bounds)
-    low, high = (np.clip(values + side * reach, *case.bounds) for side in (-1, 1))
+    bounds = run.possible or case.bounds
+    values = np.clip(values, *bounds)
+    low, high = (np.clip(values + side * reach, *bounds) for side in (-1, 1))
     return [
         {
-            **{"value": values[n], "eps": eps, "rmse": math.sqrt(state.squared_error[n])},
+            **{"value": values[n], "eps": eps[n], "rmse": math.sqrt(state.squared_error[n])},
             **{"standard_error": errors[n], "bias": state.bias[n]},
             **{"interval_low": low[n], "interval_high": high[n]},
             "converged": not run.failure
-            or bool(state.squared_error[n] <= eps**2 < state.squared_error.max()),
+            or bool(
+                state.squared_error[n] <= eps[n] ** 2
+                and (state.squared_error > eps**2).any()
+                and run.tolerances is None
+            ),
             **{"max_level": state.finest, "work": whole(cost.work)},
             **({"at": names["at"]} if "at" in names else {}),
             "steps": whole(cost.steps),
@@ -50,6 +57,13 @@ def value_rows(run: SpecRun) -> list[Row]:
         }
         for n, names in enumerate(case.outputs)
     ]
+
+
+def with_columns(row: Row, columns: Row) -> Row:
+    """The row with a study's own columns, which have their places before the later ones."""
+    results = list(row)[list(row).index("value") :]
+    later = {name: row[name] for name in results if name in _LATER_COLUMNS}
+    return {name: cell for name, cell in row.items() if name not in later} | columns | later
 
 
 def _capped(run: SpecRun) -> float | None:
@@ -86,6 +100,7 @@ def run_warnings(run: SpecRun) -> list[str]:
             f"The interval allows for four such outcomes in {run.tallies[0].count:,} samples, "
             f"each of the size {run.hierarchy.unseen_size(True):.2g}, and no larger ones."
         )
+    warnings += run.hierarchy.notes(run.tallies)
     return warnings + diagnostics.consistency_warning(run.tallies)
 
 
@@ -93,7 +108,7 @@ def _cap_warning(run: SpecRun) -> list[str]:
     """A payoff that pays something of its own at the horizon is meant to reach it."""
     spec, share = run.hierarchy.spec, _capped(run) or 0.0
     unasked = "horizon" not in spec.model_fields_set
-    if not spec.payoff.wants_the_exit or share < (_FEW if unasked else 0.5):
+    if share < (_FEW if unasked else 0.5) or not spec.payoff.wants_the_exit:
         return []
     return [
         f"{share:.0%} of the paths are still in the domain at the horizon, {spec.horizon:g}, and "

@@ -52,7 +52,9 @@ def test_the_driver_loads_neither_sympy_nor_numba(tmp_path):
 @pytest.mark.parametrize("name", AWKWARD)
 def test_the_error_is_within_eps(name):
     runs = 40
-    errors, _ = errors_and_work(AWKWARD[name], 3e-4 if "kurtosis" in name else 1e-2, runs)
+    # Means that are lost in noise on the first levels, and then grow, show on finer ones alone.
+    eps, audited = 3e-4 if "kurtosis" in name else 1e-2, "late" in name
+    errors, _ = errors_and_work(AWKWARD[name], eps, runs, audited)
     assert np.sqrt(np.mean(errors**2)) <= 1 + 3 / math.sqrt(2 * runs)
 
 

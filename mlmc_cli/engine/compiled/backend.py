@@ -29,6 +29,27 @@ _WALK_SIGNATURE = void(
 _NO_SOURCE, _NO_DRAWS, _NO_STATE = np.empty((0, 1)), np.empty(0), np.empty(0, dtype=np.uint64)
 
 
+class _Constants:
+    """The constants of all legs in one array. A table stands in it once, before its first use."""
+
+    def __init__(self) -> None:
+        self.parts, self._size = [np.zeros(1)], 1
+        self._tables: dict[int, int] = {}
+
+    def _append(self, numbers: Array) -> int:
+        self.parts.append(numbers)
+        self._size += len(numbers)
+        return self._size - len(numbers)
+
+    def added(self, values: list[Any]) -> int:
+        """Where a leg's constants begin. That of a table is its distance from there."""
+        for table in filter(np.ndim, values):
+            if id(table) not in self._tables:
+                self._tables[id(table)] = self._append(table)
+        numbers = [self._tables[id(x)] - self._size if np.ndim(x) else x for x in values]
+        return self._append(np.array(numbers, dtype=float))
+
+
 class NumbaRoute:
     def __init__(self, plan: Plan, cache: KernelCache, guide: Guide | None = None) -> None:
         self._rows = {variable: row for row, variable in enumerate(plan.variables())}
@@ -45,17 +66,19 @@ class NumbaRoute:
             self._tile_rows = max(self._tile_rows, printed.rows)
 
         lanes_at = self._add_lanes(guide, tables) if guide else {}
-        constants, records = [0.0], []
+        constants, records = _Constants(), []
         for number, leg in enumerate(plan.legs):
             address, table = compiled[leg.stage]
             counts = leg.repeats, leg.copies, len(leg.stage.normals), len(leg.stage.uniforms)
-            offsets = first_draw, len(constants), table, self._tile_rows
+            values = lower(leg.stage).constant_values(leg.arguments)
+            offsets = first_draw, constants.added(values), table, self._tile_rows
+            keeps = len(tables), len(leg.keeps)
+            tables += [self._rows[each] for pair in leg.keeps.items() for each in pair]
             lanes = lanes_at[leg.stage] if guide and number < len(guide.trunk) else 0
-            records.append((address, *counts, *offsets, lanes, leg.time, leg.duration))
-            constants += lower(leg.stage).constant_values(leg.arguments)
+            records.append((address, *counts, *offsets, lanes, *keeps, leg.time, leg.duration))
             self._tile_rows += carried * (leg.copies > 1)
         self._legs = np.array(records, dtype=runtime.LEG)
-        self._shared = self._legs, np.array(constants), np.array(tables, dtype=np.int64)
+        self._shared = self._legs, np.concatenate(constants.parts), np.array(tables, dtype=np.int64)
         loop = runtime.walk if plan.running is None else runtime.walk_while
         self._walk = cache.function(loop, _WALK_SIGNATURE, _nrt=False)
         self._row = carried if plan.running is None else self._rows[plan.running]

@@ -231,3 +231,22 @@ def guard(value: float, witness: float) -> float:
 @njit(**INLINE)
 def or_zero(value: float) -> float:
     return value if abs(value) < math.inf else 0.0
+
+
+@njit(**INLINE)
+def cell_in(constants: Any, axis: float, value: float) -> float:
+    """A table lies among the constants, and its own constant says where."""
+    at = np.int64(axis)
+    count, first = np.int64(constants[at]), constants[at + 2]
+    last = constants[at + 1 + count]
+    inside = value if value > first else first  # this also takes a NaN into the range
+    inside = inside if inside < last else last
+    cell = np.int64(constants[at + 3 + count + np.int64((inside - first) * constants[at + 1])])
+    while constants[at + 3 + cell] <= inside:
+        cell += 1
+    return np.float64(cell)
+
+
+@njit(**INLINE)
+def item_of(constants: Any, data: float, place: float) -> float:
+    return constants[np.int64(data + place)]

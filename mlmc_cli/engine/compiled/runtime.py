@@ -14,9 +14,11 @@ from mlmc_cli.engine.guide import stretch_of
 # One record per leg. `constants` and `table` are offsets into arrays that all legs share, and
 # `saved` is the row where a fork keeps the path that its copies start from. From `lanes` on,
 # if that is not 0, the tables have four numbers for each draw: its lane, and two rows of the tile.
+# From `keeps` on they have `kept` pairs of rows, the second of which is copied to the first.
 LEG = np.dtype(
     [(name, np.int64) for name in ("address", "repeats", "copies", "normals", "uniforms")]
     + [(name, np.int64) for name in ("first_draw", "constants", "table", "saved", "lanes")]
+    + [("keeps", np.int64), ("kept", np.int64)]
     + [("time", np.float64), ("duration", np.float64)]
 )
 
@@ -82,6 +84,8 @@ def _run_leg(
         time = leg.time + repeat * leg.duration
         own_constants, table = pointer(constants, leg.constants), pointer(tables, leg.table)
         call_stage(leg.address, pointer(tile, 0), own_constants, time, table)
+    for at in range(leg.keeps, leg.keeps + 2 * leg.kept, 2):
+        _copy(pointer(tile, tables[at + 1] * LANES), pointer(tile, tables[at] * LANES), LANES)
     return used
 
 

@@ -1,11 +1,12 @@
 """Brownian motion with drift, and its geometric form, in any dimension."""
 
 from abc import abstractmethod
-from typing import Annotated
+from typing import Annotated, Any
 
-from mlmc_cli.engine.symbolic import ONE, Expr, parameter
+from mlmc_cli.engine.symbolic import ONE, Expr
 from mlmc_cli.errors import SpecError
-from mlmc_cli.problems.fields import NonNegative, Number, OneOrMore, Whole, within
+from mlmc_cli.problems.coefficients import Coefficient, Coefficients, NonNegativeCoefficient
+from mlmc_cli.problems.fields import Number, OneOrMore, Whole, within
 from mlmc_cli.problems.models.base import Model, numbered, per_component
 from mlmc_cli.problems.noise import Correlation, Noise
 from mlmc_cli.problems.registry import register
@@ -16,9 +17,9 @@ class _Basket(Model):
     dimension: Annotated[Whole, within(1, MOST_DIMENSIONS)] | None = None
     """The number of components. By default, the length of the longest list."""
     x0: OneOrMore[Number]
-    mu: OneOrMore[Number] = [0.0]
+    mu: OneOrMore[Coefficient] = [0.0]
     """The drift."""
-    sigma: OneOrMore[NonNegative]
+    sigma: OneOrMore[NonNegativeCoefficient]
     correlation: Correlation = 0.0
     """Between the Brownian motions: one number for all pairs, or a matrix."""
 
@@ -26,18 +27,20 @@ class _Basket(Model):
     def _scale(self, component: Expr) -> Expr: ...
 
     def equation(self) -> Sde:
-        lists = {"x0": self.x0, "mu": self.mu, "sigma": self.sigma}
+        lists: dict[str, list[Any]] = {"x0": self.x0, "mu": self.mu, "sigma": self.sigma}
         rows = len(self.correlation) if isinstance(self.correlation, list) else 1
         dimension = self.dimension or max(rows, *map(len, lists.values()))
         if dimension > MOST_DIMENSIONS:
             raise SpecError(f"The dimension is over the limit of {MOST_DIMENSIONS:,}.")
         x0, mu, sigma = (per_component(values, dimension, key) for key, values in lists.items())
         scales = list(enumerate(map(self._scale, state_symbols(dimension))))
+        scope = Coefficients(list(numbered(x0)))
         return Sde(
             start=numbered(x0),
-            drift=[parameter(f"mu{i:04}", mu[i]) * scale for i, scale in scales],
-            diffusion=[{i: parameter(f"sigma{i:04}", sigma[i]) * scale} for i, scale in scales],
+            drift=[scope.of("mu", mu[i], i) * scale for i, scale in scales],
+            diffusion=[{i: scope.of("sigma", sigma[i], i) * scale} for i, scale in scales],
             noise=Noise(dimension, self.correlation),
+            formulas=scope.formulas,
         )
 
 
@@ -48,7 +51,7 @@ class GeometricBrownian(_Basket):
     name = "gbm"
     x0: OneOrMore[Number] = [1.0]
     """The start."""
-    sigma: OneOrMore[NonNegative]
+    sigma: OneOrMore[NonNegativeCoefficient]
     """The volatility."""
 
     def _scale(self, component: Expr) -> Expr:
@@ -62,7 +65,7 @@ class Brownian(_Basket):
     name = "brownian"
     x0: OneOrMore[Number] = [0.0]
     """The start."""
-    sigma: OneOrMore[NonNegative] = [1.0]
+    sigma: OneOrMore[NonNegativeCoefficient] = [1.0]
     """The volatility."""
 
     def _scale(self, component: Expr) -> Expr:

@@ -16,6 +16,7 @@ from mlmc_cli.problems.noise import Correlation, Noise
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import MOST_DIMENSIONS, Row, Sde, state_symbols
 from mlmc_cli.problems.starts import read_starts
+from mlmc_cli.problems.structure import with_square_root_found
 
 
 def _read_row(row: Any) -> str | list[str]:
@@ -46,8 +47,8 @@ class Custom(Model):
     parameters: dict[str, Formula] = {}
     """Named numbers, like those at the top level."""
     state: dict[str, Formula]
-    """The components' names and starting values. A start may use `normal(mean, sd)` and
-    `uniform(low, high)`."""
+    """The components' names and starting values. A start may use `normal(mean, sd)`,
+    `uniform(low, high)` and `exponential(mean)`."""
     drift: Annotated[dict[str, Formula], _OR_ALONE] = {}
     """An expression for each component; 0 where left out. With one component, the expression
     alone will do."""
@@ -98,7 +99,7 @@ class Custom(Model):
                 if math.isfinite(low) or math.isfinite(high)
             },
         )
-        return _in_ito_form(sde) if self.calculus == "stratonovich" else sde
+        return with_square_root_found(_in_ito_form(sde) if self.calculus == "stratonovich" else sde)
 
     def _diffusion(self, scope: Scope) -> tuple[list[Row], int]:
         lengths = {len(row) for row in self.diffusion.values() if isinstance(row, list)}

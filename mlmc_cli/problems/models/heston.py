@@ -2,13 +2,14 @@ from typing import Annotated
 
 import sympy
 
-from mlmc_cli.engine.symbolic import ZERO, Maximum, parameter
+from mlmc_cli.engine.symbolic import ZERO, Maximum
+from mlmc_cli.problems.coefficients import Coefficient, Coefficients, NonNegativeCoefficient
 from mlmc_cli.problems.fields import NonNegative, Number, within
 from mlmc_cli.problems.models.base import Model
-from mlmc_cli.problems.models.mean_reverting import feller_roughness, reversion
+from mlmc_cli.problems.models.mean_reverting import reversion, with_square_root
 from mlmc_cli.problems.noise import Noise
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.sde import Sde, SquareRoot, state_symbols
+from mlmc_cli.problems.sde import Sde, state_symbols
 
 
 @register
@@ -20,13 +21,13 @@ class Heston(Model):
     """The starting price."""
     v0: NonNegative
     """The starting variance."""
-    mu: Number = 0.0
+    mu: Coefficient = 0.0
     """The price's drift."""
-    kappa: NonNegative
+    kappa: NonNegativeCoefficient
     """The variance's speed of reversion."""
-    theta: NonNegative
+    theta: NonNegativeCoefficient
     """The long-run variance."""
-    xi: NonNegative
+    xi: NonNegativeCoefficient
     """The volatility of the variance."""
     rho: Annotated[Number, within(-1, 1)] = 0.0
     """The correlation between W1 and W2."""
@@ -35,14 +36,14 @@ class Heston(Model):
         s, v = state_symbols(2)
         positive = Maximum(v, ZERO)
         volatility = sympy.sqrt(positive)
-        return Sde(
+        scope = Coefficients(["s", "v"], [s, positive])
+        sde = Sde(
             start={"s": self.s0, "v": self.v0},
-            drift=[parameter("mu", self.mu) * s, reversion(self.kappa, self.theta, positive)],
-            diffusion=[{0: volatility * s}, {1: parameter("xi", self.xi) * volatility}],
+            drift=[scope.of("mu", self.mu) * s, reversion(scope, self.kappa, self.theta, positive)],
+            diffusion=[{0: volatility * s}, {1: scope.of("xi", self.xi) * volatility}],
             noise=Noise(2, self.rho),
             observed={v: positive},
             underlying="s",
-            roughness=feller_roughness(self.kappa, self.theta, self.xi),
-            roughness_known=True,
-            square_root=SquareRoot(v, self.kappa, self.theta, self.xi, s, self.mu, self.rho),
+            formulas=scope.formulas,
         )
+        return with_square_root(sde, v, self.kappa, self.theta, self.xi, self.mu, self.rho, price=s)

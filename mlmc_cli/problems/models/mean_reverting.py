@@ -1,8 +1,12 @@
 """One-dimensional models that are pulled towards a level."""
 
+from dataclasses import replace
+from typing import Any
+
 import sympy
 
-from mlmc_cli.engine.symbolic import ZERO, Expr, Maximum, parameter
+from mlmc_cli.engine.symbolic import ZERO, Expr, Maximum
+from mlmc_cli.problems.coefficients import Coefficient, Coefficients, NonNegativeCoefficient
 from mlmc_cli.problems.fields import NonNegative, Number
 from mlmc_cli.problems.models.base import Model
 from mlmc_cli.problems.noise import Noise
@@ -10,8 +14,22 @@ from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import Roughness, Sde, SquareRoot, state_symbols
 
 
-def reversion(kappa: float, theta: float, value: Expr) -> Expr:
-    return parameter("kappa", kappa) * (parameter("theta", theta) - value)
+def reversion(scope: Coefficients, kappa: float | str, theta: float | str, value: Expr) -> Expr:
+    return scope.of("kappa", kappa) * (scope.of("theta", theta) - value)
+
+
+def with_square_root(sde: Sde, variance: Expr, *numbers: Any, price: Expr | None = None) -> Sde:
+    """The equation with what is known of its square-root process, if its numbers are constant.
+
+    Those are kappa, theta and the volatility, and then mu and rho for a price.
+    """
+    if sde.formulas:
+        return sde
+    kappa, theta, xi, *of_price = numbers
+    root = SquareRoot(variance, kappa, theta, xi, price, *of_price)
+    return replace(
+        sde, roughness=feller_roughness(kappa, theta, xi), roughness_known=True, square_root=root
+    )
 
 
 def feller_roughness(kappa: float, theta: float, volatility: float) -> Roughness | None:
@@ -35,20 +53,21 @@ class OrnsteinUhlenbeck(Model):
     name = "ornstein_uhlenbeck"
     x0: Number
     """The start."""
-    kappa: NonNegative
+    kappa: NonNegativeCoefficient
     """The speed of reversion."""
-    theta: Number
+    theta: Coefficient
     """The long-run mean."""
-    sigma: NonNegative
+    sigma: NonNegativeCoefficient
     """The volatility."""
 
     def equation(self) -> Sde:
-        (x,) = state_symbols(1)
+        (x,), scope = state_symbols(1), Coefficients(["x1"])
         return Sde(
             start={"x1": self.x0},
-            drift=[reversion(self.kappa, self.theta, x)],
-            diffusion=[{0: parameter("sigma", self.sigma)}],
+            drift=[reversion(scope, self.kappa, self.theta, x)],
+            diffusion=[{0: scope.of("sigma", self.sigma)}],
             noise=Noise(1),
+            formulas=scope.formulas,
         )
 
 
@@ -62,23 +81,23 @@ class CoxIngersollRoss(Model):
     name = "cir"
     x0: NonNegative
     """The start."""
-    kappa: NonNegative
+    kappa: NonNegativeCoefficient
     """The speed of reversion."""
-    theta: NonNegative
+    theta: NonNegativeCoefficient
     """The long-run mean."""
-    sigma: NonNegative
+    sigma: NonNegativeCoefficient
     """The volatility."""
 
     def equation(self) -> Sde:
         (x,) = state_symbols(1)
         positive = Maximum(x, ZERO)
-        return Sde(
+        scope = Coefficients(["x1"], [positive])
+        sde = Sde(
             start={"x1": self.x0},
-            drift=[reversion(self.kappa, self.theta, positive)],
-            diffusion=[{0: parameter("sigma", self.sigma) * sympy.sqrt(positive)}],
+            drift=[reversion(scope, self.kappa, self.theta, positive)],
+            diffusion=[{0: scope.of("sigma", self.sigma) * sympy.sqrt(positive)}],
             noise=Noise(1),
             observed={x: positive},
-            roughness=feller_roughness(self.kappa, self.theta, self.sigma),
-            roughness_known=True,
-            square_root=SquareRoot(x, self.kappa, self.theta, self.sigma),
+            formulas=scope.formulas,
         )
+        return with_square_root(sde, x, self.kappa, self.theta, self.sigma)

@@ -14,7 +14,7 @@ from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.shapes.base import Functional
 from mlmc_cli.problems.shapes.needs import ELAPSED, Watch, Watching
 from mlmc_cli.problems.shapes.watched import SUMMARY, Watched, folded
-from mlmc_cli.problems.statistics import Survival
+from mlmc_cli.problems.statistics import Crossing, Survival
 
 _SEEN, _REBATES = sympy.symbols("last_survival rebates")
 _Kind = Literal["down-and-out", "down-and-in", "up-and-out", "up-and-in", "double-out", "double-in"]
@@ -97,6 +97,10 @@ class Barrier(Option):
         """The hits so far, each carried to the horizon, where the time of a hit matters."""
         if not (self.rebate and self.discount_rate and self.kind.endswith("out")):
             return {}
+        if isinstance(self.discount_rate, str):
+            raise SpecError(
+                "A rebate at the hit needs a constant rate. Use type: feynman_kac.", "discount_rate"
+            )
         left = parameter("horizon", context.horizon) - time
         return {_REBATES: _REBATES + hit * Exp(parameter("rate", self.discount_rate) * left)}
 
@@ -119,7 +123,11 @@ class Barrier(Option):
         touched = (on_barrier or not low < start < high) and not sde.random_start
         variance = sde.at_start(sde.variance_of(price))
         needs = Watching(
-            watches=(Watch(SUMMARY, price, Survival(low, high, touched)),),
+            watches=(
+                Watch(
+                    SUMMARY, price, (Crossing if context.whole else Survival)(low, high, touched)
+                ),
+            ),
             longest_step=(high - low) ** 2 / variance / 2 if variance else math.inf,
         )
         if rebates := self._rebates(context, _SEEN - SUMMARY, TIME - ELAPSED / 2):
@@ -131,7 +139,11 @@ class Barrier(Option):
             return functional
         outcome = "knocked in, and a vanilla option"
         if self.kind.endswith("out"):
-            worth = self.rebate * math.exp(min(self.discount_rate * context.horizon, 700))
+            worth = (
+                self.rebate * math.exp(min(self.constant_rate * context.horizon, 700))
+                if self.rebate
+                else 0.0
+            )
             functional, outcome = (
                 replace(functional, bounds=(worth, worth)),
                 f"knocked out, and worth {self.rebate:g}",

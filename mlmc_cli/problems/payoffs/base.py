@@ -1,12 +1,16 @@
 import math
 from abc import abstractmethod
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BeforeValidator, WithJsonSchema
 
 from mlmc_cli.engine.symbolic import ZERO, Expr, Maximum
 from mlmc_cli.errors import SpecError
 from mlmc_cli.expressions.names import named_numbers
 from mlmc_cli.expressions.scope import Scope
-from mlmc_cli.problems.fields import LOOSE_SPELLING, Formula, Number
+from mlmc_cli.problems.coefficients import Rate
+from mlmc_cli.problems.fields import LOOSE_SPELLING, Formula, read_text
 from mlmc_cli.problems.registry import Entry, Registry
 from mlmc_cli.problems.sde import Sde
 from mlmc_cli.problems.shapes.base import Functional
@@ -17,12 +21,39 @@ NOT_NEGATIVE = (0.0, math.inf)
 class Context(Scope):
     """What a payoff is built from: the equation, the horizon, and a parser for expressions."""
 
-    def __init__(self, sde: Sde, horizon: float) -> None:
+    def __init__(self, sde: Sde, horizon: float, whole: bool = False) -> None:
         seen = [sde.observed.get(component, component) for component in sde.state]
         super().__init__(
             dict(zip(sde.start, seen, strict=True)), {**named_numbers(), **sde.parameters}
         )
         self.sde, self.horizon = sde, horizon
+        self.whole = whole  # whether each sample must be what one path pays, and no mean of that
+
+    def outputs(self, value: str | Mapping[str, str]) -> tuple[Expr, dict[str, Expr]]:
+        """A payoff's `value` as one expression, or as zero and an expression for each name."""
+        if isinstance(value, str):
+            return self.number(value, "value"), {}
+        return ZERO, {name: self.number(text, f"value.{name}") for name, text in value.items()}
+
+
+MOST_OUTPUTS = 200
+
+
+def _read_outputs(value: Any) -> str | dict[str, str]:
+    if isinstance(value, list):
+        raise SpecError("Give one expression, or name several, as in {first: x, second: x^2}.")
+    if not isinstance(value, dict):
+        return read_text(value)
+    if not 1 <= len(value) <= MOST_OUTPUTS:
+        raise SpecError(f"Name from 1 to {MOST_OUTPUTS} outputs, the limit.")
+    return {name: read_text(text) for name, text in value.items()}
+
+
+Outputs = Annotated[
+    str | dict[str, str],
+    BeforeValidator(_read_outputs),
+    WithJsonSchema({"type": ["number", "string", "object"]}),
+]
 
 
 class Payoff(Entry):
@@ -30,8 +61,16 @@ class Payoff(Entry):
 
     registry: ClassVar[Registry["Payoff"]] = Registry("payoff")
     may_be_endless: ClassVar[bool] = False  # whether `horizon: inf` makes sense
-    discount_rate: Number = 0.0
-    """Continuously compounded, from the time of payment."""
+    finds_its_horizon: ClassVar[bool] = False
+
+    discount_rate: Rate = 0.0
+    """Continuously compounded, from the time of payment. It may be an expression of the state and
+    t, and the discount is then exp(−∫ rate dt)."""
+
+    @property
+    def constant_rate(self) -> float:
+        """The discount rate, or NaN if it varies."""
+        return math.nan if isinstance(self.discount_rate, str) else self.discount_rate
 
     @property
     def wants_the_exit(self) -> bool:

@@ -9,7 +9,7 @@ from mlmc_cli.errors import SpecError, excerpt, suggestion
 from mlmc_cli.expressions.names import check_name
 from mlmc_cli.problems.dates import Dates, times_of
 from mlmc_cli.problems.fields import Formula
-from mlmc_cli.problems.payoffs.base import Context, Payoff
+from mlmc_cli.problems.payoffs.base import Context, Outputs, Payoff
 from mlmc_cli.problems.payoffs.terminal import of_final_state, unseen_size
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.shapes.base import Functional
@@ -25,9 +25,9 @@ class PathPayoff(Payoff):
     """Any function of the path, through its integrals, its extremes, and what it did on dates."""
 
     name = "path"
-    value: Formula
+    value: Outputs
     """An expression of the final state and the memory. It may use `integral(u)`, `highest(u)` and
-    `lowest(u)`, for any expression u of the state and t."""
+    `lowest(u)`, for any expression u of the state and t. Several outputs get a name each."""
     dates: Dates | None = None
     """The times of the updates, or a number n for T/n, 2T/n, ..., T."""
     memory: Annotated[dict[str, Formula], Field(max_length=MOST_MEMORY)] = {}
@@ -68,18 +68,18 @@ class PathPayoff(Payoff):
             symbols[name]: context.number(text, f"update.{name}")
             for name, text in self.update.items()
         }
-        value = context.number(self.value, "value")
+        value, outputs = context.outputs(self.value)
         dates = times_of(self.dates, context.horizon) if self.dates else ()
         if not watches and not memory:
-            return of_final_state(context, value)
+            return of_final_state(context, value, outputs)
         needs = Watching(
             watches=tuple(Watch(summary, *watched) for watched, summary in watches.items()),
             dates=dates if updates else (),
             memory=memory,
             on_dates=updates,
         )
-        jump = unseen_size(value, *updates.values(), *(u for u, _ in watches))
-        return Watched(value=value, needs=needs, jump=jump)
+        jump = unseen_size(value, *outputs.values(), *updates.values(), *(u for u, _ in watches))
+        return Watched(value=value, outputs=outputs, needs=needs, jump=jump)
 
     def _check_names(self, context: Context) -> None:
         for name in self.memory:
@@ -90,6 +90,12 @@ class PathPayoff(Payoff):
                     f"memory.{name}",
                 )
         for name in self.update:
+            if name in context.sde.start or name == "x":
+                raise SpecError(
+                    f"{excerpt(name)} is a component, which a payoff cannot change. Give the model "
+                    f"jumps: [{{at: 12, update: {{{name}: ...}}}}], or with when: in place of at.",
+                    f"update.{name}",
+                )
             if name not in self.memory:
                 hint = suggestion(name, self.memory) if self.memory else ""
                 message = (

@@ -31,7 +31,12 @@ class _InDomain(Payoff):
         potential: Expr = ZERO,
     ) -> Stopped:
         domain = context.condition(self.domain, "domain")
-        potential += parameter("discount_rate", self.discount_rate)
+        rate = self.discount_rate
+        potential += (
+            context.number(rate, "discount_rate")
+            if isinstance(rate, str)
+            else parameter("discount_rate", rate)
+        )
         rule = Stopping(domain=domain, source=source, potential=potential, terminal=terminal)
         functional = Stopped(rule=rule, boundary=boundary)
         depth = context.sde.at_start(margin(domain))
@@ -71,7 +76,7 @@ class ExitTime(_InDomain):
 
     def functional(self, context: Context) -> Stopped:
         functional = self.stopped(context, TIME, TIME)
-        if functional.warnings or self.discount_rate < 0:
+        if functional.warnings or not self.constant_rate >= 0:
             return functional
         return replace(functional, bounds=(0.0, context.horizon))
 
@@ -116,6 +121,6 @@ class ExitCdf(_InDomain):
             context.horizon = last or 1.0
         counted = context.condition(self.where, "where") if self.where else ONE
         functional = replace(self.stopped(context, counted, ZERO), thresholds=tuple(self.at))
-        if functional.warnings or self.discount_rate < 0:
+        if functional.warnings or not self.constant_rate >= 0:
             return functional
         return replace(functional, bounds=(0.0, 1.0))

@@ -1,6 +1,7 @@
 """Payoffs on the final state."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated
 
 import sympy
@@ -19,11 +20,13 @@ from mlmc_cli.engine.symbolic import (
     variables,
 )
 from mlmc_cli.expressions.sets import is_affine, margin
+from mlmc_cli.problems.dates import Dates, times_of
 from mlmc_cli.problems.fields import Condition, Formula, Number, OneOrMore
-from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option, Payoff
+from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option, Outputs, Payoff
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.shapes.base import Edge, Struck
+from mlmc_cli.problems.shapes.base import Edge, Functional, Struck
 from mlmc_cli.problems.shapes.terminal import Band, Distribution, HalfSpace, Terminal
+from mlmc_cli.problems.shapes.timed import AtTimes
 
 
 def unseen_size(*expressions: Expr) -> float:
@@ -32,7 +35,9 @@ def unseen_size(*expressions: Expr) -> float:
     return math.nan if flat else 0.0
 
 
-def of_final_state(context: Context, value: Expr) -> Terminal:
+def of_final_state(context: Context, value: Expr, outputs: Mapping[str, Expr]) -> Terminal:
+    if outputs:
+        return Terminal(outputs=outputs, jump=unseen_size(*outputs.values()))
     if variables(value):
         return Terminal(value=value, jump=unseen_size(value))
     return Terminal(value=value, bounds=(context.sde.at_start(value),) * 2)
@@ -88,11 +93,18 @@ class European(Payoff):
     """Any function of the final state."""
 
     name = "european"
-    value: Formula
-    """An expression of the final state."""
+    value: Outputs
+    """An expression of the final state, or several with a name each."""
+    times: Dates | None = None
+    """Times at which the value is taken, or a number n for T/n, 2T/n, ..., T."""
 
-    def functional(self, context: Context) -> Terminal:
-        return of_final_state(context, context.number(self.value, "value"))
+    def functional(self, context: Context) -> Functional:
+        value, outputs = context.outputs(self.value)
+        if not self.times:
+            return of_final_state(context, value, outputs)
+        times = times_of(self.times, context.horizon, "times", in_order=False)
+        jump = unseen_size(value, *outputs.values())
+        return AtTimes(value=value, outputs=outputs, times=times, jump=jump)
 
 
 @register

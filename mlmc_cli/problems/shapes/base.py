@@ -57,6 +57,8 @@ class Functional(ABC):
     warnings: tuple[str, ...] = ()
     thresholds: tuple[float, ...] = ()  # if any, the chance of a payout at most each is wanted
     outputs: Mapping[str, Expr] = field(default_factory=dict)
+    times: tuple[float, ...] = ()  # if any, each output is wanted at each of them
+    whole: bool = False  # whether the joint law of all that a path pays matters, and not its mean
     struck: Struck | None = None
     stand_in: "Functional | None" = None  # nearly the same, without its many dates
     by_dates: "Functional | None" = None  # the same, for a scheme that should step to each date

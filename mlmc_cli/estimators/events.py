@@ -1,0 +1,82 @@
+"""The estimator for models with jumps. `observers/event_step.py` has the method and its sources."""
+
+from mlmc_cli.driver.hierarchy import Rates
+from mlmc_cli.engine.symbolic import variables
+from mlmc_cli.errors import LimitError
+from mlmc_cli.estimators.base import Estimator
+from mlmc_cli.estimators.rates import terminal_rates
+from mlmc_cli.observers.events import EventSimulation
+from mlmc_cli.paths.laws import bridges_exactly
+from mlmc_cli.paths.scheme import Scheme
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.paths.simulation import Simulation
+from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.registry import register
+from mlmc_cli.problems.shapes.base import Functional
+
+_MOST_EVENTS = 1e8  # on one path
+
+
+@register
+class Events(Estimator):
+    """For a model with jumps: their times join the grid, and fine and coarse paths share them."""
+
+    name = "events"
+    handles = (Functional,)
+    scope = "models with jumps"
+    preference = 30
+    fewest_steps = 1
+    pays_outcomes = True
+
+    def serves(self, problem: Problem) -> bool:
+        return bool(problem.sde.jumps)
+
+    def objection(self, problem: Problem, scheme: Scheme) -> str | None:
+        if not self.serves(problem):
+            return f"The events estimator is only for {self.scope}."
+        if scheme.antithetic:
+            return "Jumps cut the steps unevenly, so a path has no antithetic twin."
+        return scheme.payoff_objection(problem)
+
+    def refinement(self, problem: Problem) -> int:
+        return 2
+
+    def has_fixed_plan(self, setup: Setup) -> bool:
+        return False
+
+    def keeps_exact(self, setup: Setup) -> bool:
+        sde, functional = setup.problem.sde, setup.functional
+        if any(sde.moves(each) for jump in sde.jumps for each in (jump.rate, jump.when)):
+            return False
+        still = not any(sde.moves(each) for each in setup.problem.watched_on_the_way)
+        if rule := functional.stopping:
+            return still and (rule.source == 0 or rule.potential == 0) and not functional.thresholds
+        return still or bridges_exactly(functional, sde)
+
+    def rates(self, setup: Setup) -> Rates:
+        """Paths that jump at a moving rate disagree with a chance of about the rates'
+        difference."""
+        sde, functional = setup.problem.sde, setup.functional
+        beta, noisy = terminal_rates(functional, setup.accuracy).beta, sde.normals_per_step > 0
+        for jump in sde.jumps:
+            if sde.moves(jump.rate):
+                beta = min(beta, 0.5 if sde.loadings(jump.rate) else 1.0)
+            if sde.moves(jump.when):
+                beta = min(beta, 0.5 if noisy else 1.0)
+        watches = functional.watching.watches if functional.watching else ()
+        if functional.stopping or any(watch.statistic.kind != "average" for watch in watches):
+            beta = min(beta, 0.5 if noisy else 1.0)
+        return Rates(1.0, beta)
+
+    def simulation(self, setup: Setup, level: int) -> Simulation:
+        problem = setup.problem
+        constant = [
+            j.rate for j in problem.sde.jumps if j.rate is not None and not variables(j.rate)
+        ]
+        count = sum(map(problem.sde.at_start, constant)) * problem.horizon
+        if not problem.functional.stopping and count > _MOST_EVENTS:
+            raise LimitError(
+                f"A path would have about {count:.2g} jumps, which is over the limit of "
+                f"{_MOST_EVENTS:.0e} and any max_work. Lower the rate, or write a diffusion."
+            )
+        return EventSimulation(setup, level)

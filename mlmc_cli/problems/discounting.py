@@ -1,0 +1,66 @@
+"""The discount exp(−∫ rate dt) of a payoff that is paid at fixed times."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mlmc_cli.engine.symbolic import TIME, Exp, Expr, evaluate, parameter, variables
+from mlmc_cli.errors import SpecError
+from mlmc_cli.problems.payoffs import Context
+from mlmc_cli.problems.sde import Sde
+from mlmc_cli.problems.shapes.base import Functional
+from mlmc_cli.problems.shapes.terminal import Terminal
+from mlmc_cli.problems.shapes.watched import Watched
+
+_POINTS = 1 << 18  # of the midpoint rule, which then errs by under 1e-7 even across a step
+
+
+def discounted(
+    context: Context, functional: Functional, rate: float | str
+) -> tuple[Sde, Functional, float]:
+    """The equation and the payoff, with the factor on every sample.
+
+    A rate that depends on the state is integrated by a further component of the equation.
+    """
+    sde, horizon = context.sde, context.horizon
+    if functional.stopping or not rate:  # a stopped path is discounted by its potential
+        return sde, functional, 1.0
+    speed = (
+        context.number(rate, "discount_rate") if isinstance(rate, str) else parameter("rate", rate)
+    )
+    if not functional.times and variables(speed) <= {TIME}:
+        times = horizon * (np.arange(_POINTS) + 0.5) / _POINTS if variables(speed) else 0.0
+        exponent = float(np.mean(evaluate(speed, {TIME: times}))) * horizon
+        if not abs(exponent) <= 100:
+            raise SpecError("Rate times horizon is over the limit of 100.", "discount_rate")
+        return sde, functional, math.exp(-exponent)
+    if not variables(speed):
+        return sde, _times(functional, Exp(-speed * TIME)), 1.0
+    if functional.thresholds:
+        raise SpecError(
+            "A distribution function takes no rate that varies with the state.", "discount_rate"
+        )
+    start, drift = {**sde.start, "integrated rate": 0.0}, [*sde.drift, speed]
+    sde = replace(sde, start=start, drift=drift, diffusion=[*sde.diffusion, {}], square_root=None)
+    return sde, _times(functional, Exp(-sde.state[-1])), 1.0
+
+
+def _times(functional: Functional, factor: Expr) -> Functional:
+    functional = functional.by_dates or functional
+    low, high = functional.bounds
+    entries: dict[str, Any] = {
+        "outputs": {name: value * factor for name, value in functional.outputs.items()},
+        "value": 0 * factor if functional.outputs else functional.payout * factor,
+        "bounds": (0.0 if low >= 0 else -math.inf, 0.0 if high <= 0 else math.inf),
+        "jump": functional.jump,
+        "warnings": functional.warnings,
+    }
+    if functional.times:
+        return replace(functional, **entries)
+    return (
+        Watched(needs=functional.watching, **entries)
+        if functional.watching
+        else Terminal(**entries)
+    )

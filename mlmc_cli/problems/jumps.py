@@ -1,0 +1,91 @@
+"""A model's `jumps`, from the spec to expressions."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from pydantic import model_validator
+
+from mlmc_cli.engine.symbolic import variables
+from mlmc_cli.errors import SpecError, excerpt, suggestion, under
+from mlmc_cli.expressions.names import check_name, named_numbers
+from mlmc_cli.expressions.scope import Scope
+from mlmc_cli.problems.dates import Dates, times_of
+from mlmc_cli.problems.draws import Draws
+from mlmc_cli.problems.fields import Condition, Formula, Section
+from mlmc_cli.problems.sde import Jump, Sde
+
+MOST_JUMPS = 500  # kinds
+_EXAMPLE = "{rate: 2, update: {x1: x1 + normal(0, 0.1)}}"
+
+
+class JumpSection(Section):
+    """One kind of jump, with one trigger: `rate`, `at` or `when`."""
+
+    rate: Formula | None = None
+    """At random, with this intensity: an expression of the state and t."""
+    at: Dates | None = None
+    """At these times, or a number n for T/n, 2T/n, ..., T."""
+    when: Condition | None = None
+    """At the first instant at which this condition holds, each time it comes to hold. The update
+    must make it false again."""
+    update: dict[str, Formula]
+    """New values of some components, all computed from the state before the jump. They may draw
+    `normal(mean, sd)`, `uniform(low, high)` and `exponential(mean)`."""
+    draws: dict[str, Formula] = {}
+    """Named draws, for several updates to share."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _shaped(cls, entries: Any) -> Any:
+        if not isinstance(entries, dict) or not isinstance(entries.get("update"), dict):
+            raise SpecError(f"A jump has a trigger and an update of components, as in {_EXAMPLE}.")
+        return entries
+
+    @model_validator(mode="after")
+    def _one_trigger(self) -> "JumpSection":
+        if sum(each is not None for each in (self.rate, self.at, self.when)) != 1:
+            raise SpecError(f"Give one trigger: rate, at or when, as in {_EXAMPLE}.")
+        return self
+
+
+def with_jumps(sde: Sde, sections: Sequence[JumpSection], horizon: float) -> Sde:
+    seen = dict(zip(sde.start, (sde.observed.get(x, x) for x in sde.state), strict=True))
+    jumps, formulas = list(sde.jumps), dict(sde.formulas)
+    for number, section in enumerate(sections):
+        scope = Scope(seen, {**named_numbers(), **sde.parameters}, f"jumps.{number}.")
+        jumps.append(_jump(sde, section, scope, horizon, number))
+        formulas |= scope.formulas
+    # Other jumps undo what is known of the law: they may even carry a variance below zero.
+    return replace(sde, jumps=jumps, formulas=formulas, square_root=None, lognormal_jumps=None)
+
+
+def _jump(sde: Sde, section: JumpSection, scope: Scope, horizon: float, number: int) -> Jump:
+    key, draws = f"jumps.{number}", Draws(f"jump{number}")
+    rate = None if section.rate is None else scope.number(section.rate, "rate", clip_roots=True)
+    if rate is not None and (first := sde.at_start(rate)) < 0 and not sde.random_start:
+        message = f"The rate is {first:g} at the start, and cannot be negative."
+        varies = " Write max(..., 0) if it should stop there." if variables(rate) else " Change it."
+        raise SpecError(message + varies, f"{key}.rate")
+    when = None if section.when is None else scope.condition(section.when, "when")
+    with under(key):
+        times = times_of(section.at, horizon, "at", in_order=False) if section.at else ()
+
+    scope.special = draws.functions
+    for name, text in section.draws.items():
+        check_name(name, f"{key}.draws.{name}")
+        if name in scope.names:
+            message = f"{excerpt(name)} is a parameter or a component already. Choose another name."
+            raise SpecError(message, f"{key}.draws.{name}")
+        scope.names[name] = scope.number(text, f"draws.{name}")
+    components = dict(zip(sde.start, sde.state, strict=True))
+    if len(components) == 1:
+        components.setdefault("x", sde.state[0])
+    updates = {}
+    for name, text in section.update.items():
+        if name not in components:
+            message = f"{excerpt(name)} is no component. {suggestion(name, sde.start)}"
+            raise SpecError(message, f"{key}.update.{name}")
+        updates[components[name]] = scope.number(text, f"update.{name}")
+    trigger = "at" if times else "rate" if when is None else "when"
+    return Jump(updates, rate, times, when, draws.normals, draws.uniforms, f"sde.{key}.{trigger}")

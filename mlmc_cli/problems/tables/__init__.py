@@ -1,0 +1,1 @@
+"""Tables of numbers, from a spec, a CSV file or a DataFrame."""

@@ -1,0 +1,1 @@
+"""A user's own function that samples a level, as a hierarchy."""

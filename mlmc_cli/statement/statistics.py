@@ -1,0 +1,54 @@
+"""The names in a spec's `statistics`."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from mlmc_cli.errors import SpecError, excerpt
+from mlmc_cli.problems.fields import NUMERIC, read_number, read_text, squashed
+
+MOST_STATISTICS = 100
+_PLAIN = {"mean": "mean", "variance": "variance", "sd": "sd", "median": "quantile(0.5)"}
+_PLAIN |= dict.fromkeys(("std", "stdev", "stddev", "standarddeviation"), "sd")
+_HINTS = {
+    "var": "Write variance, or quantile(0.99) for a value at risk.",
+    **dict.fromkeys(("percentile", "valueatrisk", "quantiles", "q", "p"), "Write quantile(0.99)."),
+    **dict.fromkeys(("cvar", "es", "expectedshortfall", "tvar"), "Write shortfall(0.99)."),
+    **dict.fromkeys(
+        ("skewness", "skew", "kurtosis", "moment"),
+        "For other moments, name outputs, as in value: {third: x^3}.",
+    ),
+    **dict.fromkeys(
+        ("cov", "covariance", "correlation"),
+        "Name outputs for it, as in value: {a: x1, b: x2, ab: x1*x2}.",
+    ),
+}
+
+
+def _read_statistic(value: Any) -> str:
+    text = read_text(value).strip() if not isinstance(value, dict) else next(iter(value), "")
+    word, _, rest = text.partition("(")
+    word = squashed(word)
+    if word in _PLAIN and not rest:
+        return _PLAIN[word]
+    if word not in ("quantile", "shortfall"):
+        usual = "Choose from mean, variance, sd, quantile(p) and shortfall(p)."
+        raise SpecError(
+            f"Unknown statistic {excerpt(text)}. {_HINTS.get(word.rstrip('0123456789'), usual)}"
+        )
+    if not rest.endswith(")") or "," in rest:
+        raise SpecError(f"Give it one level, as in {word}(0.99), and list it again for another.")
+    if not 0 < (level := read_number(rest[:-1])) < 1:
+        raise SpecError(
+            f"The level must lie between 0 and 1, as in {word}(0.99), and not {level:g}."
+        )
+    return f"{word}({level:.15g})"
+
+
+StatisticName = Annotated[str, BeforeValidator(_read_statistic), NUMERIC]
+
+
+def kind_and_level(name: str) -> tuple[str, float]:
+    """Such as ("quantile", 0.99). The level of a statistic that has none is 0."""
+    kind, _, rest = name.partition("(")
+    return kind, float(rest[:-1] or 0)

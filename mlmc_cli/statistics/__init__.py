@@ -1,0 +1,1 @@
+"""Variances, quantiles and shortfalls, each as the mean of a function of what a path pays."""

@@ -1,0 +1,148 @@
+"""Statistics as means, by one step of Newton's method from a trial value.
+
+Near a trial mean m, spread s or quantile q, each statistic of the outcome P is the mean of its
+influence function, up to an error of second order:
+
+- variance: (P − m)²
+- sd: s + ((P − m)² − s²)/(2s)
+- quantile(p): q + (p − 1{P ≤ q})/f, for the density f at q
+- shortfall(p): q + max(P − q, 0)/(1 − p). Rockafellar and Uryasev, Journal of Risk 2 (2000).
+
+A mean is something that the driver can estimate, with its bias. The indicator is smoothed over a
+width w, as in Giles, Nagapetyan and Ritter, SIAM/ASA Journal on Uncertainty Quantification 3
+(2015).
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from mlmc_cli.driver.moments import Array, Cost
+from mlmc_cli.engine.kernel import Backend, Plan
+from mlmc_cli.paths.simulation import Simulation
+from mlmc_cli.paths.tallying import Block, Samples
+
+
+class Trial(NamedTuple):
+    """One row of the result, and the point from which its step is taken."""
+
+    kind: str  # mean, variance, sd, quantile or shortfall
+    level: float
+    outputs: Sequence[int]  # of the simulation; the row is the mean over them
+    earlier: Sequence[int] = ()  # outputs with the same law, if the start has been forgotten
+    centre: float = 0.0  # m or q
+    width: float = 0.0  # s or w
+    density: float = 0.0
+    scale: float = 1.0  # the factor on the row, which gives all rows one tolerance
+
+    @property
+    def offset(self) -> float:
+        """The statistic, if the row's mean is 0."""
+        return {"variance": self.width**2, "sd": self.width}.get(self.kind, self.centre)
+
+    def unseen_size(self, outcome: float) -> float:
+        """The size of the step that an outcome of this size would give."""
+        tail = 1 / (1 - self.level)
+        sizes = {
+            "mean": outcome,
+            "variance": outcome**2,
+            "sd": outcome,
+            "shortfall": outcome * tail,
+        }
+        return self.scale * (sizes[self.kind] if self.kind in sizes else 1 / self.density)
+
+
+# Besides its step, a row may have these means, from which the next trial is made.
+SIDES = ("first", "near", "far", "smoothing", "start")
+
+
+def _terms(kind: str, gaps: Array, p: Array, width: Array, density: Array) -> dict[str, Array]:
+    """`gaps` is P less the centre. `first` is the mean gap, or the chance of being above q."""
+    if kind == "mean":
+        return {"step": gaps}
+    if kind in ("variance", "sd"):
+        excess = gaps**2 - width**2
+        return {"step": excess if kind == "variance" else excess / (2 * width), "first": gaps}
+    shares = gaps / width
+    near, far = np.clip(shares, -1, 1) / 2, np.clip(shares, -2, 2) / 4
+    smoothing = (near - far) / 3  # Richardson's correction, which also measures the bias
+    terms = {
+        "first": 0.5 + near + smoothing,
+        "near": (np.abs(shares) < 1) / (2 * width),
+        "far": (np.abs(shares) < 2) / (4 * width),
+    }
+    if kind == "shortfall":
+        return terms | {"step": np.maximum(gaps, 0) / (1 - p)}
+    return terms | {"step": (terms["first"] - (1 - p)) / density, "smoothing": smoothing / density}
+
+
+@dataclass(frozen=True)
+class Linearised(Simulation):
+    """The steps of several statistics, from a simulation whose samples are what paths pay."""
+
+    inner: Simulation
+    trials: Sequence[Trial]
+    level: int
+
+    @property
+    def cost(self) -> Cost | None:
+        return self.inner.cost
+
+    @property
+    def fixed_plan(self) -> Plan | None:
+        return self.inner.fixed_plan
+
+    @property
+    def width(self) -> int:
+        return self.inner.width + 2 * sum(len(trial.outputs) + 1 for trial in self.trials)
+
+    def witnesses(
+        self, backend: Backend, seen: Sequence[int]
+    ) -> Callable[[Any, int], Array] | None:
+        return self.inner.witnesses(backend, seen)
+
+    def samples(self, backend: Backend) -> Block:
+        block = self.inner.samples(backend)
+        return lambda stream, count: self._stepped(block(stream, count))
+
+    @classmethod
+    def together(
+        cls, parts: Sequence[Self], backend: Backend
+    ) -> Callable[[Any, int], list[Samples]]:
+        run = parts[0].inner.together([part.inner for part in parts], backend)
+        return lambda stream, count: list(map(cls._stepped, parts, run(stream, count)))
+
+    def _stepped(self, samples: Samples) -> Samples:
+        rows, cost = samples
+        fine = self._of_outcomes(rows["fine"])
+        changes = dict(fine)
+        if self.level:
+            coarse = self._of_outcomes(rows["fine"] - rows["correction"])
+            changes = {name: fine[name] - coarse[name] for name in fine}
+        scales = np.array([[trial.scale] for trial in self.trials])
+        steps = {"correction": changes.pop("step") * scales, "fine": fine["step"] * scales}
+        return rows | changes | steps, cost
+
+    def _of_outcomes(self, outcomes: Array) -> dict[str, Array]:
+        found: dict[str, Array] = defaultdict(
+            lambda: np.zeros((len(self.trials), outcomes.shape[1]))
+        )
+        for kind in dict.fromkeys(trial.kind for trial in self.trials):
+            rows, trials = zip(
+                *((n, t) for n, t in enumerate(self.trials) if t.kind == kind), strict=True
+            )
+            _, p, late, early, centre, width, density, _ = (
+                np.array(each) for each in zip(*trials, strict=True)
+            )
+            numbers = [each[:, None, None] for each in (p, width, density)]
+            for name, values in _terms(
+                kind, outcomes[late] - centre[:, None, None], *numbers
+            ).items():
+                found[name][list(rows)] = values.mean(axis=1)
+            if early.size:
+                steps = _terms(kind, outcomes[early] - centre[:, None, None], *numbers)["step"]
+                found["start"][list(rows)] = steps.mean(axis=1) - found["step"][list(rows)]
+        return found
