@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 from scipy.integrate import solve_ivp
-from scipy.linalg import solve_banded
+from scipy.linalg import expm, solve_banded
+from scipy.stats import norm, poisson
 
 Field = Callable[[Any, float], Any] | float  # of the state and the time
 
@@ -96,3 +97,30 @@ def linear_moments(
     first = [*start, *np.zeros(size * size)]
     last = solve_ivp(change, (0, horizon), first, rtol=1e-9, atol=1e-12, max_step=horizon / 2000).y
     return last[:size, -1], last[size:, -1].reshape(size, size)
+
+
+def master_equation(
+    start: int, size: int, reactions: Sequence[tuple[Any, int]], time: float
+) -> Any:
+    """The law of a count from 0 to size − 1.
+
+    A reaction is its rate by the count, and its change.
+    """
+    counts, generator = np.arange(size), np.zeros((size, size))
+    for rate, change in reactions:
+        possible = counts[(counts + change >= 0) & (counts + change < size)]
+        rates = rate(possible) + 0.0 * possible
+        generator[possible + change, possible] += rates
+        generator[possible, possible] -= rates
+    return expm(generator * time)[:, start]
+
+
+def poisson_mixture(mean: float, given: Callable[[int], Any]) -> Any:
+    """The mean of `given(count)` over a Poisson count."""
+    return sum(poisson.pmf(n, mean) * given(n) for n in range(int(mean + 12 * mean**0.5 + 30)))
+
+
+def black(mean: float, variance: float, strike: float) -> float:
+    """A call on a lognormal price with this mean, whose logarithm has this variance."""
+    upper = (np.log(mean / strike) + variance / 2) / variance**0.5
+    return float(mean * norm.cdf(upper) - strike * norm.cdf(upper - variance**0.5))

@@ -1,6 +1,16 @@
 """Problems as people from several fields would type them, each with an independent answer."""
 
-from benchmarks.fields import contracts, derivatives, equations, exits, quiet, shortcuts
+from benchmarks.fields import (
+    contracts,
+    derivatives,
+    equations,
+    exits,
+    jumps,
+    quiet,
+    rare,
+    shortcuts,
+    statistics,
+)
 from benchmarks.fields.base import PROBLEMS, Trial
 
 __all__ = [
@@ -10,6 +20,9 @@ __all__ = [
     "derivatives",
     "equations",
     "exits",
+    "jumps",
     "quiet",
+    "rare",
     "shortcuts",
+    "statistics",
 ]

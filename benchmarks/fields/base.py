@@ -17,7 +17,12 @@ PROBLEMS: dict[str, Trial] = {}
 
 
 def add(group: str, name: str, eps: float, right: Callable[[], Any], **spec: Any) -> None:
+    assert name not in PROBLEMS, name
     PROBLEMS[name] = Trial(group, spec | {"estimate": {"eps": eps}}, right)
+
+
+def add_relative(group: str, name: str, rtol: float, right: Callable[[], Any], **spec: Any) -> None:
+    PROBLEMS[name] = Trial(group, spec | {"estimate": {"rtol": rtol}}, right)
 
 
 def scalar(start: Any, drift: Any, diffusion: Any, **more: Any) -> Spec:
@@ -48,7 +53,10 @@ def mean_of(value: str) -> Spec:
 
 def _add_file(path: Path) -> None:
     spec = yaml.safe_load(path.read_text())
+    for table in spec.get("tables", {}).values():
+        table["file"] = str(path.with_name(table["file"]))
     name = path.stem.replace("_", " ")
+    assert name not in PROBLEMS
     PROBLEMS[name] = Trial(f"specs/{path.parent.name}", spec, lambda: spec["expect"]["value"])
 
 

@@ -24,8 +24,8 @@ from mlmc_cli.analysis.tails import Tail, heavy_tail
 from mlmc_cli.analysis.time_scales import TimeScale, shortest_time_scale
 from mlmc_cli.engine.symbolic import ZERO, Cell, gradient
 from mlmc_cli.problems.problem import Problem
-from mlmc_cli.problems.sde import Roughness
 from mlmc_cli.problems.shapes.base import Smoothness
+from mlmc_cli.problems.traits import Roughness
 
 _MOST_FOR_EIGENVALUES = 32  # components
 _USUAL = 90  # percentile of the paths' reaction rates; the rest are tamed, or refined away

@@ -24,7 +24,8 @@ from mlmc_cli.engine.symbolic import (
     variables,
 )
 from mlmc_cli.errors import SpecError, excerpt
-from mlmc_cli.problems.sde import Jump, Roughness, Sde
+from mlmc_cli.problems.sde import Sde
+from mlmc_cli.problems.traits import Jump, Roughness
 
 # Measured rates, and the worst of each kind. Jumps in the payoff halve the variance's rate.
 _NOISE_JUMPS = Roughness(0.5, most_alpha=0.5, most_beta_for_jumps=0.25)

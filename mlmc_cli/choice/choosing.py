@@ -16,8 +16,8 @@ from mlmc_cli.estimators.plain import Plain
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.recasting import with_a_wall_at_zero, with_jumps_at_the_start
-from mlmc_cli.problems.sde import Roughness
 from mlmc_cli.problems.shapes.stopped import Stopped
+from mlmc_cli.problems.traits import Roughness
 from mlmc_cli.schemes import Scheme
 from mlmc_cli.schemes.euler import Euler
 from mlmc_cli.statement.schema import Statement
@@ -43,8 +43,12 @@ def choose(
         for kind in Estimator.registry.entries.values()
         if not any(field.is_required() for field in kind.model_fields.values())
     ]
-    if problem.sde.jumps:  # one estimator serves every payoff, whichever of ours was named
-        estimator = Events() if not estimator or estimator.built_in() else estimator
+    if problem.sde.jumps:  # an estimator of ours that knows no jumps gives way to one that does
+        estimator = (
+            Events()
+            if estimator and estimator.built_in() and not estimator.takes_jumps
+            else estimator
+        )
     elif problem.functional.whole:
         estimator = _for_outcomes(problem, estimator)
         all_estimators = [each for each in all_estimators if each.pays_outcomes]
@@ -69,7 +73,7 @@ def choose(
         asked = spec.sampling == "sobol" or (
             shortcuts and not spec.scheme and not analysis.roughness
         )
-        methods = wanted if wanted and asked else usual
+        methods = wanted if wanted and asked else usual or methods
     if derivative:
         methods = [
             replace(
@@ -115,7 +119,7 @@ def recast_for(
     """
     problem, named = analysis.problem, spec.estimator
     if with_jumps_at_the_start(problem) and (
-        not isinstance(named, Events) if named else shortcuts or _needs_fixed_steps(spec)
+        not named.takes_jumps if named else shortcuts or _needs_fixed_steps(spec)
     ):
         return with_jumps_at_the_start
     stops = (
@@ -156,20 +160,14 @@ def _shortcut_scheme(analysis: Analysis, schemes: list[Scheme]) -> Scheme | None
 def _wants_second_order(analysis: Analysis) -> bool:
     """Its steps take several times as long as Euler's, and pay where many of those are needed."""
     problem, sde = analysis.problem, analysis.problem.sde
-    if (
-        analysis.roughness
-        or sde.jumps
-        or sde.walls
-        or sde.square_root
-        or len(sde.state) > _MOST_FOR_FLOWS
-    ):
+    if analysis.roughness or sde.walls or sde.square_root or len(sde.state) > _MOST_FOR_FLOWS:
         return False
     if analysis.oscillates:
         return True
     rough = any(each.has(Stepwise, Clipped) for each in sde.coefficients)
     if rough or any(sde.second_order) or sde.deterministic or sde.constant:
         return False
-    if problem.functional.stopping:
+    if problem.functional.stopping or sde.jumps:
         return True
     long = analysis.reaction_rate * problem.horizon > _MANY_REACTIONS
     return long and (problem.functional.final_state_only or bool(problem.functional.times))
@@ -200,7 +198,7 @@ def _on_first_grid(
             not setup.scheme.has_brownian_path or not (watching and watching.watches)
         ):
             rate = setup.scheme.reaction_rate(problem.sde, rate)
-        steps = estimator.first_steps(needed_steps(problem, rate))
+        steps = estimator.first_steps(problem, needed_steps(problem, rate))
     if watching:
         steps *= 2 ** math.ceil(math.log2(max(problem.horizon / steps / watching.longest_step, 1)))
     return replace(method, setup=replace(setup, first_steps=steps))

@@ -29,7 +29,7 @@ from mlmc_cli.paths.planned import Planned
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Known, Simulation
 from mlmc_cli.problems.problem import Problem
-from mlmc_cli.problems.sde import Roughness
+from mlmc_cli.problems.traits import Roughness
 from mlmc_cli.statistics.linearised import Linearised, Trial
 
 

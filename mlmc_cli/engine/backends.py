@@ -12,6 +12,8 @@ def load_backend(name: str, notify: Notify) -> Backend:
         return NumpyBackend()
     try:
         from mlmc_cli.engine.compiled.backend import NumbaBackend
+
+        return NumbaBackend(notify)
     except (ImportError, OSError) as error:
         if name == "numba":
             raise SpecError(
@@ -19,4 +21,3 @@ def load_backend(name: str, notify: Notify) -> Backend:
             ) from error
         notify(f"Using the slower numpy backend, because numba cannot run ({error}).")
         return NumpyBackend()
-    return NumbaBackend(notify)

@@ -24,6 +24,7 @@ class Estimator(Entry):
     preference: ClassVar[int] = BY_NAME_ONLY  # among equal rates, `auto` takes the lowest
     shortcut: ClassVar[bool] = False  # `auto` takes it only where the answer alone is wanted
     pays_outcomes: ClassVar[bool] = False  # a sample is what one path pays, and no mean of that
+    takes_jumps: ClassVar[bool] = False
     fewest_steps: ClassVar[int] = 2  # on level 0, where the spec gives no h0
 
     def serves(self, problem: Problem) -> bool:
@@ -60,7 +61,7 @@ class Estimator(Entry):
         """The fine steps in a coarse step, where the spec does not say."""
         return 4 if problem.functional.stopping else 2
 
-    def first_steps(self, usual: int) -> int:
+    def first_steps(self, problem: Problem, usual: int) -> int:
         """The steps on level 0, given those that suit the problem."""
         return max(usual, self.fewest_steps)
 

@@ -26,7 +26,7 @@ class Events(Estimator):
     scope = "models with jumps"
     preference = 30
     fewest_steps = 1
-    pays_outcomes = True
+    pays_outcomes = takes_jumps = True
 
     def serves(self, problem: Problem) -> bool:
         return bool(problem.sde.jumps)

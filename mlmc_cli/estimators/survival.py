@@ -56,7 +56,7 @@ class Survival(Estimator):
     def refinement(self, problem: Problem) -> int:
         return 2
 
-    def first_steps(self, usual: int) -> int:
+    def first_steps(self, problem: Problem, usual: int) -> int:
         """A bridge follows the edge with longer steps than a path that is tested on the grid."""
         return 2 ** math.floor(math.log2(max(usual / 2, 2)))
 

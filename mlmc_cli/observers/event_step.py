@@ -19,11 +19,9 @@ from mlmc_cli.engine.symbolic import (
     ONE,
     TIME,
     ZERO,
-    Argument,
     Clipped,
     Expr,
     Floor,
-    Guard,
     Less,
     LessEqual,
     Log,
@@ -31,162 +29,48 @@ from mlmc_cli.engine.symbolic import (
     Minimum,
     OrZero,
     Select,
-    Stepwise,
-    Symbol,
     parameter,
     variables,
 )
 from mlmc_cli.expressions.sets import complement
 from mlmc_cli.observers.edge import on_edge
-from mlmc_cli.observers.ledgers import Ledger, ledger_of
+from mlmc_cli.observers.event_stages import (
+    DONE,
+    END,
+    EVENTS,
+    NEGATIVE,
+    NOW,
+    PILING_UP,
+    RUNNING,
+    START,
+    STEPS,
+    EventStages,
+    Walker,
+)
 from mlmc_cli.observers.staying import staying_chance
-from mlmc_cli.paths.setup import Setup
-from mlmc_cli.paths.stepper import PHASE, STEP, Stepper
-from mlmc_cli.problems.sde import Jump, Point
+from mlmc_cli.paths.stepper import PHASE, STEP
+from mlmc_cli.problems.sde import Point
 
-# The stretch between two dates: where it starts and ends, and its number of fine steps.
-START, END, STEPS = Argument("span_start"), Argument("span_end"), Argument("span_steps")
-NOW, DONE, EVENTS, FAULT, RUNNING = sympy.symbols("now done iterations fault running")
-NEGATIVE, STILL_TRUE, PILING_UP = (
-    1000,
-    2000,
-    3000,
-)  # faults; the jump's number is added to the first two
 _SHORTEST = parameter("shortest", 1e-100)  # a step of length 0 would divide by zero in a bridge
 _MANY, _MOST_TO_COME, _MOST_EVENTS = 1e5, 1e9, 1e8
 
 
-class _Walker:
-    """One path: its state after its last move, the time of that, and the noise since."""
-
-    def __init__(self, setup: Setup, name: str, state: list[Symbol], motions: int) -> None:
-        self.state, self.ledger = state, ledger_of(setup, name)
-        self.last = sympy.Symbol(f"last_{name}")
-        self.noise = list(sympy.symbols(f"noise_{name}_:{motions}", seq=True)) if motions else []
-
-    @property
-    def rows(self) -> list[Symbol]:
-        return [*self.state, self.last, *self.noise, *self.ledger.rows]
-
-
-class EventStep:
+class EventStep(EventStages):
     """The stages that all levels with the same number of substeps share."""
 
-    def __init__(self, setup: Setup, substeps: int) -> None:
-        self.paths = paths = Stepper(setup, substeps)
-        self._setup, self._sde = setup, setup.problem.sde
-        states = [paths.fine[0], *paths.coarse]
-        self.walkers = [
-            _Walker(setup, n, s, paths.motions)
-            for n, s in zip(("fine0", "coarse"), states, strict=False)
-        ]
-        self.ledgers: list[Ledger] = [walker.ledger for walker in self.walkers]
-        # What jumps with the time is read at a random share of each step, as `Stepper` explains.
-        steps = {node for each in setup.problem.along_the_path for node in each.atoms(Stepwise)}
-        self._switches = sorted((node for node in steps if node.has(TIME)), key=str)
-        phase = [PHASE] if self._switches or setup.problem.needs_phase else []
-        own = [row for walker in self.walkers for row in walker.rows]
-        self.rows = [EVENTS, FAULT, NOW, DONE, *own, *phase, RUNNING]
-
-    def point(self, stage: Stage, walker: _Walker, time: Expr) -> Point:
-        return self._sde.point(stage.latest(walker.state), time)
-
-    @cached_property
-    def start(self) -> Stage:
-        stage = self.paths.start()
-        stage.update([EVENTS, FAULT, NOW, DONE, RUNNING], [ZERO] * 5)
-        if PHASE in self.rows and PHASE not in stage.updates:
-            stage.update([PHASE], [stage.uniform()])
-        for walker in self.walkers:
-            stage.update([walker.last, *walker.noise], [ZERO] * (1 + len(walker.noise)))
-            walker.ledger.start(stage, self.point(stage, walker, ZERO))
-        self._fire_conditions(stage, ZERO, [ONE] * len(self.walkers))
-        return stage
-
-    @cached_property
-    def opening(self) -> Stage:
-        """Begins a stretch between two dates."""
-        stage = Stage("opening")
-        stage.update([NOW, DONE, RUNNING], [START, ZERO, self._goes_on(stage)])
-        return stage
-
-    def _goes_on(self, stage: Stage) -> Expr:
-        alive = Maximum(*map(OrZero, stage.latest(each.alive for each in self.ledgers)))
-        return alive * LessEqual(*stage.latest([FAULT]), ZERO)
-
-    def _flag(self, stage: Stage, condition: Expr, fault: int) -> None:
-        stage.update_where(condition, [FAULT], [parameter(f"fault{fault}", fault)])
-
-    def _drawn(self, stage: Stage, jump: Jump) -> dict[Symbol, Expr]:
-        draws = {each: stage.normal() for each in jump.normals}
-        draws |= {each: stage.uniform() for each in jump.uniforms}
-        return {x: value.xreplace(draws) for x, value in jump.updates.items()}
-
-    def _apply(
-        self,
-        stage: Stage,
-        walker: _Walker,
-        updates: Sequence[tuple[Expr, dict[Symbol, Expr]]],
-        before: Point,
-    ) -> None:
-        """Of the updates, each with its flag, at most one fires on a path."""
-        own = dict(zip(self._sde.state, walker.state, strict=True))
-        for fires, values in updates:
-            new = [self.paths.reflected(x, value.xreplace(before)) for x, value in values.items()]
-            stage.update_where(fires, [own[x] for x in values], new)
-        jumped = stage.let(sympy.Add(*(fires for fires, _ in updates)))
-        after = self.point(stage, walker, before[TIME])
-        walker.ledger.land(stage, before, after, jumped)
-        for number, jump in enumerate(self._sde.jumps):
-            if (
-                jump.rate is not None
-                and self._sde.moves(jump.rate)
-                and any(jump.rate.has(*values) for _, values in updates)
-            ):
-                first, last = jump.rate.xreplace(before), jump.rate.xreplace(after)
-                self._flag(
-                    stage,
-                    jumped
-                    * LessEqual(ZERO, first)
-                    * Less(last, ZERO)
-                    * stage.latest([walker.ledger.alive])[0],
-                    NEGATIVE + number,
-                )
-
-    def _fire_conditions(self, stage: Stage, time: Expr, active: Sequence[Expr]) -> None:
-        """Takes each jump whose condition holds where a path stands, as after another jump."""
-        for number, jump in enumerate(self._sde.jumps):
-            if jump.when is not None:
-                updates = self._drawn(stage, jump)
-                for walker, may in zip(self.walkers, active, strict=True):
-                    point = self.point(stage, walker, time)
-                    (alive,) = stage.latest([walker.ledger.alive])
-                    fires = stage.let(OrZero(may * alive * jump.when.xreplace(point)))
-                    self._fire(stage, walker, number, fires, updates, point)
-
-    def _fire(
-        self,
-        stage: Stage,
-        walker: _Walker,
-        number: int,
-        fires: Expr,
-        updates: dict[Symbol, Expr],
-        point: Point,
-    ) -> None:
-        when = self._sde.jumps[number].when
-        assert when is not None
-        self._apply(stage, walker, [(fires, updates)], point)
-        self._flag(
-            stage,
-            fires * when.xreplace(self.point(stage, walker, point[TIME])),
-            STILL_TRUE + number,
-        )
-
-    def _frozen(self, walker: _Walker, h: Expr) -> Point:
+    def _frozen(self, walker: Walker, h: Expr) -> Point:
         """The walker's last point, as the coefficients and rates of its next move see it."""
         point = self._sde.point(walker.state, walker.last)
         within = point | {TIME: walker.last + PHASE * h}
         return point | {switch: switch.xreplace(within) for switch in self._switches}
+
+    def _predicted(self, point: Point, ahead: Expr) -> Point:
+        """Where the drift leads.
+
+        A rate is read in the middle of its step, which is more accurate.
+        """
+        state = [point[x] + ahead * drift.xreplace(point) for x, drift in self._sde.drifts.items()]
+        return point | self._sde.point(state, point[TIME] + ahead)
 
     @cached_property
     def step(self) -> Stage:
@@ -200,7 +84,8 @@ class EventStep:
             self._frozen(w, end - w.last) for w, end in zip(self.walkers, grids, strict=False)
         ]
 
-        wait, fires, total = self._candidate(stage, points)
+        halves = [(end - w.last) / 2 for w, end in zip(self.walkers, grids, strict=False)]
+        wait, fires, total = self._candidate(stage, list(map(self._predicted, points, halves)))
         jumps = stage.let(OrZero(Less(wait, grid - NOW)))
         on_grid, now = stage.let(1 - jumps), stage.let(Select(jumps, NOW + wait, grid))
         root = stage.let(sympy.sqrt(Maximum(now - NOW, ZERO)))
@@ -309,7 +194,7 @@ class EventStep:
     def _move(
         self,
         stage: Stage,
-        walker: _Walker,
+        walker: Walker,
         before: Point,
         now: Expr,
         noise: Sequence[Expr],
@@ -343,7 +228,7 @@ class EventStep:
         return stage.let(OrZero(moves * Maximum(at_end, Less(staying, uniform))))
 
     def _at_threshold(
-        self, stage: Stage, walker: _Walker, number: int, before: Point, after: Point, hit: Expr
+        self, stage: Stage, walker: Walker, number: int, before: Point, after: Point, hit: Expr
     ) -> Point:
         """A path that has crossed is put on the threshold, so that its overshoot counts nowhere."""
         when = self._sde.jumps[number].when
@@ -363,40 +248,6 @@ class EventStep:
         ]
         stage.update_where(hit, walker.state, state)
         return after | self._sde.point(state, after[TIME])
-
-    def dated_jump(self, number: int) -> Stage:
-        stage = Stage("dated_jump")
-        updates = self._drawn(stage, self._sde.jumps[number])
-        for walker in self.walkers:
-            self._apply(
-                stage,
-                walker,
-                [(OrZero(walker.ledger.alive), updates)],
-                self.point(stage, walker, END),
-            )
-        self._fire_conditions(stage, END, [ONE] * len(self.walkers))
-        return stage
-
-    @cached_property
-    def date(self) -> Stage:
-        stage = Stage("date")
-        for walker in self.walkers:
-            walker.ledger.on_date(stage, self.point(stage, walker, END))
-        return stage
-
-    @cached_property
-    def payment(self) -> Stage:
-        """Its variables are the fine path's payouts at the time `END`, and then the coarse
-        one's."""
-        stage, values = Stage("payment"), []
-        for walker in self.walkers:
-            witness = ZERO if walker.ledger.alive != 1 else stage.let(sympy.Add(*walker.state))
-            values += [
-                Guard(each, witness)
-                for each in walker.ledger.payouts(stage, self.point(stage, walker, END))
-            ]
-        stage.update(sympy.symbols(f"paid:{len(values)}", seq=True), values)
-        return stage
 
 
 event_step = lru_cache(maxsize=32)(EventStep)

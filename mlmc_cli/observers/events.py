@@ -16,7 +16,8 @@ from mlmc_cli.engine.kernel import Backend, Leg, Plan, Stage
 from mlmc_cli.engine.numpy_backend import NumpyRoute
 from mlmc_cli.errors import LimitError, MlmcError, NumericalError, SpecError
 from mlmc_cli.observers import event_step as names
-from mlmc_cli.observers.event_step import END, RUNNING, START, STEPS, EventStep, event_step
+from mlmc_cli.observers.event_stages import END, RUNNING, START, STEPS
+from mlmc_cli.observers.event_step import EventStep, event_step
 from mlmc_cli.observers.stopped_sampler import never_left
 from mlmc_cli.paths.looping import Ends, Looped, run_programs
 from mlmc_cli.paths.setup import Setup

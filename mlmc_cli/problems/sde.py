@@ -1,10 +1,9 @@
 """A stochastic differential equation, and what follows from its expressions."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
@@ -27,6 +26,7 @@ from mlmc_cli.engine.symbolic import (
 )
 from mlmc_cli.expressions.scope import Written
 from mlmc_cli.problems.noise import Noise
+from mlmc_cli.problems.traits import Jump, LognormalJumps, RandomStart, Roughness, SquareRoot
 
 MOST_DIMENSIONS = 1000
 _MANY = 4  # components
@@ -38,54 +38,6 @@ Point: TypeAlias = dict[Expr, Expr]  # a substitution for the state and the time
 def state_symbols(count: int) -> list[Symbol]:
     """The symbols in which a model writes its coefficients."""
     return [sympy.Symbol(f"state{number:04}") for number in range(count)]
-
-
-class Roughness(NamedTuple):
-    """For coefficients that are too rough for the usual rates."""
-
-    most_beta: float
-    warning: str = ""
-    most_alpha: float = 0.75  # measured on CIR and Heston, with payoffs that look at zero
-    most_beta_for_jumps: float = math.inf
-
-
-class SquareRoot(NamedTuple):
-    """dv = kappa (theta − v) dt + xi √v dW, perhaps as the variance of a price."""
-
-    variance: Symbol
-    kappa: float
-    theta: float
-    xi: float
-    price: Symbol | None = None
-    mu: float = 0.0
-    rho: float = 0.0
-
-
-class Jump(NamedTuple):
-    """New values for some components, with one trigger: a `rate`, some `times`, or `when`."""
-
-    updates: Mapping[Symbol, Expr]  # in the state before the jump, and in the draws below
-    rate: Expr | None = None
-    times: Sequence[float] = ()
-    when: Expr | None = None
-    normals: Sequence[Symbol] = ()
-    uniforms: Sequence[Symbol] = ()
-    key: str = "sde.jump_rate"  # of its trigger in the spec
-
-
-class LognormalJumps(NamedTuple):
-    """Jumps at a constant rate that add a normal number to a price's logarithm."""
-
-    price: Symbol
-    rate: float
-    mean: float
-    sd: float
-
-
-class RandomStart(NamedTuple):
-    values: Mapping[Symbol, Expr]  # of the components that are random, in the draws below
-    normals: Sequence[Symbol]
-    uniforms: Sequence[Symbol]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

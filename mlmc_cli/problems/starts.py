@@ -9,7 +9,8 @@ from mlmc_cli.errors import SpecError, under
 from mlmc_cli.expressions.parser import parse_number
 from mlmc_cli.expressions.scope import Scope
 from mlmc_cli.problems.draws import Draws
-from mlmc_cli.problems.sde import RandomStart, state_symbols
+from mlmc_cli.problems.sde import state_symbols
+from mlmc_cli.problems.traits import RandomStart
 
 
 def read_starts(

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from mlmc_cli.engine.symbolic import TIME, Expr, Stepwise, Symbol, evaluate
-from mlmc_cli.problems.sde import Sde, SquareRoot
+from mlmc_cli.problems.sde import Sde
+from mlmc_cli.problems.traits import SquareRoot
 
 _POINTS = 64
 

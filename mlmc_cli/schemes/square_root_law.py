@@ -23,7 +23,7 @@ from mlmc_cli.engine.symbolic import (
     computed,
     parameter,
 )
-from mlmc_cli.problems.sde import SquareRoot
+from mlmc_cli.problems.traits import SquareRoot
 
 _TERMS, _REACH = 33, 6.5  # the gamma quantile's polynomial, good to 1e-7 on that many deviations
 # The method changes at these degrees of freedom. Not round, so that no derivative straddles one.

@@ -8,7 +8,8 @@ from scipy import stats
 from mlmc_cli.driver.hierarchy import Chunk
 from mlmc_cli.engine.backends import load_backend
 from mlmc_cli.engine.compiled import LANES
-from mlmc_cli.engine.compiled.random import STREAMS, seeded_state, two_words
+from mlmc_cli.engine.compiled.layout import STREAMS, seeded_state
+from mlmc_cli.engine.compiled.random import two_words
 from mlmc_cli.engine.kernel import Leg, Plan, Stage
 from mlmc_cli.engine.symbolic import Symbol
 

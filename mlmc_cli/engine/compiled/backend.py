@@ -1,30 +1,30 @@
 """Plans as compiled routes."""
 
+import os
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
-import numba
 import numpy as np
-from numba import float64, int64, uint64, void
 from numpy.typing import NDArray
 
-from mlmc_cli.engine.compiled import LANES, points, runtime
+from mlmc_cli.engine.compiled import LANES
 from mlmc_cli.engine.compiled.cache import KernelCache, build_fingerprint
+from mlmc_cli.engine.compiled.entries import entry, kind
+from mlmc_cli.engine.compiled.layout import LEG, aligned_zeros, quantile_table, seeded_state
 from mlmc_cli.engine.compiled.printer import print_stage
-from mlmc_cli.engine.compiled.random import aligned_zeros, seeded_state
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.guide import Guide, Guided
 from mlmc_cli.engine.kernel import GivenDraws, Notify, Plan, Stage
 from mlmc_cli.engine.lowering import lower
 
-if numba.config.DISABLE_JIT:
+if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
     raise ImportError("NUMBA_DISABLE_JIT is set")
 
-_VECTOR, _MATRIX, _INDICES = float64[::1], float64[:, ::1], int64[::1]
-_WALK_SIGNATURE = void(
-    *(numba.from_dtype(runtime.LEG)[::1], _VECTOR, _INDICES, _VECTOR, uint64[::1], _VECTOR),
-    *(_MATRIX, _MATRIX, _INDICES, _MATRIX, int64, _INDICES),
+_VECTOR, _MATRIX, _INDICES, _WHOLE = kind(float), kind(float, 2), kind(np.int64), kind(np.int64, 0)
+_WALK_KINDS = (
+    *(kind(LEG), _VECTOR, _INDICES, _VECTOR, kind(np.uint64), _VECTOR),
+    *(_MATRIX, _MATRIX, _INDICES, _MATRIX, _WHOLE, _INDICES),
 )
 _NO_SOURCE, _NO_DRAWS, _NO_STATE = np.empty((0, 1)), np.empty(0), np.empty(0, dtype=np.uint64)
 
@@ -51,7 +51,13 @@ class _Constants:
 
 
 class NumbaRoute:
-    def __init__(self, plan: Plan, cache: KernelCache, guide: Guide | None = None) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        cache: KernelCache,
+        walk: Callable[[str], Callable[..., None]],
+        guide: Guide | None,
+    ) -> None:
         self._rows = {variable: row for row, variable in enumerate(plan.variables())}
         self._outputs = np.array([self._rows[v] for v in plan.outputs], dtype=np.int64)
         carried = len(self._rows) - len(plan.totals)
@@ -61,7 +67,7 @@ class NumbaRoute:
         for stage in dict.fromkeys(leg.stage for leg in plan.legs):
             draws = {symbol: row for row, symbol in enumerate(stage.draws, first_draw)}
             printed = print_stage(lower(stage), self._rows | draws)
-            compiled[stage] = cache.stage(stage.name, printed.source), len(tables)
+            compiled[stage] = cache.address(stage.name, printed.source), len(tables)
             tables += printed.table
             self._tile_rows = max(self._tile_rows, printed.rows)
 
@@ -77,10 +83,9 @@ class NumbaRoute:
             lanes = lanes_at[leg.stage] if guide and number < len(guide.trunk) else 0
             records.append((address, *counts, *offsets, lanes, *keeps, leg.time, leg.duration))
             self._tile_rows += carried * (leg.copies > 1)
-        self._legs = np.array(records, dtype=runtime.LEG)
+        self._legs = np.array(records, dtype=LEG)
         self._shared = self._legs, np.concatenate(constants.parts), np.array(tables, dtype=np.int64)
-        loop = runtime.walk if plan.running is None else runtime.walk_while
-        self._walk = cache.function(loop, _WALK_SIGNATURE, _nrt=False)
+        self._walk = walk("runtime.walk" if plan.running is None else "runtime.walk_while")
         self._row = carried if plan.running is None else self._rows[plan.running]
 
     def _add_lanes(self, guide: Guide, tables: list[int]) -> dict[Stage, int]:
@@ -126,23 +131,22 @@ class NumbaBackend:
 
     def __init__(self, notify: Notify) -> None:
         self._cache = KernelCache(notify)
+        self._walk = lru_cache(partial(entry, self._cache, kinds=_WALK_KINDS))
         self.fingerprint = f"numba {build_fingerprint()} numpy {np.__version__}"
 
     def route(self, plan: Plan, guide: Guide | None = None) -> NumbaRoute:
-        return NumbaRoute(plan, self._cache, guide)
+        return NumbaRoute(plan, self._cache, self._walk, guide)
 
     def stream(self, seed: np.random.SeedSequence, precise: bool = True) -> NDArray[np.uint64]:
         return seeded_state(seed, precise)
 
     def point_filler(self) -> Callable[..., None]:
-        signature = void(_MATRIX, uint64[:, ::1], uint64[:, :, ::1], int64, int64, _MATRIX)
-        compiled = self._cache.function(points.fill_points, signature, _nrt=False)
-        return partial(compiled, points.quantile_table())
+        kinds = _MATRIX, kind(np.uint64, 2), kind(np.uint64, 3), _WHOLE, _WHOLE, _MATRIX
+        return partial(entry(self._cache, "points.fill_points", kinds), quantile_table())
 
     def summer(self) -> Callable[[Array], Array]:
         # Reordering the sums lets them vectorise. The order is still the same on every run.
-        flags = {"contract", "reassoc"}
-        compiled = self._cache.function(runtime.power_sums, void(_MATRIX, _MATRIX), fastmath=flags)
+        compiled = entry(self._cache, "runtime.power_sums", [_MATRIX] * 2, ("contract", "reassoc"))
 
         def power_sums(values: Array) -> Array:
             sums = np.empty((len(values), 5))
@@ -152,11 +156,11 @@ class NumbaBackend:
         return power_sums
 
     def counter(self, thresholds: Array) -> Callable[[Array], Array]:
-        compiled = self._cache.function(runtime.count_below, void(_VECTOR, _VECTOR, _VECTOR))
+        compiled = entry(self._cache, "runtime.count_below", [_VECTOR] * 3)
 
         def count_below(values: Array) -> Array:
             hits = np.zeros(len(thresholds))
-            compiled(values, thresholds, hits)
+            compiled(np.ascontiguousarray(values), thresholds, hits)
             return hits
 
         return count_below

@@ -1,114 +1,102 @@
-"""Compiles functions, and keeps their source and machine code in the user's cache folder."""
+"""Keeps the kernels' source and machine code in the user's cache folder."""
 
-import atexit
 import hashlib
 import importlib.util
 import os
+import secrets
 import shutil
 import sys
-import tempfile
 import threading
-import zlib
-from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import llvmlite.binding
-import numba
+import numpy as np
 import platformdirs
 
-from mlmc_cli.engine.compiled import OPTIONS
-from mlmc_cli.engine.compiled.intrinsics import STAGE_SIGNATURE
+from mlmc_cli.engine.compiled.loader import MachineCode
 from mlmc_cli.engine.kernel import Notify
 
+MOST_KERNELS = 5000  # of about 20 kB each, over all releases
+_SETTINGS = "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX", "NUMBA_OPT"
 _LOCK = threading.RLock()
-_COMPILED: dict[str, Any] = {}
+_ADDRESSES: dict[str, int] = {}
 
 
 @cache
 def build_fingerprint() -> str:
-    """All that decides the machine code. Numba's own cache does not look at imported files."""
-    digest = hashlib.sha256()
-    folder = Path(__file__).parent
+    """All that decides the machine code, besides a kernel's own source."""
+    numba = importlib.util.find_spec("numba")
+    if numba is None or numba.origin is None:
+        raise ImportError("it is not installed")
+    digest, folder = hashlib.sha256(), Path(__file__).parent
+    shared = [folder.with_name(name) for name in ("scrambling.py", "guide.py")]
     for path in [
         *sorted(folder.glob("*.py")),
-        folder.with_name("scrambling.py"),
-        folder.with_name("guide.py"),
+        *shared,
+        *Path(numba.origin).parent.glob("_vers*py"),
     ]:
         digest.update(path.read_bytes())
-    processor = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
-    features = numba.config.CPU_FEATURES or llvmlite.binding.get_host_cpu_features().flatten()
-    digest.update(f"{processor} {features} {numba.__version__} {sys.version_info[:2]}".encode())
+    processor = llvmlite.binding.get_host_cpu_name()
+    features = llvmlite.binding.get_host_cpu_features().flatten()
+    versions = llvmlite.__version__, np.__version__, sys.version_info[:2]
+    digest.update(f"{processor} {features} {versions} {list(map(os.getenv, _SETTINGS))}".encode())
     return digest.hexdigest()[:16]
 
 
 class KernelCache:
+    """Gives a kernel's address: from this process, from the folder, or by compiling it."""
+
     def __init__(self, notify: Notify) -> None:
         self._notify = notify
         self._said: set[str] = set()
         root = os.environ.get("MLMC_CACHE_DIR") or platformdirs.user_cache_dir("mlmc-cli")
-        self._folder = Path(root) / "kernels" / build_fingerprint()
+        self._folder, self._pruned = Path(root) / "kernels" / build_fingerprint(), False
+        if not os.access(self._folder, os.R_OK):  # a Numba that cannot start is noticed in time
+            importlib.import_module("mlmc_cli.engine.compiled.compiler")
 
-    def stage(self, name: str, source: str) -> int:
-        """The address of a compiled stage."""
-
-        def build(folder: Path) -> Any:
-            path = folder.with_suffix(".py")
-            if not path.exists() or path.read_bytes() != source.encode():
-                draft = path.with_suffix(f".{os.getpid()}.tmp")
-                draft.write_bytes(source.encode())
-                draft.replace(path)
-            spec = importlib.util.spec_from_file_location(f"_mlmc_{folder.name}", path)
-            assert spec is not None
-            module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-            exec(compile(source, path, "exec"), vars(module))
-            return numba.cfunc(STAGE_SIGNATURE, cache=True, **OPTIONS)(module.stage)
-
-        digest = hashlib.sha256(source.encode()).hexdigest()[:20]
-        return self._load(f"{name}_{digest}", build).address
-
-    def function(self, function: Callable[..., None], signature: Any, **options: Any) -> Any:
-        """One of the runtime's functions, compiled."""
-        settings = {**OPTIONS, "nogil": True, "cache": True, "no_cfunc_wrapper": True, **options}
-        return self._load(function.__name__, lambda _: numba.njit(signature, **settings)(function))
-
-    def _load(self, name: str, build: Callable[[Path], Any]) -> Any:
+    def address(self, name: str, source: str) -> int:
+        name = f"{name}_{hashlib.sha256(source.encode()).hexdigest()[:20]}"
         with _LOCK:
-            if name not in _COMPILED:
-                try:
-                    _COMPILED[name] = self._build(self._folder / name, build)
-                except OSError as error:
-                    self._say(
-                        f"The kernel cache cannot be written ({error.strerror or error}), so a "
-                        "temporary one is used. Set MLMC_CACHE_DIR to keep compiled kernels."
-                    )
-                    self._folder = Path(tempfile.mkdtemp(prefix="mlmc-kernels-"))
-                    atexit.register(shutil.rmtree, self._folder, ignore_errors=True)
-                    _COMPILED[name] = self._build(self._folder / name, build)
-            return _COMPILED[name]
+            if name not in _ADDRESSES:
+                _ADDRESSES[name] = self._stored(name) or self._compiled(name, source)
+            return _ADDRESSES[name]
 
-    def _build(self, folder: Path, build: Callable[[Path], Any]) -> Any:
-        # Damaged machine code would crash the process, so it is checked before Numba reads it.
-        seal = folder.with_suffix(".crc")
-        before = _checksum(folder)
-        intact = seal.exists() and seal.read_bytes() == before
-        if not intact:
-            if seal.exists():
-                self._say("The kernel cache was damaged, and is being rebuilt.")
-            self._say("Compiling kernels. This happens once for each kind of problem.")
-            for path in _cached_files(folder):
-                path.unlink(missing_ok=True)
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-        users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    def _stored(self, name: str) -> int:
+        path = self._folder / f"{name}.o"
         try:
-            compiled = build(folder)
-        finally:
-            numba.config.CACHE_DIR = users_choice
-        if not intact or _checksum(folder) != before:
-            seal.write_bytes(_checksum(folder))
-        return compiled
+            code = MachineCode.from_bytes(path.read_bytes())
+        except OSError:
+            return 0
+        if code is None:
+            self._say("The kernel cache was damaged, and is being rebuilt.")
+            return 0
+        with suppress(OSError):  # a cache that is read-only serves all the same
+            os.utime(path)
+        return code.loaded()
+
+    def _compiled(self, name: str, source: str) -> int:
+        self._say("Compiling kernels. This happens once for each kind of problem.")
+        from mlmc_cli.engine.compiled.compiler import compiled
+
+        address, code = compiled(name, source)
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            (self._folder / f"{name}.py").write_text(source, "utf-8")
+            if code:
+                draft = self._folder / f"{name}.{secrets.token_hex(8)}.tmp"
+                draft.write_bytes(code.to_bytes())
+                draft.replace(self._folder / f"{name}.o")
+        except OSError as error:
+            self._say(
+                f"The kernel cache cannot be written ({error.strerror or error}). Set "
+                "MLMC_CACHE_DIR to keep compiled kernels."
+            )
+        if not self._pruned:
+            self._pruned = True
+            prune(self._folder.parent, MOST_KERNELS)
+        return address
 
     def _say(self, message: str) -> None:
         if message not in self._said:
@@ -116,9 +104,16 @@ class KernelCache:
             self._notify(message)
 
 
-def _cached_files(folder: Path) -> list[Path]:
-    return sorted(folder.glob("*/*.nb[ic]"))
+def prune(kernels: Path, most: int) -> None:
+    """Beyond `most` kernels, deletes those least recently used.
 
-
-def _checksum(folder: Path) -> bytes:
-    return b"%08x" % zlib.crc32(b"".join(path.read_bytes() for path in _cached_files(folder)))
+    Earlier releases kept a kernel as a folder beside a `.crc` file, and those count too.
+    """
+    with suppress(OSError):  # another process may be pruning
+        builds = "[0-9a-f]" * 16  # MLMC_CACHE_DIR may hold a user's own files as well
+        found = [*kernels.glob(f"{builds}/*.o"), *kernels.glob(f"{builds}/*.crc")]
+        if len(found) > most:
+            for path in sorted(found, key=os.path.getmtime)[: len(found) - most]:
+                shutil.rmtree(path.with_suffix(""), ignore_errors=True)
+                path.with_suffix(".py").unlink(missing_ok=True)
+                path.unlink()

@@ -85,3 +85,11 @@ def call_stage(
         builder.call(builder.inttoptr(address, kind.as_pointer()), operands)
 
     return types.void(types.int64, *STAGE_SIGNATURE.args), emit
+
+
+@intrinsic
+def as_pointer(_typing: Any, _address: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
+
+    return types.voidptr(types.int64), emit

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
 from mlmc_cli.engine.compiled import INLINE, LANES
 from mlmc_cli.engine.compiled.functions import (
@@ -27,31 +26,14 @@ from mlmc_cli.engine.compiled.intrinsics import (
     single_to_bits,
     to_bits,
 )
+from mlmc_cli.engine.compiled.layout import STREAMS
 
-STREAMS = LANES // 2
 _BITS = np.uint64
-_ALIGNMENT = 64
 _F = np.float32
 _ROOT_HALF_BITS = _F(math.sqrt(0.5)).view(np.uint32)
 _SINE = tuple(map(_F, economised(SINE_SERIES, 0, 0.617, 3)))
 _COSINE = tuple(map(_F, economised(COSINE_SERIES, 0, 0.617, 4)))
 _ATANH = tuple(_F(-2 * each) for each in economised(ATANH_SERIES, 0, 0.0295, 3))
-
-
-def aligned_zeros(size: int, dtype: type) -> NDArray[Any]:
-    """Eight-byte numbers that start on a cache line, so that no vector load straddles two."""
-    spare: NDArray[Any] = np.zeros(size + _ALIGNMENT // 8, dtype=dtype)
-    first = -spare.ctypes.data % _ALIGNMENT // 8
-    return spare[first : first + size]
-
-
-def seeded_state(seed: np.random.SeedSequence, precise: bool = True) -> NDArray[np.uint64]:
-    """Four rows of STREAMS words, and a flag. The seed sequence's words are already well mixed."""
-    state = aligned_zeros(4 * STREAMS + 1, np.uint64)
-    state[: 3 * STREAMS] = seed.generate_state(3 * STREAMS, np.uint64)
-    state[3 * STREAMS :] = 1
-    state[-1] = precise
-    return state
 
 
 @njit(**INLINE)

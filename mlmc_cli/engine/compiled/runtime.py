@@ -11,17 +11,6 @@ from mlmc_cli.engine.compiled.intrinsics import call_stage, pointer
 from mlmc_cli.engine.compiled.random import fill_normals, fill_uniforms
 from mlmc_cli.engine.guide import stretch_of
 
-# One record per leg. `constants` and `table` are offsets into arrays that all legs share, and
-# `saved` is the row where a fork keeps the path that its copies start from. From `lanes` on,
-# if that is not 0, the tables have four numbers for each draw: its lane, and two rows of the tile.
-# From `keeps` on they have `kept` pairs of rows, the second of which is copied to the first.
-LEG = np.dtype(
-    [(name, np.int64) for name in ("address", "repeats", "copies", "normals", "uniforms")]
-    + [(name, np.int64) for name in ("first_draw", "constants", "table", "saved", "lanes")]
-    + [("keeps", np.int64), ("kept", np.int64)]
-    + [("time", np.float64), ("duration", np.float64)]
-)
-
 
 @njit(**INLINE)
 def _copy(source: Any, target: Any, count: int) -> None:

@@ -11,7 +11,8 @@ from mlmc_cli.problems.fields import NonNegative, Number, Section
 from mlmc_cli.problems.models.baskets import GeometricBrownian
 from mlmc_cli.problems.models.heston import Heston
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.sde import Jump, LognormalJumps, Sde
+from mlmc_cli.problems.sde import Sde
+from mlmc_cli.problems.traits import Jump, LognormalJumps
 
 
 class _Jumping(Section):

@@ -11,7 +11,8 @@ from mlmc_cli.problems.fields import NonNegative, Number
 from mlmc_cli.problems.models.base import Model
 from mlmc_cli.problems.noise import Noise
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.sde import Roughness, Sde, SquareRoot, state_symbols
+from mlmc_cli.problems.sde import Sde, state_symbols
+from mlmc_cli.problems.traits import Roughness, SquareRoot
 
 
 def reversion(scope: Coefficients, kappa: float | str, theta: float | str, value: Expr) -> Expr:

@@ -1,0 +1,55 @@
+"""The optional parts of an equation."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from mlmc_cli.engine.symbolic import Expr, Symbol
+
+
+class Roughness(NamedTuple):
+    """For coefficients that are too rough for the usual rates."""
+
+    most_beta: float
+    warning: str = ""
+    most_alpha: float = 0.75  # measured on CIR and Heston, with payoffs that look at zero
+    most_beta_for_jumps: float = math.inf
+
+
+class SquareRoot(NamedTuple):
+    """dv = kappa (theta − v) dt + xi √v dW, perhaps as the variance of a price."""
+
+    variance: Symbol
+    kappa: float
+    theta: float
+    xi: float
+    price: Symbol | None = None
+    mu: float = 0.0
+    rho: float = 0.0
+
+
+class Jump(NamedTuple):
+    """New values for some components, with one trigger: a `rate`, some `times`, or `when`."""
+
+    updates: Mapping[Symbol, Expr]  # in the state before the jump, and in the draws below
+    rate: Expr | None = None
+    times: Sequence[float] = ()
+    when: Expr | None = None
+    normals: Sequence[Symbol] = ()
+    uniforms: Sequence[Symbol] = ()
+    key: str = "sde.jump_rate"  # of its trigger in the spec
+
+
+class LognormalJumps(NamedTuple):
+    """Jumps at a constant rate that add a normal number to a price's logarithm."""
+
+    price: Symbol
+    rate: float
+    mean: float
+    sd: float
+
+
+class RandomStart(NamedTuple):
+    values: Mapping[Symbol, Expr]  # of the components that are random, in the draws below
+    normals: Sequence[Symbol]
+    uniforms: Sequence[Symbol]
