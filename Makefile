@@ -27,6 +27,7 @@ demo: $(VENV)/.installed ## Set up, price a digital option, and plot its converg
 	$(MLMC) estimate experiments/demo.yaml
 
 test: $(VENV)/.installed-dev ## Set up, and run the tests
+	$(BIN)/python -m compileall -q mlmc_cli
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
 lint: $(VENV)/.installed-dev ## Check style, types and the direction of imports
@@ -42,6 +43,10 @@ calibration: $(VENV)/.installed ## Measure the error bars against known answers
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.trials equations exits specs/equations specs/speed specs/contracts specs/derivatives
 	$(BIN)/python -m benchmarks.trials contracts derivatives shortcuts --seeds 50
+	$(BIN)/python -m benchmarks.trials rare statistics jumps --seeds 45
+	$(BIN)/python -m benchmarks.trials specs/evidence specs/rare specs/walls specs/statistics specs/jumps --seeds 10
+	$(BIN)/python -m benchmarks.samplers
+	$(BIN)/python -m benchmarks.hunt
 
 floors: ## Run the tests with the oldest libraries that pyproject.toml allows
 	$(PYTHON) -m venv $(VENV)/floors

@@ -4,6 +4,9 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+import yaml
+
 import mlmc_cli
 from mlmc_cli.cli.tools import EXAMPLES
 from mlmc_cli.output.digits import plus_minus
@@ -14,6 +17,8 @@ _OPENING = """# Gallery
 
 Find a problem like yours, and start from it. `mlmc init NAME` writes its spec to `NAME.yaml`.
 Each takes seconds, and its answer stands beside an independent one, which `mlmc check` tests.
+The number after ± is the root-mean-square error, with the bias of the time steps in it. In a
+picture, bars and bands are 95% intervals, and a black cross is the independent answer.
 `make gallery` generates this page.
 """
 # The starter, the command that draws its picture, and what to know of it.
@@ -33,6 +38,39 @@ _ENTRIES = {
         "greeks",
         "One command gives the price, delta, gamma and the derivative by every other number. The "
         "rate is a named parameter, so its derivative moves the growth and the discount together.",
+    ),
+    "far_tail": (
+        "sweep",
+        "The tool [shifts the noise](rare-events.md) toward the event by itself, so one chance in "
+        "a billion costs little more than one in a thousand.",
+    ),
+    "value_at_risk": (
+        "estimate",
+        "`statistics` asks for more than the mean. Here they are the loss that is passed in one "
+        "month of a hundred, and the mean loss in those months.",
+    ),
+    "fan": ("estimate", "With `times`, one set of paths gives each statistic as a curve."),
+    "yield_curve": (
+        "estimate",
+        "A [table](tables.md) is a function in every expression. These rates are made up.",
+    ),
+    "smile": (
+        "sweep",
+        "Crashes make puts far below the price worth many times more, which markets quote as a "
+        "smile in the volatility.",
+    ),
+    "ruin": (
+        "sweep",
+        "Claims are [jumps](jumps.md) at a constant rate. The value is that of 1 paid at ruin.",
+    ),
+    "gene": (
+        "estimate",
+        "A model of jumps alone is simulated exactly, event by event. The quantiles of a count "
+        "are whole numbers.",
+    ),
+    "neuron": (
+        "sweep",
+        "A jump with `when` fires as its condition comes to hold, also within a step.",
     ),
     "response_times": (
         "estimate",
@@ -63,24 +101,45 @@ _ENTRIES = {
         "`feynman_kac` solves a boundary value problem at one point, with no mesh. The boundary "
         "value may jump, as it does here at two corners.",
     ),
+    "flow": (
+        "convergence",
+        "This is no SDE: [a function of your own](own-levels.md) solves for the pressure on a "
+        "mesh, with a sparse solver. In the form `normals`, it gets Sobol points.",
+    ),
+    "heat": (
+        "convergence",
+        "Giles and Haji-Ali name stochastic PDEs as an outlook for path branching. The function "
+        "here branches its paths as they do.",
+    ),
+    "nested": (
+        "convergence",
+        "The payoff is a function of a conditional mean exit time, an outlook of Giles and "
+        "Bernal. Each level doubles the inner paths, and halves their step.",
+    ),
 }
 
 
 def _entry(name: str, command: str, remark: str) -> Iterator[str]:
-    text, experiment = EXAMPLES[name].read_text("utf-8"), mlmc_cli.load(EXAMPLES[name])
+    spec = EXAMPLES[name]
+    plugins, text = list(spec.parent.glob(f"{name}.py")), spec.read_text("utf-8")
+    experiment = mlmc_cli.load(spec, plugins=plugins)
     title = text.partition("title: ")[2].partition("\n")[0]
-    found, checked = experiment.estimate().table.iloc[-1], experiment.check().table.iloc[-1]
+    found = experiment.estimate().table.iloc[-1]
+    known = np.ravel(yaml.safe_load(text)["expect"]["value"])[-1]
     picture = Path("gallery", f"{name}.png")
     (DOCS / picture).write_bytes(rendered(getattr(experiment, command)().figure(), "png"))
-    commands = "".join(
-        f"mlmc {each} {name}.yaml\n" for each in dict.fromkeys(["estimate", command])
-    )
-    at = f" at t = {found['at']:g}" if "at" in found else ""
+    plugin = f" --plugin {name}.py" * len(plugins)
+    commands = [f"mlmc {each} {name}.yaml{plugin}" for each in dict.fromkeys(["estimate", command])]
+    which = "".join(f" for `{found[key]}`" for key in ["statistic"] if key in found)
+    which += "".join(f" at t = {found[key]:g}" for key in ("at", "time") if key in found)
     yield f"## {title}\n\n{textwrap.fill(remark, 100)}\n"
-    yield f"```yaml\n# {name}.yaml\n{text}```\n\n```sh\n{commands}```\n"
+    yield f"```yaml\n# {name}.yaml\n{text}```\n"
+    for path in sorted(set(spec.parent.glob(f"{name}.*")) - {spec}):
+        yield f"`mlmc init` also writes [{path.name}](../mlmc_cli/examples/{path.name}).\n"
+    yield "```sh\n" + "\n".join(commands) + "\n```\n"
     yield (
-        f"The answer{at} is {plus_minus(found['value'], found['rmse'])}, and the independent one "
-        f"{(checked['low'] + checked['high']) / 2:.7g}.\n"
+        f"The answer{which} is {plus_minus(found['value'], found['rmse'])}, and the independent "
+        f"one {float(known):.7g}.\n"
     )
     yield f"![{title}]({picture.as_posix()})\n"
 

@@ -15,6 +15,7 @@ def test_the_public_names():
         "Result",
         "SpecError",
         "__version__",
+        "from_sampler",
         "load",
     ]
     assert all(hasattr(mlmc_cli, name) for name in mlmc_cli.__all__)

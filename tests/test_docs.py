@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shutil
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,8 @@ def test_a_page_runs(mlmc, page, monkeypatch):
     for kind in ENTRIES.values():  # a plugin must not outlive its page
         monkeypatch.setattr(kind.registry, "entries", dict(kind.registry.entries))
     ran = 0
+    for name in re.findall(r"\(\.\./mlmc_cli/examples/(.*?)\)", page.read_text("utf-8")):
+        shutil.copy(ROOT / "mlmc_cli" / "examples" / name, name)
     for language, text in BLOCK.findall(page.read_text("utf-8")):
         if file := re.match(r"# (\w+\.(?:yaml|py))\n", text):
             Path(file[1]).write_text(text, "utf-8")

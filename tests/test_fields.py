@@ -84,15 +84,27 @@ SELECTION |= dict.fromkeys(
     3,
 )
 SELECTION |= {"by the place of a jump": 6, "by the time of a change": 3}
+SELECTION |= {n: 3 for n, each in PROBLEMS.items() if each.group in ("specs/rare", "specs/walls")}
+SELECTION |= dict.fromkeys(
+    [
+        *("shaken structure", "resonator peak", "narrow band", "large notional", "perpetuity"),
+        *("mixed start", "dose", "steep switch", "pendulum", "lorenz", "queue slope"),
+        *("a far digital by branching", "a far delta", "a far wall", "two unequal tails"),
+        *("law of a knock-out", "law of a passage", "a small spread on a large mean"),
+        *("a far quantile", "a settled oscillator", "rate curve", "surface", "fan"),
+        *("merton", "bates", "merton by rate", "crowd", "ruin", "self exciting", "halving"),
+    ],
+    4,
+)
 
 
 @pytest.mark.parametrize("name", SELECTION)
 def test_a_users_problem_comes_out_right(name):
     _, spec, right = PROBLEMS[name]
-    eps = float(spec["estimate"]["eps"]) * SELECTION[name]
-    found = mlmc_cli.load(spec).estimate(eps).table
+    looser = {key: float(each) * SELECTION[name] for key, each in spec["estimate"].items()}
+    found = mlmc_cli.load(spec).estimate(**looser).table
     assert found.converged.all()
-    assert np.abs(found.value - right()).max() <= 3 * eps
+    assert (np.abs(found.value - right()) <= 3 * found.eps).all()
 
 
 @pytest.mark.parametrize(

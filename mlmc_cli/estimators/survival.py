@@ -18,6 +18,7 @@ from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.shapes.stopped import Stopped
 
 _MOST_FACES, _MOST_TIMES = 24, 16  # each is worked on in every step
+_MOST_FIXED_STEPS = 4096
 _MOST_CROSSINGS = 4  # in the horizon: with more, a path would spend most of its steps outside
 
 
@@ -51,7 +52,9 @@ class Survival(Estimator):
         plain = len(faces) <= _MOST_FACES and not any(f.has(Extremum, Absolute) for f in faces)
         few = len(functional.thresholds) <= _MOST_TIMES
         smooth = not problem.time_jumps and not jumps_along_the_edge(problem)
-        return plain and few and smooth and not problem.sde.deterministic
+        # Paths of a fixed plan go on after they have left, which is a waste on a very long grid.
+        long = self.has_fixed_plan(setup) and setup.first_steps > _MOST_FIXED_STEPS
+        return plain and few and smooth and not long and not problem.sde.deterministic
 
     def refinement(self, problem: Problem) -> int:
         return 2

@@ -28,6 +28,7 @@ _FUNCTION_HINTS = {
         "level",
     ),
     **dict.fromkeys(("poisson", "Poisson"), _POISSON),
+    **dict.fromkeys(("Exponential", "rexp", "randexp", "expovariate"), "Write exponential(mean)"),
     "lognormal": "In a jump's update or a start, write exp(normal(mean, sd))",
     **dict.fromkeys(
         ("bernoulli", "choice"), "In a jump's update or a start, write (uniform(0, 1) < p)"
@@ -90,6 +91,16 @@ _TOKEN_HINTS = {
 # Whole forms, whose first bad token would lead to the wrong remedy. The first that fits is shown.
 _FORM_HINTS = {
     r"\bd[NJ](_?t)?\b": _POISSON,
+    r"\b(linspace|arange|range|seq|LinRange)\(|^\s*[\d.]+:[\d.]+(:[\d.]+)?\s*$": (
+        "Give the number of evenly spaced times, as in times: 10, or list them. A sweep takes "
+        "{from: 0, to: 1, count: 11}"
+    ),
+    r"(?i)\w\.(csv|tsv|txt|dat|xlsx?)\b|read_csv|loadtxt": (
+        "A file is a table: write tables: {f: {file: f.csv}} at the top level, and then f(t)"
+    ),
+    r"\b(normal|uniform|exponential)\([^()]*\w\s*=[^=]|\b(rand|randn|randexp)\(\w+\(": (
+        "Write normal(mean, sd), uniform(low, high) or exponential(mean), with no keywords"
+    ),
     r"^\s*\w+\s*[-+]=": "Give the new value itself, as in update: {x: x + 1}",
     r"\bd\w+\s*(/\s*dt\s*)?=[^=]|[\d)] *d[WB](_?t|_?\d)?\b": _DIFFERENTIAL,
     r"\blambda\b[\w\s,]*:|->|@|^\s*\w+!?\([\w\s,]*\)\s*=[^=]": (
@@ -132,7 +143,7 @@ _FORM_HINTS = {
     ),
 }
 _MODULE = re.compile(
-    r"\b(?:np|numpy|[mM]ath|jnp|torch|linalg|scipy|sp|special|stats|sympy)\.(?=[^\W\d])|\bstd::"
+    r"\b(?:np|numpy|[mM]ath|jnp|torch|linalg|scipy|sp|special|stats|sympy|random|rng)\.(?=[^\W\d])|\bstd::"
 )
 _SPELLINGS = {"&&": " and ", "||": " or ", "⁺": "^+", "₊": "^+", "norm.cdf": "normcdf"}
 

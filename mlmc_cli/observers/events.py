@@ -15,8 +15,7 @@ from mlmc_cli.engine.functions import less_equal
 from mlmc_cli.engine.kernel import Backend, Leg, Plan, Stage
 from mlmc_cli.engine.numpy_backend import NumpyRoute
 from mlmc_cli.errors import LimitError, MlmcError, NumericalError, SpecError
-from mlmc_cli.observers import event_step as names
-from mlmc_cli.observers.event_stages import END, RUNNING, START, STEPS
+from mlmc_cli.observers.event_stages import END, PILING_UP, RUNNING, START, STEPS, STILL_TRUE
 from mlmc_cli.observers.event_step import EventStep, event_step
 from mlmc_cli.observers.stopped_sampler import never_left
 from mlmc_cli.paths.looping import Ends, Looped, run_programs
@@ -111,12 +110,12 @@ class EventSimulation(Looped):
 
     def _error(self, fault: int) -> MlmcError:
         key = self.setup.problem.sde.jumps[fault % 1000].key
-        if fault >= names.PILING_UP:
+        if fault >= PILING_UP:
             return LimitError(
                 "The jumps pile up: a path has so many that it would not end. A rate that grows "
                 "with the state may explode. Lower the rates, or shorten the horizon."
             )
-        if fault >= names.STILL_TRUE:
+        if fault >= STILL_TRUE:
             message = (
                 "The condition still holds after its update, so the jump would repeat for ever."
             )

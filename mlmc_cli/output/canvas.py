@@ -97,9 +97,9 @@ class Canvas:
         name = name if 0 < len(name) <= _LONGEST_NAME and payoff.get("amount", 1) == 1 else "value"
         return literal(f"derivative of {name}" if "derivative" in spec else name)
 
-    def known_values(self, label: str, count: int) -> Array | None:
+    def known_values(self, label: str, count: int, key: str = "value") -> Array | None:
         """The right values that the spec expects, if it has one for each row."""
-        known = self.specs.get(label, {}).get("expect", {}).get("value")
+        known = self.specs.get(label, {}).get("expect", {}).get(key)
         return np.array(known, dtype=float) if known and len(known) == count else None
 
     def mark_known(self, x: Any, y: Any) -> None:

@@ -3,6 +3,9 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import reduce
+from operator import getitem
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,7 @@ from mlmc_cli.output.tables import shown
 from mlmc_cli.rows import Row
 
 _PLAIN = "parameters", "sde.parameters", "sde", "payoff", "sampler.options"
+_DECADES = 1e3  # values that span this factor get a logarithmic axis
 _MOST_CURVES = 8  # a sweep over two keys with more is a heat map
 
 
@@ -53,8 +57,24 @@ def draw_sweep(canvas: Canvas) -> None:
                     canvas.key[literal(prefix + name)] = Line2D([], [], **style)
             _curve(canvas, own, across, style)
         canvas.axes.set(xlabel=key_name(across), ylabel=canvas.value_name(label))
+        _mark_known(canvas, label, rows, keys, across)
+        values = column(rows, "value")
+        if values.min() > 0 and values.max() > _DECADES * values.min():
+            canvas.axes.set_yscale("log")
         if others:
             canvas.drawn.remove(label)
+
+
+def _mark_known(canvas: Canvas, label: str, rows: list[Row], keys: list[str], across: str) -> None:
+    """The answers that the spec expects: for every row, or else at the spec's own point."""
+    if any(isinstance(row[across], str) for row in rows):
+        return
+    if (known := canvas.known_values(label, len(rows), "sweep")) is not None:
+        canvas.mark_known(column(rows, across), known)
+    elif len(keys) == 1 and (known := canvas.known_values(label, 1)) is not None:
+        with suppress(KeyError, TypeError, ValueError):  # the entry may be no plain number
+            place = float(reduce(getitem, across.split("."), canvas.specs[label]))
+            canvas.mark_known([place], known)
 
 
 def _curve(canvas: Canvas, rows: list[Row], across: str, style: dict[str, Any]) -> None:

@@ -21,6 +21,8 @@ _UNEVEN = 4  # times the mean gap, beyond which watching always is no likeness o
 
 def _read_dates(value: Any) -> int | list[float]:
     count = len(value) if isinstance(value, list) else read_number(value)
+    if count != int(count) and count > 0:
+        raise SpecError(f"A single number counts the times. For one time, write [{count:g}].")
     if count != int(count) or not 1 <= count <= MOST_DATES:
         raise SpecError(f"Give a list of times, or their number, from 1 to {MOST_DATES:,}.")
     return list(map(read_number, value)) if isinstance(value, list) else int(count)

@@ -40,7 +40,10 @@ class JumpSection(Section):
     @classmethod
     def _shaped(cls, entries: Any) -> Any:
         if not isinstance(entries, dict) or not isinstance(entries.get("update"), dict):
-            raise SpecError(f"A jump has a trigger and an update of components, as in {_EXAMPLE}.")
+            raise SpecError(
+                "A jump has a trigger, which is rate, at or when, and an update with the new "
+                f"values of components, as in {_EXAMPLE}."
+            )
         return entries
 
     @model_validator(mode="after")

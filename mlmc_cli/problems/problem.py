@@ -53,7 +53,10 @@ class Problem:
             message = f"{excerpt(name)} stands for the state already. Choose another name."
             raise SpecError(message, f"{'sde.' * own}parameters.{name}")
         if horizon == math.inf and not payoff.may_be_endless:
-            message = "Only a payoff with a domain can run without end. Give a finite horizon."
+            message = (
+                "Only a payoff with a domain can run without end. Give a finite horizon. For a "
+                "long-run mean, leave it out and write type: stationary."
+            )
             raise SpecError(message, "horizon")
         with under("payoff"):
             context = Context(sde, horizon, whole)

@@ -122,7 +122,12 @@ _FOR_CUSTOM = "x0", "y0", "u0", "s0", "params", "noise", "f", "g", "t", "dt", "j
 
 _FOR_ANY_MODEL = (
     *("reactions", "rates", "callback", "callbacks", "event", "events", "reset", "refractory"),
+    *("intensity", "times", "statistics"),
     *("delay", "delays", "lags", "poisson", "jump_rate", "jump_size", "dividends", "tables"),
+)
+_REFRACTORY = (
+    "Add a component last, with update: {v: 0, last: t}, and multiply the drift and diffusion by "
+    "(t > last + 0.1)."
 )
 _IN_A_JUMP = {
     squashed(word): f"Write {ours}."
@@ -161,6 +166,8 @@ def key_hint(path: Sequence[str], selected: str) -> str | None:
     if selected in ("cir", "ornstein_uhlenbeck") and path[-1] in _OF_REVERSION:
         return "The speed of reversion is kappa, and the long-run mean is theta."
     if "jumps" in path[:-1]:
+        if squashed(path[-1]) in ("refractory", "deadtime"):
+            return _REFRACTORY
         return _IN_A_JUMP.get(squashed(path[-1]))
     if path[0] in ("tables", "sampler") and len(path) > 1:
         return _IN_A_TABLE.get(squashed(path[-1])) if path[0] == "tables" else None

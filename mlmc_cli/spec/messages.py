@@ -48,7 +48,7 @@ def explain(root: Node, error: ValidationError | SpecError) -> Iterator[str]:
             path.pop()  # a single value, which was read as a list of one
         message = str(cause) if cause else _message(root, path, detail)
         text = root.locate(path).value
-        if isinstance(text, str) and (tight := re.search(r"(\w+):([^\s]+)", text)):
+        if isinstance(text, str) and (tight := re.search(r"([^\W\d]\w*):([^\s]+)", text)):
             message = f"YAML needs a space after the colon: write {tight[1]}: {tight[2]}"
         yield located(root, path, message)
 

@@ -194,6 +194,8 @@ class Expect(Section):
 
     value: OneOrMore[Number] | None = None
     """The right value, which `estimate` must meet within 3 eps. A list for several rows."""
+    sweep: list[Number] | None = None
+    """The right values of the rows of `sweep`, in their order. Its figure shows them."""
     tolerance: NonNegative = 0.0
     """The uncertainty of `value` itself, which is added to the 3 eps."""
     alpha: Band | None = None

@@ -1,6 +1,7 @@
 """Specs that run, but probably ask another question than their writer meant."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 from typing import Any
@@ -27,6 +28,7 @@ def likely_mistakes(spec: Statement, problem: Problem) -> list[str]:
         _expressions,
         _percent,
         _default_start,
+        _change_as_update,
     )
     return [warning for check in checks for warning in check(spec, problem)]
 
@@ -147,3 +149,16 @@ def _default_start(spec: Statement, problem: Problem) -> Iterator[str]:
             f"sde.x0 is not given, so the start is {start:g}, far from the strike {strike:g}. Set "
             "sde.x0."
         )
+
+
+def _change_as_update(spec: Statement, problem: Problem) -> Iterator[str]:
+    """Other tools list a reaction's changes, where an update gives the new values."""
+    for number, jump in enumerate((spec.sde.takes_jumps() and spec.sde.jumps) or ()):
+        for name, text in jump.update.items() if jump.rate is not None else ():
+            written = problem.formulas.get(f"sde.jumps.{number}.update.{name}")
+            drawn = not written or not variables(written.expression) & set(problem.sde.state)
+            if drawn and re.match(r"\s*[-+]", text):
+                yield (
+                    f"sde.jumps.{number}.update.{name} sets {name} to {text}. To change it by that "
+                    f"much, write {name}: {name} {text.strip()[0]} {text.strip()[1:]}."
+                )

@@ -9,6 +9,7 @@ from mlmc_cli.studies.complexity import complexity
 from mlmc_cli.studies.convergence import convergence
 from mlmc_cli.studies.estimate import estimate
 from mlmc_cli.studies.findings import Findings, SpecSource
+from mlmc_cli.studies.sweep import planned_points, sweep
 from mlmc_cli.studies.tau_sweep import tau_sweep
 
 _Study = Callable[[SpecSource], Findings]
@@ -46,7 +47,12 @@ def check(source: SpecSource) -> Findings:
             done[study] = study(source)
         return done[study].tables
 
-    rows = list(_values(source, tables_of(estimate))) if expect.value else []
+    rows: list[Row] = []
+    if expect.value:
+        rows += _values("value", expect.value, tables_of(estimate)["estimate"], expect.tolerance)
+    if expect.sweep:
+        planned_points(source)
+        rows += _values("sweep", expect.sweep, tables_of(sweep)["sweep"], expect.tolerance)
     for name, (study, measure) in _BANDS.items():
         if band := getattr(expect, name):
             rows.append(_verdict(name, measure(tables_of(study)), *band))
@@ -59,15 +65,14 @@ def check(source: SpecSource) -> Findings:
     )
 
 
-def _values(source: SpecSource, tables: Tables) -> Iterator[Row]:
-    expect, found = source.hierarchy.spec.expect, tables["estimate"]
-    if expect.value is None or len(expect.value) != len(found):
-        raise SpecError(f"expect.value: Give {len(found)} values, one for each that is estimated.")
-    for right, row in zip(expect.value, found, strict=True):
-        name, reach = (
-            _name_of(row),
-            3 * row["eps"] + expect.tolerance,
-        )
+def _values(key: str, rights: list[float], found: list[Row], tolerance: float) -> Iterator[Row]:
+    if len(rights) != len(found):
+        raise SpecError(f"expect.{key}: Give {len(found)} values, one for each that is estimated.")
+    for number, (right, row) in enumerate(zip(rights, found, strict=True), 1):
+        name = _name_of(row) + f" in row {number} of the sweep" * (key == "sweep")
+        if row["value"] is None:
+            raise SpecError(f"The {name} failed: {row['failure']}")
+        reach = 3 * row["eps"] + tolerance
         yield _verdict(name, row["value"], right - reach, right + reach)
     if not all(row["converged"] for row in found):
         yield _verdict("rmse", max(row["rmse"] for row in found), 0.0, found[0]["eps"])

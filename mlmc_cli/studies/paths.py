@@ -25,6 +25,10 @@ def planned_level(source: SpecSource) -> int:
 
 def paths(source: SpecSource) -> Findings:
     case, level = of_equation(source, "A drawing").hierarchy, planned_level(source)
+    if case.problem.sde.jumps and not case.method.setup.problem.sde.jumps:
+        # The method moved the jumps to the start, which keeps the value but not the picture.
+        auto = {"scheme": None, "estimator": None, "sampling": "random"}
+        case = case.restated(case.spec.model_copy(update=auto))
     stream = np.random.default_rng(Chunk("paths", level, 0, 1).seed(case.spec.seed))
     names = [name + "_" * (name in _OWN_COLUMNS) for name in case.problem.sde.start]
     rows = []

@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 
 import mlmc_cli
@@ -8,6 +9,7 @@ from benchmarks.fields.base import gbm, mean_of, pays, scalar
 from mlmc_cli.choice.case import Case
 from mlmc_cli.errors import NumericalError
 from mlmc_cli.spec.schema import Spec
+from tests.support import assert_estimates
 
 
 def case_of(sde, payoff=None, **more):
@@ -40,7 +42,7 @@ def test_rates_are_lowered_only_where_paths_reach_the_roughness(drift, noise, al
     ("drift", "feature"),
     [
         ("sin(2*pi*t/0.01)", 0.01),
-        ("exp(-((t - 0.3)/1e-6)^2)", 4e-6),
+        ("1e6*exp(-((t - 0.3)/1e-6)^2)", 4e-6),
         ("(t > 0.5)*(t < 0.50001)", 1e-5),
         ("t > 0.699", 1e-3),
     ],
@@ -107,17 +109,15 @@ def test_the_record_has_the_first_step_that_the_run_found(mlmc, tmp_path):
 
 
 def test_a_volatility_that_varies_has_a_tail_too():
-    assert (
-        not mlmc_cli.load({"sde": scalar(100, 0, "20*y*(1 + 0.1*t)"), "payoff": mean_of("y")})
-        .estimate(0.1)
-        .converged
-    )
+    spec = {"sde": scalar(100, 0, "4*y*(1 + 0.1*t)"), "payoff": mean_of("y")}
+    assert not mlmc_cli.load(spec | {"importance": "off"}).estimate(0.1).converged
+    assert_estimates(spec, 100, 0.5)
 
 
-def test_a_mean_that_no_sample_can_see_is_not_converged():
-    result = mlmc_cli.load(
-        {"sde": gbm(100, 0.05, 20), "payoff": pays("vanilla", strike=100)}
-    ).estimate(1e-3)
+def test_a_mean_that_no_unshifted_sample_can_see_is_not_converged():
+    spec = {"sde": gbm(100, 0.05, 20), "payoff": pays("vanilla", strike=100)}
+    assert_estimates(spec, 100 * np.exp(0.05), 1e-3)
+    result = mlmc_cli.load(spec | {"importance": "off"}).estimate(1e-3)
     assert not result.converged
     assert "sigma" in result.warnings[0]
     assert "percent" in result.warnings[0]

@@ -117,10 +117,9 @@ def test_hostile_labels_stay_text(mlmc):
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_starter_specs_run(mlmc, example):
     assert mlmc(f"init --example {example}").status == 0
-    assert (
-        mlmc("estimate spec.yaml --eps 0.02 --rtol 0.02" + " --no-plot" * (example != "cdf")).status
-        == 0
-    )
+    options = " --no-plot" * (example != "cdf")
+    options += "".join(f" --workers 1 --plugin {path}" for path in Path().glob("*.py"))
+    assert mlmc(f"estimate spec.yaml --eps 0.02 --rtol 0.02 {options}").status == 0
     Path("spec.yaml").write_text("mine")
     assert mlmc("init").status == 2
     assert Path("spec.yaml").read_text() == "mine"
@@ -145,8 +144,15 @@ def test_every_experiment_is_valid_and_expects_something(mlmc):
         assert all(case.spec.expect.model_fields_set for case in mlmc_cli.load(path)._unchanged)
 
 
+def test_what_release_3d37fa9_wrote_opens(mlmc):
+    shutil.copytree(DATA / "formats" / "3d37fa9", "old")
+    assert mlmc("validate old/spec.yaml").status == 0
+    assert mlmc("report old").status == 0
+    assert Path("old/report.html").read_text().count("<img") == 5
+
+
 def test_version_1_formats_open(mlmc):
-    shutil.copytree(DATA / "formats", "old")
+    shutil.copytree(DATA / "formats", "old", ignore=shutil.ignore_patterns("3d37fa9"))
     assert mlmc("validate old/spec.yaml").status == 0
     assert mlmc("report old").status == 0
     assert Path("old/report.html").read_text().count("<img") == 7

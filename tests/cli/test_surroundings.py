@@ -104,6 +104,7 @@ def test_rows_that_are_equal_in_disguise_commute():
     "name", [name for name, path in EXAMPLES.items() if "expect" in path.read_text("utf-8")]
 )
 def test_a_gallery_entry_meets_its_independent_answer(name):
-    result = mlmc_cli.load(EXAMPLES[name]).check()
+    plugins = EXAMPLES[name].parent.glob(f"{name}.py")
+    result = mlmc_cli.load(EXAMPLES[name], plugins=list(plugins), workers=1).check()
     assert result.table.passed.all()
     assert result.warnings == []

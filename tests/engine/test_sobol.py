@@ -7,6 +7,7 @@ import mlmc_cli
 from benchmarks.fields import PROBLEMS
 from benchmarks.problems import CEV_CALL, KNOWN
 from mlmc_cli.driver.moments import SCRAMBLINGS
+from mlmc_cli.engine import joe_kuo
 from mlmc_cli.engine.backends import load_backend
 from mlmc_cli.engine.kernel import MOTION, Leg, Plan, Stage
 from mlmc_cli.engine.scrambling import directions
@@ -69,7 +70,7 @@ def test_sobol_points_save_work_where_no_step_is_exact():
 
 def test_a_rare_outcome_that_no_point_met_is_allowed_for():
     spec, right, _ = KNOWN["rare digital"]
-    found = [estimate(spec, 1e-3, seed=seed) for seed in range(20)]
+    found = [estimate(spec, 1e-3, seed=seed, importance="off") for seed in range(20)]
     assert all(row.interval_low <= right <= row.interval_high for row in found)
 
 
@@ -91,4 +92,12 @@ def test_the_studies_of_levels_show_the_gain_only_on_request():
 
 def test_stopped_paths_name_the_sampling_that_serves():
     with pytest.raises(mlmc_cli.SpecError, match="sampling: random"):
-        mlmc_cli.load(KNOWN["cube 1"].spec | {"sampling": "sobol"})
+        mlmc_cli.load(KNOWN["cube 1"].spec | {"sampling": "sobol", "estimator": "splitting"})
+
+
+def test_scipys_public_interface_gives_the_same_direction_numbers():
+    (polynomials, initial), (public, numbers) = joe_kuo.from_file(), joe_kuo.from_generator()
+    assert list(polynomials) == public
+    for polynomial, first, second in zip(public, initial, numbers, strict=True):
+        degree = polynomial.bit_length() - 1
+        assert list(first[:degree]) == list(second[:degree])

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from mlmc_cli.driver.hierarchy import Chunk
+from mlmc_cli.engine.compiled import cache
 from mlmc_cli.output.files import locked
 from mlmc_cli.sampling import identity
 from mlmc_cli.sampling.store import SampleStore
@@ -107,30 +108,40 @@ def test_a_store_that_cannot_be_written_is_bypassed(mlmc):
     assert (done.status, done.err.count("cannot be stored")) == (0, 1)
 
 
-def test_a_version_1_store_opens(tmp_path):
-    (old,) = (DATA / "formats").glob("*.jsonl")
+@pytest.mark.parametrize("release", [".", "3d37fa9"])
+def test_a_version_1_store_opens(tmp_path, release):
+    (old,) = (DATA / "formats" / release).glob("*.jsonl")
     (tmp_path / old.name).write_bytes(old.read_bytes())
     header = json.loads(old.read_text().splitlines()[0][9:])
     store = SampleStore(tmp_path, header["identity"], fresh=False, notify=pytest.fail)
-    assert store.get(Chunk("levels", 1, 0, 1000)).count == 1000
+    chunks = [Chunk(*json.loads(line[9:])["chunk"]) for line in old.read_text().splitlines()[1:]]
+    assert len(chunks) > 2
+    assert [store.get(chunk).count for chunk in chunks] == [chunk.count for chunk in chunks]
 
 
 def test_a_damaged_or_unwritable_kernel_cache(tmp_path):
     (tmp_path / "spec.yaml").write_text("sde: brownian\npayoff: {type: european, value: x}")
 
-    def run(cache):
+    def run(folder):
         options = "--json", "--no-plot", "--fresh", "--eps", "0.1"
         return process(
-            "estimate", "spec.yaml", *options, cwd=tmp_path, env={"MLMC_CACHE_DIR": cache}
+            "estimate", "spec.yaml", *options, cwd=tmp_path, env={"MLMC_CACHE_DIR": folder}
         )
 
     first = run("cache")
     assert first.err.count("Compiling") == 1
     assert run("cache").err == ""
-    for path in (tmp_path / "cache").rglob("*.nbc"):
+    imports = process(
+        *("estimate", "spec.yaml", "--no-plot", "--fresh", "--eps", "0.1"),
+        cwd=tmp_path,
+        env={"MLMC_CACHE_DIR": "cache", "PYTHONPROFILEIMPORTTIME": "1"},
+    )
+    assert "numba backend" in imports.out
+    assert not any(f" {name}\n" in imports.err for name in ("numba", "scipy", "pandas"))
+    for path in (tmp_path / "cache").rglob("*.o"):
         path.write_bytes(path.read_bytes()[:100])
-    for cache, words in ("cache", "damaged"), ("spec.yaml/cache", "cannot be written"):
-        done = run(cache)
+    for folder, words in ("cache", "damaged"), ("spec.yaml/cache", "cannot be written"):
+        done = run(folder)
         assert done.err.count(words) == 1
         assert done.json["results"] == first.json["results"]
 
@@ -173,3 +184,24 @@ def test_a_run_that_is_stopped_again_and_again_ends_with_the_same_bytes(mlmc):
     assert mlmc(f"{command} broken").status == 0
     assert reused("estimate", "broken") > 0
     assert csv_bytes("broken") == csv_bytes("whole")
+
+
+def test_the_kernel_cache_is_bounded_and_serves_when_read_only(tmp_path, monkeypatch):
+    monkeypatch.setenv("MLMC_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "_ADDRESSES", {})
+    sources = [f"def stage(tile, constants, time, table):\n    tile[0] = {n}\n" for n in range(3)]
+    for source in sources:
+        cache.KernelCache(print).address("stage", source)
+    cache.KernelCache(print)._stored(min(tmp_path.rglob("*.o"), key=os.path.getmtime).stem)
+    cache.prune(tmp_path / "kernels", 2)
+    assert {path.read_text() for path in tmp_path.rglob("*.py")} == {sources[0], sources[2]}
+
+    def refused(*arguments, **keywords):
+        raise PermissionError
+
+    monkeypatch.setattr(cache, "_ADDRESSES", {})
+    monkeypatch.setattr(os, "utime", refused)
+    monkeypatch.setattr(os, "mkdir", refused)
+    said = []
+    assert cache.KernelCache(said.append).address("stage", sources[2])
+    assert said == []

@@ -47,7 +47,7 @@ def test_no_hit_is_never_zero_plus_or_minus_zero(spec):
     row, samples = result.table.iloc[0], result.tables["estimate_levels"].samples[0]
     assert row.value == row.interval_low == 0
     assert row.interval_high > 1 / samples
-    assert "could have missed" in result.warnings[0]
+    assert "none met a rare outcome" in result.warnings[0]
 
 
 def test_a_level_of_zero_corrections_is_not_taken_for_exact():
