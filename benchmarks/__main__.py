@@ -3,10 +3,11 @@
 import platform
 import sys
 
-from benchmarks import kernels, methods, peers, processes
+from benchmarks import features, growth, kernels, methods, peers, processes, rivals
 from benchmarks.timing import print_table
 
-groups = [*kernels.GROUPS, *methods.GROUPS, *processes.GROUPS, *peers.GROUPS]
+modules = kernels, methods, features, processes, growth, peers, rivals
+groups = [group for module in modules for group in module.GROUPS]
 chosen = [group for group in groups if group.__name__ in sys.argv[1:] or len(sys.argv) == 1]
 if not chosen:
     sys.exit(f"Choose from: {', '.join(group.__name__ for group in groups)}")

@@ -26,7 +26,7 @@ _CALL = KNOWN["call"].spec
 
 
 @contextmanager
-def _one_core() -> Iterator[None]:
+def one_core() -> Iterator[None]:
     if not hasattr(os, "sched_setaffinity"):
         yield
         return
@@ -38,7 +38,7 @@ def _one_core() -> Iterator[None]:
         os.sched_setaffinity(0, cores)
 
 
-def _ratio(theirs: float, ours: float) -> str:
+def ratio(theirs: float, ours: float) -> str:
     return f"{theirs / ours:.3g}× faster" if theirs > ours else f"**{ours / theirs:.3g}× slower**"
 
 
@@ -63,7 +63,7 @@ def _race(
     own(20 * eps), peer(20 * eps)
     (ours, our_value), (theirs, value) = (_timed(partial(each, eps), 5) for each in (own, peer))
     times = f"{ours:.2g} against {theirs:.2g} s"
-    measured = f"{_ratio(theirs, ours)} ({times}; values {our_value:.4f} and {value:.4f})"
+    measured = f"{ratio(theirs, ours)} ({times}; values {our_value:.4f} and {value:.4f})"
     return Line(
         f"{job}, to RMSE {eps:g}", measured, f"≥ {least}×" * bool(least), theirs >= least * ours
     )
@@ -73,7 +73,7 @@ def _per_step(job: str, peer: Callable[[], float]) -> Line:
     """Ours simulates the coarse path as well."""
     ours = levels_job(_CALL | {"scheme": "euler"}, "numba", [5])
     own, theirs = nanoseconds({"ours": ours, "peer": peer}, rounds=3).values()
-    measured = f"{_ratio(theirs, own)} ({own:.2f} against {theirs:.1f} ns)"
+    measured = f"{ratio(theirs, own)} ({own:.2f} against {theirs:.1f} ns)"
     return Line(f"{job}, GBM call, per step", measured)
 
 
@@ -228,7 +228,7 @@ def _diffrax() -> Iterator[Line]:
 def peers() -> Iterator[Line]:
     for module, lines in ("qmcpy", _qmcpy), ("QuantLib", _quantlib), ("diffrax", _diffrax):
         if importlib.util.find_spec(module):
-            with _one_core():
+            with one_core():
                 yield from lines()
         else:
             yield Line(module, "not installed; `make bench PEERS=1` installs it")

@@ -1,5 +1,6 @@
 """Whole commands: start-up, compiling, memory and the use of cores."""
 
+import importlib.util
 import json
 import os
 import subprocess
@@ -33,7 +34,7 @@ class Finished(NamedTuple):
     stderr: str
 
 
-def _python(*arguments: str, cold: bool = False) -> Finished:
+def run_python(*arguments: str, cold: bool = False) -> Finished:
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | ({"MLMC_CACHE_DIR": folder} if cold else {})
         command = [sys.executable, "-c", _MEASURE, sys.executable, *arguments]
@@ -46,31 +47,64 @@ def _python(*arguments: str, cold: bool = False) -> Finished:
     return Finished(seconds, megabytes, "\n".join(printed), done.stderr)
 
 
-def _mlmc(*arguments: str, cold: bool = False) -> Finished:
-    return _python("-m", "mlmc_cli", *arguments, cold=cold)
+def run_mlmc(*arguments: str, cold: bool = False) -> Finished:
+    return run_python("-m", "mlmc_cli", *arguments, cold=cold)
 
 
 def start_up() -> Iterator[Line]:
-    numpy = min(_python("-c", "import numpy").seconds for _ in range(5))
+    numpy = min(run_python("-c", "import numpy").seconds for _ in range(5))
     for arguments, most, times_numpy in (["--help"], 0.4, 4), (["validate", _DEMO], 1, 10):
-        seconds = min(_mlmc(*arguments).seconds for _ in range(5))
+        seconds = min(run_mlmc(*arguments).seconds for _ in range(5))
         measured = f"{seconds:.2f} s, {seconds / numpy:.1f}× `import numpy`"
         met = seconds < max(most, times_numpy * numpy)
         yield Line(f"`mlmc {arguments[0]}`", measured, f"< {most} s or {times_numpy}×", met)
     demo = "estimate", _DEMO, "--eps", "1e-3", "--no-plot"
-    warm, cold = min(_mlmc(*demo).seconds for _ in range(5)), _mlmc(*demo, cold=True)
+    warm, cold = min(run_mlmc(*demo).seconds for _ in range(5)), run_mlmc(*demo, cold=True)
     yield Line("The demo's estimate, warm cache", f"{warm:.2f} s", "< 2 s", warm < 2)
     met = cold.seconds < 10 and "Compiling" in cold.stderr
     yield Line("The demo's estimate, first run", f"{cold.seconds:.1f} s", "< 10 s", met)
     basket = str(_EXPERIMENTS / "examples" / "basket_100.yaml")
-    seconds = _mlmc("estimate", basket, "--eps", "1e-2", "--no-plot", cold=True).seconds
+    seconds = run_mlmc("estimate", basket, "--eps", "1e-2", "--no-plot", cold=True).seconds
     yield Line("100 assets, first run", f"{seconds:.1f} s", "< 20 s", seconds < 20)
+
+
+_QUANTLIB_SCRIPT = """
+import QuantLib as ql
+today, days = ql.Date(1, 1, 2025), ql.Actual365Fixed()
+ql.Settings.instance().evaluationDate = today
+process = ql.BlackScholesProcess(
+    ql.QuoteHandle(ql.SimpleQuote(100)),
+    ql.YieldTermStructureHandle(ql.FlatForward(today, 0.05, days)),
+    ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.2, days)))
+option = ql.DiscreteAveragingAsianOption(
+    ql.Average.Arithmetic, 0.0, 0, [today + 73 * n for n in range(1, 6)],
+    ql.PlainVanillaPayoff(ql.Option.Call, 100), ql.EuropeanExercise(today + 365))
+option.setPricingEngine(ql.MCDiscreteArithmeticAPEngine(
+    process, "lowdiscrepancy", brownianBridge=True, controlVariate=True, requiredSamples=524287))
+print(option.NPV())
+"""
+
+
+def whole_command() -> Iterator[Line]:
+    spec = str(Path(__file__).parent / "specs" / "speed" / "dated_asian.yaml")
+    command = "-m", "mlmc_cli", "estimate", spec, "--fresh", "--workers", "1"
+    jobs = [("-c", "import numpy, sympy, pydantic, typer"), (*command, "--no-plot"), command]
+    jobs += [("-c", _QUANTLIB_SCRIPT)] * bool(importlib.util.find_spec("QuantLib"))
+    imports, bare, drawn, *script = np.min(
+        [[run_python(*job).seconds for job in jobs] for _ in range(6)], axis=0
+    )
+    for how, seconds, most in ("with `--no-plot`", bare, 1.3), ("with its figure", drawn, 1.9):
+        measured = f"{seconds:.2f} s, {seconds / imports:.2f}× importing its four libraries"
+        measured += "".join(
+            f", and {seconds / each:.2f}× a whole QuantLib script" for each in script
+        )
+        yield Line(f"The dated Asian, {how}", measured, f"≤ {most}×", seconds <= most * imports)
 
 
 def memory() -> Iterator[Line]:
     def peak(level: int, samples: int, sampling: str = "random") -> float:
         section = f"convergence={{max_level: {level}, samples: {samples}}}"
-        return _mlmc(
+        return run_mlmc(
             "convergence",
             _DEMO,
             "--set",
@@ -106,7 +140,7 @@ def cores() -> Iterator[Line]:
             "--no-plot",
             "--json",
         )
-        return json.loads(_mlmc("estimate", _DEMO, *options, "--workers", workers).stdout)[
+        return json.loads(run_mlmc("estimate", _DEMO, *options, "--workers", workers).stdout)[
             "seconds"
         ]
 
@@ -123,7 +157,7 @@ def large_dimension() -> Iterator[Line]:
     with tempfile.TemporaryDirectory() as folder:
         spec = Path(folder, "ball.yaml")
         spec.write_text(ball)
-        seconds = _mlmc("estimate", str(spec), "--no-plot", cold=True).seconds
+        seconds = run_mlmc("estimate", str(spec), "--no-plot", cold=True).seconds
     yield Line(
         "Exit from a ball in 1,000 dimensions, first run",
         f"{seconds:.0f} s",
@@ -142,10 +176,10 @@ def sweep() -> Iterator[Line]:
     ):
         given = [f"--set={each}" for each in ("compare=[]", "sampling=random", *changes)]
         spec = _DEMO, *given, "--eps", eps, "--no-plot", "--json"
-        alone = [_mlmc("estimate", *spec, f"--set=sde.sigma={each}") for each in values]
+        alone = [run_mlmc("estimate", *spec, f"--set=sde.sigma={each}") for each in values]
         sampling = [json.loads(each.stdout)["sampling_seconds"] for each in alone]
         start = min(each.seconds - own for each, own in zip(alone, sampling, strict=True))
-        whole = _mlmc("sweep", *spec, f"--set=sweep.sde.sigma=[{', '.join(values)}]").seconds
+        whole = run_mlmc("sweep", *spec, f"--set=sweep.sde.sigma=[{', '.join(values)}]").seconds
         ratio = (whole - start) / sum(sampling)
         measured = f"{ratio:.2f}× the sampling time of its points, plus one start-up"
         yield Line(f"A sweep over 12 volatilities of {name}", measured, "< 2×", ratio < 2)
@@ -169,4 +203,4 @@ def distribution() -> Iterator[Line]:
     yield Line("A cdf at 50 thresholds", measured, "< 5×", whole < 5 * single)
 
 
-GROUPS = start_up, memory, cores, large_dimension, sweep, distribution
+GROUPS = start_up, whole_command, memory, cores, large_dimension, sweep, distribution

@@ -87,3 +87,13 @@ def numpy_loop() -> float:
         total += np.sum(np.maximum(fine, 100) - np.maximum(coarse, 100))
     assert math.isfinite(total)
     return paths * steps * blocks
+
+
+def best_seconds(call: Callable[[], object], rounds: int = 4) -> float:
+    """The shortest of some calls, after one that warms up. A long call gets fewer turns."""
+    times: list[float] = []
+    while len(times) <= rounds and (len(times) < 2 or sum(times[1:]) < 3):
+        started = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - started)
+    return min(times[1:])
