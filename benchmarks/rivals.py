@@ -44,18 +44,17 @@ def _line(job: str, theirs: float, ours: float, least: int) -> Line:
 def _pyfeng() -> Iterator[Line]:
     import pyfeng
 
-    def price(kind: type, settings: dict[str, float], seed: int) -> float:
-        model = kind(0.04, 1, -0.9, 0.5, 0.04, n_path=5000, rn_seed=seed, **settings)
+    def price(kind: type, step: float, seed: int) -> float:
+        model = kind(0.04, 1, -0.9, 0.5, 0.04, n_path=5000, rn_seed=seed, dt=step)
         return model.price(100, 100, 10)
 
     ours = _ours("speed/heston_long.yaml")
-    for name, kind, key, choices in (
-        ("QE", pyfeng.HestonMcAndersen2008, "dt", (1 / 4, 1 / 8)),
-        ("Poisson–gamma expansion", pyfeng.HestonMcChoiKwok2023PoisGe, "kk", (2, 4, 8)),
-        ("Poisson time steps", pyfeng.HestonMcChoiKwok2023PoisTd, "dt", (1 / 2, 1 / 4)),
+    for name, kind, steps in (
+        ("QE", pyfeng.HestonMcAndersen2008, (1 / 4, 1 / 8)),
+        ("Poisson time steps", pyfeng.HestonMcChoiKwok2023PoisTd, (1 / 2, 1 / 4)),
     ):
-        tried = (partial(price, kind, {key: each}) for each in choices)
-        theirs = min(_forecast(batch, 13.08467, 0.03, 150) for batch in tried)
+        tried = (partial(price, kind, step) for step in steps)
+        theirs = min(_forecast(batch, 13.08467, 0.03, 200) for batch in tried)
         yield _line(f"PyFENG, {name}, Heston call over ten years, to RMSE 0.03", theirs, ours, 5)
 
 

@@ -74,7 +74,7 @@ def runs(name: str, seeds: range) -> DataFrame:
             {
                 "ours": ((found["value"] - sampler.right) / sampler.eps) ** 2,
                 "covered": found["interval_low"] <= sampler.right <= found["interval_high"],
-                "converged": found["status"] == "converged",
+                "converged": found["converged"],
                 "work": found["work"],
                 "theirs": ((value - sampler.right) / sampler.eps) ** 2,
                 "their work": work,

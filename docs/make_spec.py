@@ -5,11 +5,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from mlmc_cli.problems.jumps import JumpSection
+from mlmc_cli.problems.tables.section import TableSection
+from mlmc_cli.samplers.section import SamplerSection
 from mlmc_cli.spec.json_schema import json_schema
 from mlmc_cli.spec.schema import ENTRIES, SECTIONS, Panel
 
 PAGE = Path(__file__).with_name("spec.md")
 MARKER = "<!-- The rest is generated from the schema by `make docs`. -->\n"
+_INNER = {
+    "figure.panels": Panel,
+    "tables.NAME": TableSection,
+    "sde.jumps": JumpSection,
+    "sampler": SamplerSection,
+}
 
 
 def _table(schema: dict[str, Any]) -> Iterator[str]:
@@ -26,7 +35,7 @@ def _table(schema: dict[str, Any]) -> Iterator[str]:
             else f"`{text}`" * (default not in (None, "", {}))
         )
         choices = ", ".join(f"`{choice}`" for choice in field.get("enum", []))
-        meaning = field["description"] + f" One of {choices}." * bool(choices)
+        meaning = " ".join(field["description"].split()) + f" One of {choices}." * bool(choices)
         yield f"| `{key}` | {text} | {meaning} |"
     yield ""
 
@@ -41,8 +50,8 @@ def _reference() -> Iterator[str]:
             yield f"### `{entry['title']}`\n\n{entry['description']}\n"
             yield from _table(entry)
     yield "## Sections\n"
-    for key, section in (SECTIONS | {"figure.panels": Panel}).items():
-        definition = schema["$defs"][section.__name__]
+    for key, section in (SECTIONS | _INNER).items():
+        definition = schema["$defs"].get(section.__name__) or section.model_json_schema()
         yield f"### `{key}`\n\n{definition['description']}\n"
         yield from _table(definition)
 

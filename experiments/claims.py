@@ -70,7 +70,8 @@ def complexity(experiment: str, label: str) -> Claim:
 def kurtosis(experiment: str, label: str, grows: bool) -> Claim:
     values = table(experiment, "kurtosis", label)
     growth = plus_minus(values["growth"].iloc[0], values["growth_se"].iloc[0])
-    measured = f"h^−({growth}), and {values['kurtosis'].iloc[-1]:,.0f} on the finest level"
+    finest = values["kurtosis"].iloc[-1]
+    measured = f"{finest:,.0f} on the finest level, and its rate of growth in 1/h is {growth}"
     claim = f"{label}: kurtosis {'grows' if grows else 'stays bounded'}"
     return Claim(experiment, claim, measured, (values["growth"].iloc[0] > SLACK) == grows)
 
@@ -139,7 +140,10 @@ def milstein() -> Iterator[Claim]:
         single, finest = (
             at_tightest(experiment, "default", c)[1] for c in ("single_level", "max_level")
         )
-        measured = f"{plus_minus(found, error)}, against level {single:.1f} of {finest:.1f}"
+        measured = (
+            f"{plus_minus(found, error)}, against plain Monte Carlo on its cheapest level, which "
+            f"is {finest - single:.1f} levels coarser than the finest"
+        )
         claim = f"{payoff} basket: saves a factor of about {saving} at ε = {eps:g}"
         yield Claim(experiment, claim, measured, 0.5 <= found / saving <= 2)
     for label in "plain", "branching":
@@ -169,7 +173,7 @@ def exit_times() -> Iterator[Claim]:
 
 
 def greeks() -> Iterator[Claim]:
-    for name, subject in ("delta", "One asset"), ("basket_delta", "Three assets"):
+    for name in "delta", "basket_delta":
         experiment, labels = f"greeks/{name}", ("Without branching", "With branching")
         found = [
             rate(experiment, label, "beta", f"β = {beta}", beta)
@@ -178,18 +182,65 @@ def greeks() -> Iterator[Claim]:
         found += [kurtosis(experiment, label, grows=label == labels[0]) for label in labels]
         ratio, text = work_ratio(experiment, *labels)
         found.append(Claim(experiment, "Branching divides the work", f"by {text}", ratio > 1))
-        yield from (each._replace(claim=f"{subject}. {each.claim}") for each in found)
+        yield from found
 
 
-def section(title: str, claims: Iterator[Claim], shown: str) -> Iterator[str]:
-    yield f"## {title}\n\n![{title}]({shown}/figure.png)\n"
-    yield "| claim | measured | verdict | figure | make |\n| --- | --- | --- | --- | --- |"
-    for experiment, claim, measured, agrees in claims:
-        verdict = "" if agrees is None else "agrees" if agrees else "**differs**"
-        target = experiment.replace("exit_times", "exit").replace("/", "-")
-        figure = f"[{Path(experiment).name}]({experiment}/figure.png)"
-        yield f"| {claim} | {measured} | {verdict} | {figure} | `{target}` |"
+PROBLEMS = {
+    "branching/table1": "Table 1: three schemes' rates for a digital",
+    "branching/fig3": "Figure 3: a digital on d geometric Brownian motions",
+    "branching/fig4": "Figure 4: a digital on geometric Brownian motion",
+    "branching/fig5": "Figure 5: two digitals on Clark and Cameron's model",
+    "branching/fig6": "Figure 6: Clark and Cameron's model, with the set min(x) ≥ 1",
+    "branching/fig7": "Figure 7: Clark and Cameron's model, with the set x2 ≥ 1",
+    "branching/eta": "Other branching times, for a digital on geometric Brownian motion",
+    "milstein/table1": "Table 1: five options on one asset",
+    "milstein/fig1": "Figure 1: an Asian call on a basket",
+    "milstein/fig2": "Figure 2: a lookback on a basket",
+    "milstein/fig3": "Figure 3: a barrier call on a basket",
+    "milstein/fig4": "Figure 4: a digital on a basket",
+    "milstein/digitals": "Three estimators for one digital",
+    "exit_times/fig2": "Figure 2: the levels, for the exit from a cube",
+    "exit_times/fig3": "Figure 3: the work, for the exit from a cube",
+    "greeks/delta": "The delta of a digital on one asset",
+    "greeks/basket_delta": "The delta of a digital on three assets",
+}
+# The claims on which the papers rest, each as an experiment and a part of its wording.
+LEADING = (
+    ("branching/fig4", "Milstein, with branching: β"),
+    ("branching/fig4", "Euler, with branching: kurtosis"),
+    ("branching/fig4", "Euler: branching divides"),
+    ("branching/fig6", "Antithetic Milstein, with branching: β"),
+    ("milstein/fig1", "work ~"),
+    ("exit_times/fig2", "Splitting and shift: β"),
+)
+
+
+def cells(claim: Claim) -> str:
+    verdict = "" if claim.agrees is None else "agrees" if claim.agrees else "**differs**"
+    return f"| {claim.claim} | {claim.measured} | {verdict} |"
+
+
+def leading(claims: list[Claim]) -> Iterator[str]:
+    judged = [claim.agrees for claim in claims if claim.agrees is not None]
+    yield "## The main claims\n"
+    yield f"Of the papers' {len(judged)} claims, {sum(judged)} agree. These matter most.\n"
+    yield "| problem | claim | measured | verdict |\n| --- | --- | --- | --- |"
+    for experiment, words in LEADING:
+        claim = next(c for c in claims if c.experiment == experiment and words in c.claim)
+        problem = PROBLEMS[experiment].partition(": ")[2]
+        yield f"| [{problem[0].upper()}{problem[1:]}]({experiment}/figure.png) {cells(claim)}"
     yield ""
+
+
+def section(title: str, claims: list[Claim], shown: str) -> Iterator[str]:
+    yield f"## {title}\n\n![{title}]({shown}/figure.png)\n"
+    for experiment in dict.fromkeys(claim.experiment for claim in claims):
+        target = experiment.replace("exit_times", "exit").replace("/", "-")
+        yield f"### {PROBLEMS[experiment]}\n"
+        yield f"`make {target}` draws [the figure]({experiment}/figure.png).\n"
+        yield "| claim | measured | verdict |\n| --- | --- | --- |"
+        yield from (cells(claim) for claim in claims if claim.experiment == experiment)
+        yield ""
 
 
 INTRODUCTION = f"""\
@@ -198,19 +249,26 @@ INTRODUCTION = f"""\
 `make figures` runs every experiment and generates this page from the tables. Each folder has the
 CSV tables, the records of the runs, the verdicts of `mlmc check`, and the figure.
 
-± is one standard error. A rate agrees if it is within {SLACK} plus two standard errors of the
+On a level with the step h, the corrections' mean falls as h^α and their variance as h^β. βd, βc
+and p are [the rates of branching]({METHODS}#path-branching). ± is one standard error.
+
+A rate agrees if it is within {SLACK} plus two standard errors of the
 claim, because the claims are limits and the fits are on finite levels. A saving agrees within a
 factor of two. [The methods]({METHODS}#where-our-results-differ-from-the-papers) explain the
 differences. The two drawings make no claim: [a tree](branching/fig1/figure.png)
 (`make branching-fig1`) and [a split path](exit_times/fig1/figure.png) (`make exit-fig1`).
 """
 
+parts = [
+    ("Giles and Haji-Ali: path branching", list(branching()), "branching/fig4"),
+    ("Giles, Debrabant and Rößler: Milstein estimators", list(milstein()), "milstein/fig1"),
+    ("Giles and Bernal: exit times", list(exit_times()), "exit_times/fig2"),
+    ("Our own: a digital's delta by branching", list(greeks()), "greeks/delta"),
+]
 lines = [
     INTRODUCTION,
-    *section("Giles and Haji-Ali: path branching", branching(), "branching/fig4"),
-    *section("Giles, Debrabant and Rößler: Milstein estimators", milstein(), "milstein/fig1"),
-    *section("Giles and Bernal: exit times", exit_times(), "exit_times/fig2"),
-    *section("Our own: a digital's delta by branching", greeks(), "greeks/delta"),
+    *leading([claim for _, claims, _ in parts[:3] for claim in claims]),
+    *(line for part in parts for line in section(*part)),
 ]
 (RESULTS / "README.md").write_text("\n".join(lines), encoding="utf-8")
 print(f"Wrote {RESULTS / 'README.md'}")

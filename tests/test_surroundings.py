@@ -67,8 +67,12 @@ def test_swept_values_stay_as_typed_and_read_back(mlmc):
 def test_a_long_sweep_keeps_its_own_samples(tmp_path, monkeypatch):
     monkeypatch.setattr(store, "_MOST_BYTES", 1000)
     spec = CALL | {"sweep": {"payoff.strike": list(range(90, 110))}}
-    mlmc_cli.load(spec, store=tmp_path).sweep(0.01)
-    assert mlmc_cli.load(spec, store=tmp_path).sweep(0.01).sampling_seconds == 0
+    first = mlmc_cli.load(spec, store=tmp_path).sweep(0.01).table
+    monkeypatch.setattr(
+        store.SampleStore, "put", lambda *_: pytest.fail("a sample was drawn again")
+    )
+    for _ in range(2):
+        assert mlmc_cli.load(spec, store=tmp_path).sweep(0.01).table.equals(first)
 
 
 def test_check_names_the_method_that_it_used(mlmc):

@@ -86,7 +86,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.pop("MPLBACKEND", None)  # a notebook's may not exist here, and files need none
     codecs.register_error("spelt_out", _spelt_out)
-    gc.set_threshold(50_000)  # imports make many objects that stay; scanning them is wasted
+    gc.set_threshold(300_000)  # imports make many objects that stay; scanning them is wasted
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="spelt_out")

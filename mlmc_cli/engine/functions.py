@@ -82,7 +82,7 @@ def axis(knots: Array) -> Array:
     That is their count, the number of equal buckets per unit, the knots, and for each bucket the
     cell in which it starts. A compiled kernel finds a cell from its bucket in a step or two.
     """
-    buckets = 4 * len(knots)
+    buckets = max(4 * len(knots), 512)  # few hold a knot, so the processor guesses the steps
     width = (knots[-1] - knots[0]) / buckets or 1.0
     cells = np.searchsorted(knots, knots[0] + width * (np.arange(buckets + 1) - 1e-6), "right") - 1
     return np.concatenate([[len(knots), 1 / width], knots, [np.inf], np.maximum(cells, 0)])

@@ -174,8 +174,8 @@ def _join(
         room = _MOST_OPERANDS - len(operands)
         for operand in operands:
             inner = joined.get(operand) if uses[operand] == 1 else None
-            if inner and inner.template.startswith("cell_in("):
-                inner = None
+            if inner and inner.template.startswith(("cell_in(", "item_of(")):
+                inner = None  # a lookup stays apart, so that the arithmetic around it vectorises
             if inner and len(inner.operands) - 1 <= room and len(inner.template) < 200:
                 room -= len(inner.operands) - 1
                 texts.append(joined.pop(operand).template)

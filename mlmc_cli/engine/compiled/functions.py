@@ -249,4 +249,4 @@ def cell_in(constants: Any, axis: float, value: float) -> float:
 
 @njit(**INLINE)
 def item_of(constants: Any, data: float, place: float) -> float:
-    return constants[np.int64(data + place)]
+    return constants[np.int64(data) + np.int64(place)]

@@ -26,10 +26,11 @@ class Printed:
 
 def print_stage(stage: Lowered, rows: Mapping[Symbol, int]) -> Printed:
     size = sum(len(assignment.operands) for assignment in stage.assignments) + len(stage.stores)
-    # A search in a table keeps its loop from vectorising, so it gets a loop of its own.
-    searches = any("cell_in(" in assignment.template for assignment in stage.assignments)
-    printer = _one_loop if size <= MOST_OPERANDS_IN_ONE_LOOP and not searches else _tabled
-    body, table, used = printer(stage, rows)
+    if size > MOST_OPERANDS_IN_ONE_LOOP:
+        body, table, used = _tabled(stage, rows)
+    else:
+        printer = _in_phases if any(map(_looks_up, stage.assignments)) else _one_loop
+        body, table, used = printer(stage, rows)
     body = [re.sub(r"\b(cell_in|item_of)\(", r"\1(constants, ", line) for line in body]
     text = "".join(body)
     called = [name for name in functions.__all__ if f"{name}(" in text]
@@ -51,6 +52,49 @@ def _one_loop(stage: Lowered, rows: Mapping[Symbol, int]) -> tuple[list[str], li
     body = [f"c{number} = constants[{number}]" for number in range(len(stage.constants))]
     body += [f"for lane in range({LANES}):", *(f"    {line}" for line in loop or ["pass"])]
     return body, [], len(rows)
+
+
+def _looks_up(assignment: Assignment) -> bool:
+    return "cell_in(" in assignment.template or "item_of(" in assignment.template
+
+
+def _in_phases(stage: Lowered, rows: Mapping[Symbol, int]) -> tuple[list[str], list[int], int]:
+    """A lookup in a table keeps its loop from vectorising, so lookups get loops of their own.
+
+    Those are the odd phases. Phase −1 is no loop, and holds what depends on the time alone.
+    """
+    phases = {Value("input", number): 0 for number in range(len(stage.inputs))}
+    for each in stage.assignments:
+        latest = max(phases.get(value, -1) for value in each.operands)
+        phases[each.target] = latest + (latest >= 0 and latest % 2 != _looks_up(each))
+    last = max([0, *phases.values()])
+    places = {Value("input", number): rows[symbol] for number, symbol in enumerate(stage.inputs)}
+    read: list[list[Value]] = [[] for _ in range(last)] + [list(stage.stores.values())]
+    for each in stage.assignments:
+        read[max(phases[each.target], 0)] += each.operands
+    handed_on = dict.fromkeys(
+        value
+        for phase, values in enumerate(read)
+        for value in values
+        if value.kind == "result" and 0 <= phases[value] < phase
+    )
+    places |= {value: row for row, value in enumerate(handed_on, len(rows))}
+
+    def cell(row: int) -> str:
+        return f"tile[{row * LANES} + lane]"
+
+    body = [f"c{number} = constants[{number}]" for number in range(len(stage.constants))]
+    body += [str(each) for each in stage.assignments if phases[each.target] < 0]
+    for phase, values in enumerate(read):
+        own = [each for each in stage.assignments if phases[each.target] == phase]
+        earlier = [v for v in values if v in places and (v.kind == "input" or phases[v] < phase)]
+        loop = [f"{value} = {cell(places[value])}" for value in dict.fromkeys(earlier)]
+        loop += map(str, own)
+        loop += [f"{cell(places[a.target])} = {a.target}" for a in own if a.target in places]
+        if phase == last:
+            loop += [f"{cell(rows[variable])} = {v}" for variable, v in stage.stores.items()]
+        body += [f"for lane in range({LANES}):", *(f"    {line}" for line in loop or ["pass"])]
+    return body, [], len(rows) + len(handed_on)
 
 
 def _tabled(stage: Lowered, rows: Mapping[Symbol, int]) -> tuple[list[str], list[int], int]:
