@@ -25,11 +25,13 @@ def runs(name: str, seeds: range, overrides: dict[str, str]) -> DataFrame:
         started = time.perf_counter()
         result = mlmc_cli.load(spec | {"seed": seed}, overrides, workers=1).estimate()
         found = result.table
+        rounding = 1e-3 * found["eps"]  # of the right value, where ours is exact
         tables.append(
             found.assign(
                 seed=seed,
                 error=(found["value"] - right) / found["eps"],
-                covered=(found["interval_low"] <= right) & (right <= found["interval_high"]),
+                covered=(found["interval_low"] - rounding <= right)
+                & (right <= found["interval_high"] + rounding),
                 seconds=time.perf_counter() - started,
                 warnings=len(result.warnings),
             )

@@ -47,8 +47,8 @@ def test_a_fan_over_times_off_the_grid_is_saved_and_drawn_again(mlmc):
 def test_an_equation_that_does_not_settle_gives_no_converged_value(mlmc, sde):
     spec = {"sde": sde, "payoff": pays("stationary", value="y + y^2"), "max_work": 3e8}
     done = mlmc("estimate spec.yaml --eps 0.02 --no-plot", json.dumps(spec))
-    assert done.status in (2, 3)
-    assert any(word in done.err for word in ("settle", "cross"))
+    assert done.status == 3
+    assert any(words in done.err for words in ("not settled", "caught in wells"))
 
 
 def test_a_spec_without_the_new_keys_keeps_its_columns():

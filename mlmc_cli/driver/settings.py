@@ -1,7 +1,7 @@
 """The driver's tuned numbers, each with its reason and its source.
 
 `python -m benchmarks.ablation` switches each off in turn, and docs/algorithm.md has the results.
-tests/driver/test_settings.py has a hierarchy for each, on which the driver does worse without it.
+tests/driver/test_settings.py has a problem for each of those whose effect stands clear of noise.
 """
 
 AIM = 0.85

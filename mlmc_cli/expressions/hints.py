@@ -29,6 +29,11 @@ _FUNCTION_HINTS = {
     ),
     **dict.fromkeys(("poisson", "Poisson"), _POISSON),
     **dict.fromkeys(("Exponential", "rexp", "randexp", "expovariate"), "Write exponential(mean)"),
+    **dict.fromkeys(
+        ("gamma", "Gamma", "beta", "pareto", "weibull", "binomial", "geometric"),
+        "The draws are normal, uniform and exponential. For another law, add some up, or put "
+        "uniform(0, 1) into its quantile function, which may be a table",
+    ),
     "lognormal": "In a jump's update or a start, write exp(normal(mean, sd))",
     **dict.fromkeys(
         ("bernoulli", "choice"), "In a jump's update or a start, write (uniform(0, 1) < p)"
@@ -48,7 +53,8 @@ _FUNCTION_HINTS = {
     ),
     **dict.fromkeys(
         ("randn", "rand"),
-        "Noise goes in diffusion, and a random start uses normal(mean, sd) or uniform(low, high)",
+        "Noise goes in diffusion, and a jump or a start draws normal(mean, sd) or uniform(low, "
+        "high)",
     ),
     **dict.fromkeys(
         ("xi", "ξ", "eta", "η", "W", "B", "noise"),
@@ -120,6 +126,8 @@ _FORM_HINTS = {
     ),
     r"\b(sin|cos|tan|log)(\^2|²)": r"Write \1(x)^2",
     r"\b(\d+\.\d*)[fd]0\b": r"Write \1 alone",
+    r"\.(std|var|quantile|median)\(|\b(Var|V|Cov)\[": _FUNCTION_HINTS["var"],
+    r"\w(\+\+|--)\s*$": "Give the new value itself, as in update: {n: n - 1}",
     r"\.(mean|sum|max|min)\(": r"Write it as a function, as in \1(x)",
     r"[^\d]\.[-+*/^(<>]": "Leave out the dots: operators and functions apply to each element",
     r"\\[a-z]": "Write it without LaTeX, as in sqrt(x), a/b and sigma*x",

@@ -119,10 +119,13 @@ class EventSimulation(Looped):
             message = (
                 "The condition still holds after its update, so the jump would repeat for ever."
             )
-            return SpecError(f"{message} Let the update make it false.", key)
+            return SpecError(
+                f"{message} Let the update make it false. For a fixed time, write at: [0.5].", key
+            )
         return NumericalError(
             f"{key} is negative or undefined on some paths. If it should be 0 there, write "
-            "max(..., 0). If an update takes the state out of its range, mend that."
+            "max(..., 0). If an update takes the state out of its range, mend that: an update is "
+            "the new value, as in n: n - 1."
         )
 
     @property

@@ -43,7 +43,10 @@ def read_text(value: Any) -> str:
         raise SpecError("The value is missing. Give one, or remove the key.")
     if isinstance(value, list | dict):
         found = "list" if isinstance(value, list) else "mapping"
-        raise SpecError(f"Expected a single value, not a {found}. Put text in quotes.")
+        remedy = "Put text in quotes."
+        if isinstance(value, dict) and value.keys() & {"file", "points", "values"}:
+            remedy = "Name the table at the top level, as in tables: {f: {...}}, and write f(t)."
+        raise SpecError(f"Expected a single value, not a {found}. {remedy}")
     return str(value)
 
 

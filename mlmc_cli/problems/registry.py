@@ -65,8 +65,16 @@ _KNOWN_AS = {
         ),
         (
             "scheme",
-            "ssa gillespie direct tau_leaping",
+            "ssa gillespie direct tau_leaping tau_leap",
             "scheme: auto. Jumps alone are simulated exactly",
+        ),
+        ("estimator", "ssa gillespie direct exact", "estimator: events"),
+        ("estimator", "tau_leaping tau_leap leaping", "estimator: leaps"),
+        ("payoff", "time_average", "type: path with integral(x)/horizon, or type: stationary"),
+        (
+            "model",
+            "variance_gamma nig cgmy levy",
+            "its larger jumps as jumps of a custom model. Infinitely many jumps are not supported",
         ),
         ("payoff", "mean expectation terminal", "type: european, with a value"),
         ("scheme", "sriw1 sosri sra1 srk heun euler_heun rk4 runge_kutta qe", "scheme: auto"),

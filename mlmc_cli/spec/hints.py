@@ -72,7 +72,7 @@ _PLACES = {
     ),
     "dividends tstops": "Write them in the model, as in jumps: [{at: [0.5], update: {x: x - 2}}]",
     "quantile quantiles percentile percentiles variance var std sd moments confidence "
-    "confidence_level stats statistic statistics cvar": _STATISTICS,
+    "confidence_level stats statistic statistics cvar output outputs summary": _STATISTICS,
     "table tables data csv curve term_structure yield_curve vol_surface surface interp": (
         "Write tables: {vol: {file: vol.csv}} at the top level, and then call it, as in vol(t)"
     ),
@@ -122,7 +122,7 @@ _FOR_CUSTOM = "x0", "y0", "u0", "s0", "params", "noise", "f", "g", "t", "dt", "j
 
 _FOR_ANY_MODEL = (
     *("reactions", "rates", "callback", "callbacks", "event", "events", "reset", "refractory"),
-    *("intensity", "times", "statistics"),
+    *("intensity", "statistics"),
     *("delay", "delays", "lags", "poisson", "jump_rate", "jump_size", "dividends", "tables"),
 )
 _REFRACTORY = (
@@ -134,7 +134,10 @@ _IN_A_JUMP = {
     for words, ours in {
         "intensity lambda propensity": "rate",
         "time times dates tstops": "at",
+        "every period interval dt frequency": "at: n, for n evenly spaced times up to the horizon",
         "condition threshold if": "when",
+        "probability prob chance": "it into the rate, or (uniform(0, 1) < p) into the update",
+        "terminal terminate stop": "a payoff with a domain, such as exit_time, to stop paths",
         "size affect reset effect change": "update, with each component's new value",
     }.items()
     for word in words.split()
@@ -142,8 +145,11 @@ _IN_A_JUMP = {
 _IN_A_TABLE = {
     squashed(word): f"Write {ours}."
     for words, ours in {
-        "x xp times t knots tenors dates": "points",
-        "y fp rates data": "values",
+        "x xp times t knots tenors dates": "points, or for a file columns: [first, second]",
+        "y fp rates data": "values, or for a file columns: [first, second]",
+        "extrapolate extrapolation fill_value bounds_error left right": (
+            "nothing for it: beyond its ends, a table keeps the value of the nearest end"
+        ),
         "path csv filename": "file",
         "kind method interp": "interpolation",
         "usecols": "columns",
@@ -159,12 +165,16 @@ def key_hint(path: Sequence[str], selected: str) -> str | None:
         return (
             "A european payoff takes a value. For a call or put with a strike, write type: vanilla."
         )
+    if selected == "european" and path[-1] in ("t", "at", "dates", "time"):
+        return _HINTS["times"]
     if (selected, path[-1]) == ("digital", "strike"):
         return "A digital takes its condition, as in set: x > 100."
     if (selected, path[-1]) == ("heston", "sigma"):
         return "For heston, the volatility of the variance is xi, and the starting variance v0."
     if selected in ("cir", "ornstein_uhlenbeck") and path[-1] in _OF_REVERSION:
         return "The speed of reversion is kappa, and the long-run mean is theta."
+    if path[0] == "sde" and len(path) == 2 and path[1] in ("times", "dates", "knots"):
+        return _HINTS["table"]
     if "jumps" in path[:-1]:
         if squashed(path[-1]) in ("refractory", "deadtime"):
             return _REFRACTORY

@@ -66,6 +66,8 @@ def _message(root: Node, path: list[Any], detail: Any) -> str:
         return f"Unknown choice {excerpt(found)}. {remedy}"
     if kind in ("too_long", "string_too_long"):
         return f"It is longer than the limit of {context['max_length']:,}."
+    if kind in ("model_type", "dict_type") and path == ["sampler"]:
+        return "Write sampler: {function: NAME}, and give its file with --plugin."
     return _SHAPES.get(kind, f"{detail['msg']}.")
 
 

@@ -17,6 +17,7 @@ from mlmc_cli.studies.findings import SdeSource
 
 _PATHS = 2048
 _MOST_WORK = 5e8  # for the whole search, unless max_work is less
+_MOST_DOUBLINGS = 20  # with exact steps, a longer run takes no more work
 _DRIFTS = "the value's law has not settled by the time {:.3g}: it may drift, spread or oscillate"
 _TRAPPED = "the value still depends on the start at the time {:.3g}: paths may be caught in wells"
 _CLEAR = 4.5  # standard errors
@@ -41,6 +42,7 @@ def settled(source: SdeSource) -> tuple[SdeSource, float, str]:
     """
     work, starts = 0.0, pushed_starts(source.hierarchy.problem)
     most = min(_MOST_WORK, source.hierarchy.limits.max_work / 2)
+    longest = 2**_MOST_DOUBLINGS * source.hierarchy.problem.horizon
     while True:
         scouted, pilot = with_restarts(source, lambda own, tallies, _: (own, tallies), "settling")
         case, level, before = scouted.hierarchy, min(len(pilot) - 1, 1), work
@@ -55,7 +57,7 @@ def settled(source: SdeSource) -> tuple[SdeSource, float, str]:
                 break
         if passed:
             return source.of(case), work, ""
-        if work + 2 * (work - before) > most:
+        if work + 2 * (work - before) > most or case.problem.horizon >= longest:
             remedy = ". If a longer run would do, give its length as payoff.length."
             return source.of(case), work, reason.format(case.problem.horizon) + remedy
         source = lengthened(source)

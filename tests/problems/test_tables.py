@@ -72,3 +72,10 @@ def test_new_numbers_compile_nothing(caplog):
         method = {"scheme": "euler", "levels": {"h0": 0.5}}
         mlmc_cli.load(spec | method).convergence(2, 200)
     assert "Compiling" not in caplog.text
+
+
+@pytest.mark.parametrize("top", ["t,1M,3M,6M\n", "t,n/a,2,3\n", "t,,2,3\n", ""])
+def test_a_grid_never_takes_its_values_for_its_points(tmp_path, top):
+    (tmp_path / "f.csv").write_text(top + "0.5,0.2,0.3,0.4\n1,0.5,0.6,0.7\n2,0.8,0.9,1\n")
+    with pytest.raises(SpecError, match=r"f\.csv:1: "):
+        read({"file": str(tmp_path / "f.csv")}, "f(t, x)")

@@ -248,9 +248,16 @@ def _grid(path: Path, rows: list[_Row]) -> tuple[list[Array], Array]:
             f"{path} is no grid. Put the second argument's points along the top row, and the first "
             "one's down the first column."
         )
+    if top and is_number(rows[top].cells[0]) and len(rows[top - 1].cells) >= len(rows[top].cells):
+        top -= 1  # that row has the points, with a slip that must be reported and not passed over
     data = _without_notes([row for row in rows[top + 1 :] if row.cells != rows[top].cells])
     line, across = rows[top]
     has_corner = not is_number(across[0]) or len(across) >= len(data[0].cells)
+    if has_corner and is_number(across[0]) and across[0].strip("0.,"):
+        raise SpecError(
+            f"{path}:{line}: The corner cell holds a number, so the row or the column of points "
+            "may be missing. Add that, or else leave the corner empty."
+        )
     across = across[1:] if has_corner else across
     _check_widths(path, data, len(across) + 1)
     padded = [_Row(row.line, [*row.cells, *[""] * len(across)][: len(across) + 1]) for row in data]

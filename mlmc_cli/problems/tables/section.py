@@ -51,6 +51,11 @@ class TableSection(Section):
     @model_validator(mode="before")
     @classmethod
     def _from_file_name(cls, entry: Any) -> Any:
+        by_number = isinstance(entry, dict) and any(str(key)[:1].isdigit() for key in entry)
+        if by_number or isinstance(entry, list):
+            raise SpecError(
+                "List the points and the values apart, as in {points: [0, 1], values: [2, 3]}."
+            )
         return {"file": entry} if isinstance(entry, str) else entry
 
     def table(self, name: str, grid: bool) -> Table:
