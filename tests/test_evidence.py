@@ -118,3 +118,14 @@ def test_a_typed_heston_model_gets_exact_steps(sde):
     spec = built_in | {"sde": sde, "payoff": built_in["payoff"] | {"underlying": "s"}}
     found = assert_estimates(spec, right(), 0.1)
     assert found.scheme == "exact_variance"
+
+
+@pytest.mark.parametrize(
+    ("name", "seeds", "shifted"),
+    [("far crossing", range(14), True), ("shaken structure", [3, 5], False)],
+)
+def test_the_choice_of_a_shift_does_not_rest_on_luck(name, seeds, shifted):
+    """On some of these seeds, the search's few plain samples meet the event, or miss it, by luck."""
+    for seed in seeds:
+        found = mlmc_cli.load(PROBLEMS[name].spec | {"seed": seed}).estimate().table
+        assert found.importance[0] == shifted

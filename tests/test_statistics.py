@@ -7,7 +7,9 @@ import pytest
 from scipy.stats import norm
 
 import mlmc_cli
+from benchmarks.fields import PROBLEMS
 from benchmarks.fields.base import gbm, mean_of, pays, scalar
+from tests.support import assert_estimates
 
 WALK = {"sde": {"model": "brownian", "x0": 0.3}, "horizon": 0.7}
 
@@ -55,3 +57,8 @@ def test_a_spec_without_the_new_keys_keeps_its_columns():
     table = mlmc_cli.load({"sde": gbm(1, 0, 0.2), "payoff": mean_of("x")}).estimate(0.01).table
     assert list(table)[:4] == ["label", "value", "eps", "rmse"]
     assert list(table)[-3:] == ["sampling", "importance", "audit_work"]
+
+
+def test_a_run_is_lengthened_when_the_start_seems_to_show():
+    _, spec, right = PROBLEMS["long run well"]
+    assert_estimates(spec, right(), 5e-3, seed=4)  # on this seed, noise makes it seem so

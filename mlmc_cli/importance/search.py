@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlmc_cli.driver.hierarchy import Search
-from mlmc_cli.driver.moments import Array
+from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.engine.guide import Guide
 from mlmc_cli.engine.kernel import Backend, Channel
 from mlmc_cli.importance.given import GivenBackend, GivenStream
@@ -30,6 +30,7 @@ _NEW_SHIFTS, _ROUNDS = 12, 4
 _UNSHIFTED = 1 / 8  # of the samples, which bounds every weight by 8
 _WORTH_IT = 4.0  # times less variance
 _BADLY_COVERED = 300.0  # a sample that is this many times the mean size
+_FEWEST_SEEN = 3
 _NEGLIGIBLE = 0.03  # of eps
 
 
@@ -62,7 +63,9 @@ class NoiseSearch:
             self._free[self._guide.lanes[channel].rows] = 1
         usual = self._paid(self._generator.standard_normal((len(self._free), 128)))
         self._centre = np.median(np.nan_to_num(usual), axis=1, keepdims=True)
-        self._spread = float(np.linalg.norm(np.nan_to_num(usual).std(axis=1)))
+        # Without the two largest, so that a rare outcome which came by luck does not seem usual.
+        gaps = np.sort(np.abs(np.nan_to_num(usual) - self._centre), axis=1)[:, :-2]
+        self._spread = float(np.linalg.norm(gaps) / math.sqrt(gaps.shape[1]))
 
     def _paid(self, normals: Array) -> Array:
         count, uniforms = normals.shape[1], len(self._guide.dimensions) - len(normals)
@@ -154,7 +157,7 @@ class NoiseSearch:
         left = np.logaddexp.reduce(
             scores[untried][_apart(rays.numbers[:, untried], scores[untried])]
         )
-        if not self._pays(mixed, shares, masses, eps, 4 * each):
+        if not self._pays(mixed, shares, masses, eps, 4 * each, _seen_by(goal.pilot)):
             return None
         drifts = drifts_of(self._guide, self._channels, mixed)
         shares = shares.round(6)
@@ -164,18 +167,44 @@ class NoiseSearch:
             shares.tolist(), drifts, self._centre[:, 0].tolist(), math.exp(total), complete
         )
 
-    def _pays(self, means: Array, shares: Array, masses: Array, eps: float, count: int) -> bool:
+    def _pays(
+        self, means: Array, shares: Array, masses: Array, eps: float, count: int, seen: "_Seen"
+    ) -> bool:
+        """Whether the mixture cuts the variance, or reaches a part that plain samples would
+        miss."""
         picked = self._generator.choice(len(shares), 2 * count, p=shares)
         trial = self._around(means[:, picked], 1)
         ratios = log_density_ratio(trial.numbers, means, shares)
         shifted = (trial.values * np.exp(-ratios)).var(axis=1).max()
         squares = np.exp(2 * trial.sizes - ratios).mean()
         plain = squares - ((trial.values * np.exp(-ratios)).mean(axis=1) ** 2).max()
+        # What the pilot saw beyond that comes from noise that the shifts do not steer. Only the
+        # unshifted share meets it, with a large weight.
+        beyond = max(seen.variance - 2 * plain, 0)
+        plain, shifted = plain + beyond, shifted + beyond / _UNSHIFTED
         samples = max(plain / eps**2, 1024) if eps else math.inf
         radii = np.linalg.norm(means[:, :-1], axis=0)
         missed = np.exp(masses[samples * np.exp(-(radii**2) / 2) / (1 + 2.5 * radii) < 8]).sum()
         worth_it = plain > _WORTH_IT * shifted and np.exp(masses).sum() > eps / 4
-        return bool(worth_it or missed > eps / 2)
+        novel = np.exp(trial.sizes.max()) > 2 * seen.size
+        return bool(worth_it or (novel and missed > eps / 2))
+
+
+class _Seen(NamedTuple):
+    """The variance of the pilot's plain samples, and the size of their larger outcomes."""
+
+    variance: float
+    size: float
+
+
+def _seen_by(pilot: Sequence[Tally]) -> _Seen:
+    """Only levels with a few such outcomes count, and only the output that has the least of it."""
+    found = [_Seen(0.0, 0.0)]
+    for moments in (tally.moments["fine"] for tally in pilot):
+        if (moments.count >= _FEWEST_SEEN * moments.kurtosis).all():
+            sizes = np.sqrt(moments.kurtosis * moments.variance)
+            found.append(_Seen(float(moments.variance.min()), float(sizes.min())))
+    return max(found)
 
 
 def _stands_out(hidden: NDArray[np.bool_], radii: Array, scores: Array) -> bool:

@@ -73,7 +73,8 @@ def _mark_known(canvas: Canvas, label: str, rows: list[Row], keys: list[str], ac
         canvas.mark_known(column(rows, across), known)
     elif len(keys) == 1 and (known := canvas.known_values(label, 1)) is not None:
         with suppress(KeyError, TypeError, ValueError):  # the entry may be no plain number
-            place = float(reduce(getitem, across.split("."), canvas.specs[label]))
+            spec: Any = canvas.specs[label]
+            place = float(reduce(getitem, across.split("."), spec))
             canvas.mark_known([place], known)
 
 

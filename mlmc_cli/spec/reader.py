@@ -1,6 +1,5 @@
 """YAML to nodes. Every scalar stays text, so YAML's own guesses about `010` or `on` never apply."""
 
-import codecs
 import logging
 import re
 from collections.abc import Callable, Iterator
@@ -11,6 +10,7 @@ import yaml
 
 from mlmc_cli.errors import SpecError, excerpt
 from mlmc_cli.expressions.hints import form_hint
+from mlmc_cli.problems.text import decoded
 from mlmc_cli.spec.nodes import (
     MOST_NESTING,
     MOST_NODES,
@@ -80,18 +80,13 @@ def _unfenced(text: str) -> str:
 
 
 def _decoded(data: bytes, path: Path) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-le" if data[0] else "utf-16-be", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
+    text, guessed = decoded(data)
+    if guessed:
         logging.getLogger("mlmc_cli").warning(
             f"{path} is not UTF-8, so it is read as Windows-1252. Save it as UTF-8 if its text "
             "looks wrong."
         )
-        return data.decode("cp1252", errors="replace")
+    return text
 
 
 def _parse(text: str, place: Callable[[int], str]) -> Node:

@@ -23,6 +23,7 @@ _STAGE = 4.0  # the tolerance falls by this factor from one trial to the next
 _MOST_STAGES, _MOST_REPEATS = 24, 6
 _FIRST_OUTCOMES, _MOST_OUTCOMES = 4096, 4e6
 _FOR_THE_REST = 0.94  # of the tolerance, beside the bias of a trial
+_ON_REPEAT = 0.93
 _MOST_ROWS = 20_000
 
 SdeRun = Run[Case[Spec]]
@@ -101,7 +102,7 @@ def _outcomes(run: SdeRun, tolerances: Sequence[float]) -> list[Outcome]:
         outcome = outcome_of(trial, step, own, tolerance)
         if start := own.get("start"):
             left = max(abs(start.mean) - 2 * start.error, 0) * outcome.factor
-            problem = _UNSETTLED if left > 0.35 * tolerance + start.error else outcome.problem
+            problem = _UNSETTLED if left > 0.35 * tolerance else outcome.problem
             outcome = outcome._replace(bias=math.hypot(outcome.bias, left), problem=problem)
         found.append(outcome)
     return found
@@ -131,7 +132,9 @@ def solved(source: SdeSource, goal: Goal, purpose: str) -> SdeRun:
         scaled = tuple(
             t._replace(scale=least / own) for t, own in zip(trials, tolerances, strict=True)
         )
-        aim = Goal(least * looseness * (1 if linear else _FOR_THE_REST), 0 if final else 0.05)
+        # A repeat at the same aim would draw the same samples, and miss in the same way.
+        share = (1 if linear else _FOR_THE_REST) * _ON_REPEAT**repeats
+        aim = Goal(least * looseness * share, 0 if final else 0.05)
         if goal.budget:
             aim = Goal(
                 budget=max((goal.budget - spent - audit_work) * (1 if stage or linear else 0.1), 1)

@@ -1,6 +1,5 @@
 """Reads a table from a CSV file, as people and spreadsheets save one."""
 
-import codecs
 import csv
 import io
 import re
@@ -15,6 +14,7 @@ import numpy as np
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.errors import SpecError, excerpt, suggestion
 from mlmc_cli.problems.tables.cells import decimal_mark, is_date, is_number, number_in, tidy
+from mlmc_cli.problems.text import decoded
 
 MOST_BYTES, MOST_CELLS = 100_000_000, 4_000_000
 _SEPARATORS = "\t;|, "  # where two fit equally well, the earlier is taken
@@ -80,14 +80,7 @@ def _text(path: Path) -> str:
     data = path.read_bytes()
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise SpecError(f"{path} is a workbook. Save its sheet as CSV.")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-le" if data[0] else "utf-16-be", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+    return decoded(data)[0]
 
 
 def _split(text: str, separator: str) -> list[_Row]:
