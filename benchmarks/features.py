@@ -59,9 +59,9 @@ _SPELLINGS = {
             {"w": ["0.8*w^0.5", 0], "y": ["-0.6*y*sqrt(w)", "0.8*y*sqrt(w)"]},
         ),
         custom(
-            {"y": 100, "v": 0.06},
-            {"v": "-(v - 0.04)*1.1"},
-            {"y": "y*sqrt(max(v, 0))", "v": "sqrt(0.64*v)"},
+            {"z": 0, "v": 0.06},
+            {"z": "-v/2", "v": "-(v - 0.04)*1.1"},
+            {"z": "sqrt(max(v, 0))", "v": "sqrt(0.64*v)"},
             correlation=-0.6,
         ),
     ),
@@ -99,7 +99,11 @@ def typed_models() -> Iterator[Line]:
 
     for name, (built_in, payoff, eps, *typed) in _SPELLINGS.items():
         own = work(built_in, payoff, eps)
-        ratios = [work(sde, payoff | {"underlying": "y"}, eps) / own for sde in typed]
+        prices = ["y" if "y" in sde["state"] else "100*exp(z)" for sde in typed]
+        ratios = [
+            work(sde, payoff | {"underlying": price}, eps) / own
+            for sde, price in zip(typed, prices, strict=True)
+        ]
         measured = ", ".join(f"{each:.2f}×" for each in ratios) + " the built-in model's work"
         yield Line(f"{name}, typed in three ways", measured, "≤ 1.2×", max(ratios) <= 1.2)
 

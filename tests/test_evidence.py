@@ -10,6 +10,7 @@ import mlmc_cli
 from benchmarks.fields import PROBLEMS
 from benchmarks.fields.base import custom, gbm, mean_of, pays, scalar
 from benchmarks.hunt import tried
+from benchmarks.problems import heston_call
 from tests.support import assert_agree, assert_estimates, estimate, levels
 
 WALK = {"model": "brownian", "x0": 0.3}
@@ -129,3 +130,19 @@ def test_the_choice_of_a_shift_does_not_rest_on_luck(name, seeds, shifted):
     for seed in seeds:
         found = mlmc_cli.load(PROBLEMS[name].spec | {"seed": seed}).estimate().table
         assert found.importance[0] == shifted
+
+
+@pytest.mark.parametrize(
+    "payoff",
+    [pays("vanilla", strike=105, underlying="50*exp(z)"), mean_of("max(50*exp(z) - 105, 0)")],
+)
+def test_hestons_model_in_the_logarithm_of_its_price(payoff):
+    sde = custom(
+        {"z": math.log(2), "v": 0.06},
+        {"z": "0.03 - v/2", "v": "1.1*(0.04 - v)"},
+        {"z": "sqrt(v)", "v": "0.8*sqrt(v)"},
+        correlation=-0.6,
+    )
+    right = heston_call(100, 105, 0.7, 0.03, 0.06, 1.1, 0.04, 0.8, -0.6)
+    spec = {"sde": sde, "payoff": payoff | {"discount_rate": 0.03}, "horizon": 0.7}
+    assert assert_estimates(spec, right, 0.01).scheme == "exact_variance"

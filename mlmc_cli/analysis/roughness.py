@@ -156,8 +156,7 @@ def _mean_depth(values: Array) -> float:
 
 
 def refuse_negative_rates(survey: Survey, jumps: Sequence[Jump]) -> None:
-    """Raises a SpecError for a rate that the flow itself takes below zero, and not only its
-    steps."""
+    """Refuses a rate that the flow itself takes below zero, and not only its steps."""
     for jump in jumps:
         depth = _mean_depth(survey.seen(jump.rate)) if jump.rate is not None else 0.0
         if depth and _mean_depth((finer := survey.finer()).seen(jump.rate)) > _LASTING * depth:

@@ -27,6 +27,8 @@ _ENDLESS = 64  # times the span of level 0, where there is no horizon
 
 @dataclass(frozen=True)
 class Survey:
+    """A few hundred trial paths, from which the analyses see where the state goes."""
+
     problem: Problem
     h: float
     times: Array

@@ -26,6 +26,8 @@ _ENDLESS_WINDOWS = 10.0 ** np.arange(1, 5)  # in steps of level 0
 
 
 class TimeScale(NamedTuple):
+    """The longest step that follows a problem's changes in time, and the entry that asks for it."""
+
     step: float
     cause: str  # the spec's key
 
@@ -106,8 +108,7 @@ def _resolving_step(problem: Problem, expression: Expr, window: float) -> float:
 
 
 def _effect(problem: Problem, expression: Expr, brief: list[Expr], times: Array) -> float:
-    """What the brief parts add to the expression's integral, as a share of what matters beside
-    it."""
+    """What the brief parts add to the expression's integral, as a share of the rest."""
     sde, rule = problem.sde, problem.functional.stopping
     summed = [
         *sde.coefficients,

@@ -37,6 +37,8 @@ def as_table(summary: Summary, numbers: bool = True) -> Table:
 
 
 class Screen(Progress):
+    """What a command prints: progress and notices on stderr, and results on stdout."""
+
     def __init__(self, tables: bool, progress: bool) -> None:
         self._out, self._err = plain_console(), plain_console(stderr=True)
         self._out.quiet, self._progress = not tables, progress

@@ -14,6 +14,8 @@ def _plain(text: str) -> str:
 
 
 class PlainCommand(TyperCommand):
+    """A command whose help is plain text."""
+
     def get_help(self, ctx: Any) -> str:
         return _plain(super().get_help(ctx))
 

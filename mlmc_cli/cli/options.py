@@ -17,12 +17,16 @@ if TYPE_CHECKING:
 
 
 class BackendName(StrEnum):
+    """The choices of `--backend`."""
+
     auto = "auto"
     numba = "numba"
     numpy = "numpy"
 
 
 class Format(StrEnum):
+    """The choices of `--format`."""
+
     png = "png"
     pdf = "pdf"
     svg = "svg"

@@ -11,6 +11,8 @@ _LEAST_RELATIVE_ERROR = 0.02
 
 
 class Fit(NamedTuple):
+    """A power that was fitted to some values, with its standard error."""
+
     power: float = math.nan
     error: float = math.nan
 

@@ -192,8 +192,7 @@ class Hierarchy(ABC):
         return None
 
     def uncoupled(self, level: int) -> Self | None:
-        """The hierarchy that has that level's fine samples alone, with its corrections as
-        residual."""
+        """A hierarchy of that level's fine samples alone. Its corrections measure the bias."""
         return None
 
     @property

@@ -36,8 +36,7 @@ class StartAgain(Exception):
 def restart_if_better(
     hierarchy: Hierarchy, tallies: Sequence[Tally], state: Assessment, eps: float
 ) -> None:
-    """Raises StartAgain if the coupling fails, the coarsest levels are wasted, or the residual is
-    large."""
+    """Raises StartAgain for a failed coupling, wasted coarse levels or a large residual."""
     if (parted := _parted_from(tallies)) and (alone := _first_uncoupled(hierarchy, parted, state)):
         raise StartAgain(alone)
     if (levels := wasted_levels(tallies, state, eps)) and (finer := hierarchy.refined(levels)):

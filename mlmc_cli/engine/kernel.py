@@ -152,6 +152,8 @@ class Route(Protocol):
 
 
 class Backend(Protocol):
+    """Turns plans into routes that can be run, and provides their random streams."""
+
     name: str
     fingerprint: str  # all else that decides the last bits of a sample
     block: int  # how many numbers an estimator should hold in arrays at a time

@@ -20,6 +20,8 @@ _MOST_OPERANDS = 9  # long sums are cut into equal pieces, which large kernels t
 
 
 class Value(NamedTuple):
+    """An operand of an assignment: its kind, and its number among those of that kind."""
+
     kind: Literal["input", "constant", "time", "result"]
     number: int
 
@@ -40,6 +42,8 @@ class Assignment(NamedTuple):
 
 @dataclass(frozen=True)
 class Lowered:
+    """A stage as a list of assignments, from its inputs and constants to what it stores."""
+
     name: str
     inputs: list[Symbol]
     constants: list[Expr]

@@ -90,6 +90,8 @@ class _ReadyLeg:
 
 
 class NumpyRoute:
+    """A plan whose stages are NumPy functions. `run` walks it for any number of paths."""
+
     def __init__(self, plan: Plan, guide: Guide | None = None) -> None:
         self._rows = {variable: row for row, variable in enumerate(plan.variables())}
         self._inputs = [self._rows[variable] for variable in plan.inputs]
@@ -174,6 +176,8 @@ class NumpyRoute:
 
 
 class NumpyBackend:
+    """Runs plans on NumPy arrays. It needs no compiler, and is about ten times slower."""
+
     name = "numpy"
     fingerprint = f"numpy {np.__version__} {platform.machine()}"
     block = 1 << 16

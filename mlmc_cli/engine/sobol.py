@@ -21,6 +21,8 @@ _PER_THREAD = threading.local()
 
 @dataclass
 class SobolStream:
+    """Where a chunk stands in the scrambled points, and its pseudo-random stream."""
+
     random: Any  # for what the points leave open
     scrambling: tuple[int, ...]  # the seed of the keys: the same for all chunks of a level
     position: int  # the next sample

@@ -48,6 +48,8 @@ def parameter(name: str, value: float) -> Expr:
 
 
 class Extremum(sympy.Function):
+    """The base of `Maximum` and `Minimum`."""
+
     @classmethod
     def eval(cls, *arguments: Expr) -> Expr | None:
         return arguments[0] if len(arguments) == 1 else None
@@ -204,8 +206,7 @@ class StepItem(Item, Stepwise):
 
 
 class Computed(sympy.Function):
-    """A constant that Python works out from other constants, such as a matrix exponential's
-    entry."""
+    """A constant that Python works out from others, such as a matrix exponential's entry."""
 
     compute: ClassVar[Callable[..., float]]
 

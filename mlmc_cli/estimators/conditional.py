@@ -1,3 +1,5 @@
+"""The conditional expectation of a digital: Giles, Debrabant and Rößler (2019)."""
+
 from mlmc_cli.driver.hierarchy import Rates
 from mlmc_cli.estimators.base import Estimator
 from mlmc_cli.estimators.rates import SMOOTHED_JUMP

@@ -54,8 +54,7 @@ class Events(Estimator):
         return still or bridges_exactly(functional, sde)
 
     def rates(self, setup: Setup) -> Rates:
-        """Paths that jump at a moving rate disagree with a chance of about the rates'
-        difference."""
+        """At a moving rate, two paths disagree with a chance of about the rates' difference."""
         sde, functional = setup.problem.sde, setup.functional
         beta, noisy = terminal_rates(functional, setup.accuracy).beta, sde.normals_per_step > 0
         for jump in sde.jumps:

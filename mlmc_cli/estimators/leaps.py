@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from mlmc_cli.engine.functions import less_equal
 from mlmc_cli.engine.kernel import Backend, Leg, Plan, Stage
 from mlmc_cli.engine.symbolic import Clipped, Expr, evaluate, parameter
 from mlmc_cli.estimators.base import Estimator
+from mlmc_cli.estimators.linear_response import response_weights
 from mlmc_cli.observers.events import EventSimulation
 from mlmc_cli.paths.scheme import Scheme
 from mlmc_cli.paths.setup import Setup
@@ -26,6 +27,7 @@ from mlmc_cli.problems.shapes.base import Functional, Smoothness
 
 _EVENTS_PER_LEAP = 150  # on level 0, for each kind: with fewer, exact events cost no more
 _RatesOf = Callable[[Array, float, float], Array]  # from the state, the time and the step
+_MOST_CONTROLLED, _MOST_STEPS, _TRIAL_PATHS = 64, 1024, 256
 _LARGEST_MEAN = 1e17  # that NumPy's Poisson numbers allow
 
 
@@ -93,24 +95,45 @@ class _Leaping(Simulation):
         stage.update([seed], [stage.uniform()])
         route, rates = backend.route(Plan([Leg(stage)], [seed])), backend.route(self._rates_plan)
 
+        idle = backend.stream(np.random.SeedSequence(0))  # the rates draw nothing from it
+
+        def rates_of(state: Array, time: float, h: float) -> Array:
+            count = state.shape[1]
+            return rates.run(idle, count, np.vstack([state, np.full((2, count), [[time], [h]])]))
+
+        weights = self._control_weights(rates_of)
+
         def block(stream: Any, count: int) -> Samples:
             generator = np.random.default_rng(route.run(stream, 4).view(np.uint64).ravel())
-
-            def rates_of(state: Array, time: float, h: float) -> Array:
-                return rates.run(
-                    stream, count, np.vstack([state, np.full((2, count), [[time], [h]])])
-                )
-
-            fine, *coarse = self._paid(generator, rates_of, count) * self.setup.problem.discount
-            return {
-                "correction": fine - coarse[0] if coarse else fine,
-                "fine": fine,
-            }, self.cost * count
+            paid, control = self._paid(generator, rates_of, count, weights)
+            fine, *coarse = paid * self.setup.problem.discount
+            correction = (fine - coarse[0] if coarse else fine) - control
+            return {"correction": correction, "fine": fine}, self.cost * count
 
         return block
 
-    def _paid(self, generator: np.random.Generator, rates_of: _RatesOf, count: int) -> Array:
-        """By path, output and sample."""
+    def _control_weights(self, rates_of: _RatesOf) -> Array | None:
+        """The linear response, for each output whose variance it halves on some trial paths."""
+        problem, functional = self.setup.problem, self.setup.functional
+        outputs = len(functional.output_names)
+        if functional.whole or functional.thresholds or outputs > _MOST_CONTROLLED:
+            return None
+        if len(self.network.sde.state) > _MOST_CONTROLLED or self.setup.steps(0) > _MOST_STEPS:
+            return None
+        with np.errstate(all="ignore"):
+            weights = response_weights(problem, self.network, 8 * self.setup.steps(0))
+            weights *= problem.discount
+            (paid,), control = replace(self, level=0)._paid(
+                np.random.default_rng(0), rates_of, _TRIAL_PATHS, weights
+            )
+            paid *= problem.discount
+            helps = (paid - control).var(axis=1) < paid.var(axis=1) / 2
+        return weights * helps[:, None] if helps.any() else None
+
+    def _paid(
+        self, generator: np.random.Generator, rates_of: _RatesOf, count: int, weights: Array | None
+    ) -> tuple[Array, Any]:
+        """The payouts by path, output and sample, and the control variate of the correction."""
         sde, functional, substeps = (
             self.network.sde,
             self.setup.functional,
@@ -118,6 +141,7 @@ class _Leaping(Simulation):
         )
         start = np.repeat(np.array([list(sde.start.values())]).T, count, axis=1)
         states = {0.0: [start] * (2 if self.level else 1)}
+        control: Any = 0.0
         for first, last, steps in self.setup.spans:
             coarse_steps, paths = (
                 steps * self.setup.refinement**self.level // substeps,
@@ -125,7 +149,11 @@ class _Leaping(Simulation):
             )
             h = (last - first) / coarse_steps
             for number in range(coarse_steps):
-                paths = self._leap(generator, rates_of, paths, first + number * h, h, substeps)
+                time = first + number * h
+                paths, noise = self._leap(generator, rates_of, paths, time, h, substeps)
+                if weights is not None:
+                    place = (time + h / 2) / self.setup.problem.horizon * len(weights)
+                    control = control + weights[int(place)] @ noise
             states[last] = paths
         times = functional.times or [self.setup.problem.horizon]
         values = np.array(
@@ -139,11 +167,9 @@ class _Leaping(Simulation):
                 for path in range(len(states[0.0]))
             ]
         )
-        return (
-            less_equal(values, np.array(functional.thresholds)[:, None])
-            if functional.thresholds
-            else values
-        )
+        if functional.thresholds:
+            values = less_equal(values, np.array(functional.thresholds)[:, None])
+        return values, control
 
     @property
     def _rates_plan(self) -> Plan:
@@ -173,8 +199,11 @@ class _Leaping(Simulation):
         time: float,
         h: float,
         substeps: int,
-    ) -> list[Array]:
-        """One coarse step. The paths share the events of the smaller of their two rates."""
+    ) -> tuple[list[Array], Array]:
+        """One coarse step. The paths share the events of the smaller of their two rates.
+
+        It also gives the fine path's events less the coarse one's, each less its mean.
+        """
         changes, floors, step = self.network.changes, self.network.floors, h / substeps
 
         def counts(rates: Array) -> Array:
@@ -184,16 +213,19 @@ class _Leaping(Simulation):
 
         fine, *coarse = paths
         theirs = rates_of(coarse[0], time, h) if coarse else None
+        noise: Any = 0.0
         for number in range(substeps):
             ours = rates_of(fine, time + number * step, step)
             if theirs is None:
                 events = counts(ours)
+                noise = noise + events - ours * step
             else:
                 shared, extra = counts(np.minimum(ours, theirs)), counts(np.abs(ours - theirs))
                 events = shared + extra * (ours > theirs)
+                noise = noise + extra * np.sign(ours - theirs) - (ours - theirs) * step
                 coarse[0] = coarse[0] + changes @ (shared + extra * (ours < theirs))
             fine = np.maximum(fine + changes @ events, floors)
-        return [fine, *(np.maximum(each, floors) for each in coarse)]
+        return [fine, *(np.maximum(each, floors) for each in coarse)], noise
 
     @property
     def width(self) -> int:

@@ -1,3 +1,5 @@
+"""The plain estimator, whose correction is the fine payoff less the coarse one."""
+
 from dataclasses import replace
 
 from mlmc_cli.driver.hierarchy import Rates

@@ -26,6 +26,8 @@ _ROOT_TWO = parameter("root_two", math.sqrt(2))
 
 
 class Elementwise(NamedTuple):
+    """A function of one number, for a constant and for an expression of the state."""
+
     fold: Callable[[float], float]
     symbolic: Callable[[Expr], Expr]
 

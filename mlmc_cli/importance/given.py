@@ -15,6 +15,8 @@ _WHOLE_TILES = 128
 
 @dataclass
 class GivenStream:
+    """The caller's own numbers for the coarse shape, and a stream for all the others."""
+
     random: Any  # for what the numbers leave open
     numbers: Array  # a row for each of the guide's, and a column for each path
 

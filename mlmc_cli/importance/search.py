@@ -170,8 +170,7 @@ class NoiseSearch:
     def _pays(
         self, means: Array, shares: Array, masses: Array, eps: float, count: int, seen: "_Seen"
     ) -> bool:
-        """Whether the mixture cuts the variance, or reaches a part that plain samples would
-        miss."""
+        """Whether the mixture cuts the variance, or reaches a part that plain samples miss."""
         picked = self._generator.choice(len(shares), 2 * count, p=shares)
         trial = self._around(means[:, picked], 1)
         ratios = log_density_ratio(trial.numbers, means, shares)

@@ -55,8 +55,7 @@ class Account:
             self.land(stage, point)
 
     def land(self, stage: Stage, point: Point, active: Expr = ONE) -> None:
-        """The path is put at `point` without crossing an edge, and is paid there if it is
-        outside."""
+        """Puts the path at `point`, crossing no edge. It is paid there if that is outside."""
         *earned, weight, discount, alive = stage.latest(self.rows)
         inside = stage.let(self._rule.domain.xreplace(point))
         paid = Select(inside, ZERO, weight * discount * self._boundary.xreplace(point))

@@ -182,8 +182,7 @@ class EventStages:
 
     @cached_property
     def payment(self) -> Stage:
-        """Its variables are the fine path's payouts at the time `END`, and then the coarse
-        one's."""
+        """Its variables are the fine and then the coarse path's payouts at the time `END`."""
         stage, values = Stage("payment"), []
         for walker in self.walkers:
             witness = ZERO if walker.ledger.alive != 1 else stage.let(sympy.Add(*walker.state))

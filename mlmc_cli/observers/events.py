@@ -30,6 +30,8 @@ _MOST_DRAWN = 200_000
 
 @dataclass(frozen=True)
 class EventSimulation(Looped):
+    """One level's coupled paths with jumps, run from each date to the next."""
+
     setup: Setup
     level: int
 

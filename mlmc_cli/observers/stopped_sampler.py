@@ -52,6 +52,8 @@ class _Lone:
 
 
 class StoppedSampler:
+    """Draws the samples of paths that stop at the edge of a domain."""
+
     def __init__(
         self, setup: Setup, level: int, shift: bool, splits: int, backend: Backend
     ) -> None:
@@ -84,8 +86,7 @@ class StoppedSampler:
         return ends
 
     def settled(self, stream: Any, outputs: Array) -> tuple[Array, Array, Cost]:
-        """From the plan's outputs: the corrections and the fine payoffs, as `_Lone.paid` has
-        them."""
+        """The corrections and the fine payoffs, from the plan's outputs."""
         rows = self._rows
         if len(self._lone) == 1:
             correction = fine = self._lone[0].paid(stream, outputs)

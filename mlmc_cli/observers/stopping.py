@@ -61,8 +61,7 @@ class StoppedSimulation(Simulation):
 
     @property
     def width(self) -> int:
-        """Too low on purpose: lanes fall idle at the end of each block, so blocks should be
-        wide."""
+        """It is low on purpose, for wide blocks: lanes fall idle at the end of each."""
         problem = self.setup.problem
         return max((len(problem.sde.state) + 3 + len(problem.functional.thresholds)) // 4, 2)
 

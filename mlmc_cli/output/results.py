@@ -28,6 +28,8 @@ TABLES = {
 
 @dataclass(frozen=True)
 class Outcome:
+    """One study's tables, with the record of its run."""
+
     study: str
     tables: Tables
     record: Mapping[str, Any]  # empty, if the tables were found without it

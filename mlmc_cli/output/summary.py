@@ -24,6 +24,8 @@ _GREEKS = {
 
 
 class Summary(NamedTuple):
+    """A table for the screen, with a note below it."""
+
     header: list[str]
     cells: list[list[str]]
     note: str = ""

@@ -44,8 +44,7 @@ def in_logarithms(functional: Functional, sde: Sde) -> Functional:
 
 
 def are_separate(functional: Functional) -> bool:
-    """Whether the payoff is a sum of terms with one statistic each, so that no joint law
-    matters."""
+    """Whether each term of the payoff has one statistic, so that no joint law matters."""
     assert functional.watching
     summaries = {watch.summary for watch in functional.watching.watches}
 

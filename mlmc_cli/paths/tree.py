@@ -17,6 +17,8 @@ _SHARE = Argument("share")  # of a fine step
 
 
 class Fork(NamedTuple):
+    """A point of the fine grid at which a path goes on as several independent copies."""
+
     position: int | Fraction  # in fine steps from the start
     copies: int
 

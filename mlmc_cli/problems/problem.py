@@ -34,6 +34,8 @@ from mlmc_cli.problems.shapes.base import Functional
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """An equation, a payoff and a horizon: all that decides the value, and no method."""
+
     sde: Sde
     horizon: float
     functional: Functional

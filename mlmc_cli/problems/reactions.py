@@ -13,6 +13,8 @@ _STEPS, _MOST_STEPS = 64, 4096  # of the rate equation
 
 
 class Network(NamedTuple):
+    """The equation, with the change that each kind of jump makes to each component."""
+
     sde: Sde
     changes: Array  # a row for each component, and a column for each reaction
     floors: Array  # 0 for a component that no reaction takes below it, and otherwise −inf
@@ -49,6 +51,8 @@ def network_of(sde: Sde) -> Network | None:
 
 
 class Activity(NamedTuple):
+    """How much happens on a typical path, which decides between leaps and exact events."""
+
     events: float  # on one path
     reactions: float  # the horizon times the fastest rate at which the counts react to themselves
 

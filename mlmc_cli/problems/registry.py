@@ -109,6 +109,8 @@ E = TypeVar("E", bound=Entry)
 
 
 class Registry(Generic[E]):
+    """The entries of one kind, such as all models, by the names that a spec gives them."""
+
     def __init__(self, kind: str, selector: str = "type") -> None:
         self.kind, self.selector = kind, selector
         self.entries: dict[str, type[E]] = {}

@@ -26,6 +26,8 @@ _IMAGES = 3  # on each side; with steps no wider than the corridor, the next add
 
 @dataclass(frozen=True)
 class Average(Statistic):
+    """The underlying's mean over time."""
+
     kind = "average"
     draw = "normal"
     exact = True
@@ -46,6 +48,8 @@ class Average(Statistic):
 
 @dataclass(frozen=True)
 class RunningExtremum(Statistic):
+    """The highest or lowest value that the underlying has had."""
+
     kind = "extremum"
     draw = "uniform"
     exact = True

@@ -46,17 +46,23 @@ def _as_variance(sde: Sde, v: Symbol) -> SquareRoot | None:
     if len(sde.state) == 1:
         return root
     (price,) = set(sde.state) - {v}
-    mu = _constant(values(sde.drifts[price]) / point[price])
-    scale = _constant(values(sde.variance_of(price)) / point[price] ** 2 / point[v])
+    logarithmic = not any(
+        each.has(price) for each in (sde.drifts[price], *sde.rows[price].values())
+    )
+    size = 1.0 if logarithmic else point[price]
+    ito = point[v] / 2 * logarithmic
+    mu = _constant(values(sde.drifts[price]) / size + ito, ito)
+    scale = _constant(values(sde.variance_of(price)) / size**2 / point[v])
     covariance = sum(
         values(a * b) * sde.noise.matrix[j, k]
         for j, a in sde.rows[price].items()
         for k, b in sde.rows[v].items()
     )
-    rho = _constant(covariance / (xi * point[price] * point[v]), 1.0)
+    rho = _constant(covariance / (xi * size * point[v]), 1.0)
     if not abs(scale - 1) < 1e-9 or np.isnan(mu + rho):
         return None
-    return root._replace(price=price, mu=mu, rho=float(np.clip(rho, -1, 1)))
+    rho = float(np.clip(rho, -1, 1))
+    return root._replace(price=price, mu=mu, rho=rho, logarithmic=logarithmic)
 
 
 def _constant(values: Any, rounding: Any = 0.0) -> float:

@@ -26,6 +26,7 @@ class SquareRoot(NamedTuple):
     price: Symbol | None = None
     mu: float = 0.0
     rho: float = 0.0
+    logarithmic: bool = False  # the component `price` is the price's logarithm
 
 
 class Jump(NamedTuple):
@@ -50,6 +51,8 @@ class LognormalJumps(NamedTuple):
 
 
 class RandomStart(NamedTuple):
+    """A start that is drawn for each path, as expressions of normals and uniforms."""
+
     values: Mapping[Symbol, Expr]  # of the components that are random, in the draws below
     normals: Sequence[Symbol]
     uniforms: Sequence[Symbol]

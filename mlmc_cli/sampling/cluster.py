@@ -20,6 +20,8 @@ _NOTICE_SECONDS = 5
 
 
 class Cluster:
+    """Runs chunks on the workers of a Dask scheduler."""
+
     def __init__(self, address: str, backend: str, notify: Notify) -> None:
         try:
             import distributed

@@ -1,3 +1,5 @@
+"""Giles and Szpruch's antithetic scheme, for noise that does not commute."""
+
 from mlmc_cli.paths.scheme import Accuracy
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import Sde

@@ -1,3 +1,5 @@
+"""The Euler–Maruyama scheme."""
+
 from collections.abc import Sequence
 
 import sympy

@@ -1,3 +1,5 @@
+"""Exact steps for geometric and linear components."""
+
 from collections.abc import Sequence
 from functools import lru_cache
 

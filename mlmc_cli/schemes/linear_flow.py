@@ -46,6 +46,8 @@ def linear_components(sde: Sde) -> list[Symbol]:
 
 
 class LinearFlow:
+    """The exact step of the components with a linear drift and constant noise."""
+
     def __init__(self, sde: Sde) -> None:
         self._sde, self.components = sde, linear_components(sde)
         origin = dict.fromkeys(self.components, ZERO)

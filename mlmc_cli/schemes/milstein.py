@@ -1,3 +1,5 @@
+"""Milstein's scheme, for noise that commutes."""
+
 from collections.abc import Sequence
 
 from mlmc_cli.engine.symbolic import Expr

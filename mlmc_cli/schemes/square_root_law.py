@@ -85,7 +85,7 @@ def next_variance(stage: Stage, root: SquareRoot, variance: Expr, h: Expr) -> Ex
 
 def price_growth(root: SquareRoot, before: Expr, after: Expr, h: Expr) -> tuple[Expr, Expr]:
     """Given the variance's step: the logarithm of the price's mean growth, and its own variance."""
-    _, kappa, theta, xi, _, mu, rho = root
+    kappa, theta, xi, mu, rho = root.kappa, root.theta, root.xi, root.mu, root.rho
     integral = (before + after) * h / 2
     growth = (
         parameter("trend", mu - rho * kappa * theta / xi) * h

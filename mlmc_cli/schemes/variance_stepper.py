@@ -31,6 +31,8 @@ from mlmc_cli.schemes.square_root_law import next_variance, price_growth
 
 
 class VarianceStepper(Stepper):
+    """Advances the variance by its own law, and the price only when a payoff looks at it."""
+
     def __init__(self, setup: Setup, substeps: int) -> None:
         super().__init__(setup, substeps)
         assert self.sde.square_root
@@ -76,6 +78,9 @@ class VarianceStepper(Stepper):
         ]
         return Course(points, h, [])
 
+    def _grown(self, price: Expr, growth: Expr) -> Expr:
+        return price + growth if self._root.logarithmic else price * Exp(growth)
+
     def states_after(self, stage: Stage) -> list[list[Expr]]:
         normal = stage.normal("price") if self._undrawn else ZERO
         for state, *gathered in zip(
@@ -84,7 +89,7 @@ class VarianceStepper(Stepper):
             last, growth, variance = (
                 stage.let(stage.updates.get(x, x)) for x in (state[self._price], *gathered)
             )
-            price = last * Exp(growth + sympy.sqrt(variance) * normal - variance / 2)
+            price = self._grown(last, growth + sympy.sqrt(variance) * normal - variance / 2)
             stage.update([state[self._price], *gathered], [stage.let(price), ZERO, ZERO])
         return super().states_after(stage)
 
@@ -93,7 +98,7 @@ class VarianceStepper(Stepper):
         if not formula:
             return super().payouts(stage, time)
         return [
-            [formula(stage.let(state[self._price] * Exp(growth)), undrawn)]
+            [formula(stage.let(self._grown(state[self._price], growth)), undrawn)]
             for state, growth, undrawn in zip(
                 self.fine + self.coarse, self._growth, self._undrawn, strict=True
             )
@@ -103,14 +108,20 @@ class VarianceStepper(Stepper):
 def closed_form(problem: Problem) -> Callable[[Expr, Expr], Expr] | None:
     """Black and Scholes's formula for a call, put or digital on the price, if the payoff is one.
 
-    It takes the price's mean and the variance of its logarithm, both given the variance's path.
+    It takes the price's component at its mean growth, and the variance of the price's logarithm,
+    both given the variance's path.
     """
     root, struck, edge = problem.sde.square_root, problem.functional.struck, problem.functional.edge
     if problem.functional.whole:
         return None
-    if not root or not root.price or abs(root.rho) == 1 or problem.sde.at_start(root.price) <= 0:
+    if not root or not root.price or abs(root.rho) == 1:
         return None
-    if struck and struck.price == root.price:
+    price = root.price
+    if root.logarithmic:  # the underlying must be its exponential, times any constant
+        price = struck.price if struck and not variables(struck.price / Exp(price)) else ZERO
+    if problem.sde.at_start(price) <= 0:
+        return None
+    if struck and struck.price == price:
         strike, side = struck.strike, struck.side
     elif edge and edge.far_margin is None and variables(edge.margin) == {root.price}:
         slope = gradient(edge.margin)[root.price]
@@ -121,7 +132,8 @@ def closed_form(problem: Problem) -> Callable[[Expr, Expr], Expr] | None:
     else:
         return None
 
-    def formula(mean: Expr, variance: Expr) -> Expr:
+    def formula(component: Expr, variance: Expr) -> Expr:
+        mean = price.xreplace({root.price: component})
         spread = sympy.sqrt(variance + parameter("floor", 1e-200))
         lower = Log(mean / strike) / spread - spread / 2
         if edge:

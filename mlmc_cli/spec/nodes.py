@@ -26,6 +26,8 @@ _SELECTORS = {"sde": "model", "payoff": "type", "estimator": "type"}
 
 
 class Node(NamedTuple):
+    """A value of a spec, with the file and line that it came from."""
+
     value: "str | list[Node] | dict[str, Node] | None"
     origin: str
     key: str = ""  # as it was typed

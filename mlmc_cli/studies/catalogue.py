@@ -16,6 +16,8 @@ from mlmc_cli.studies.tau_sweep import planned_sweep, tau_sweep
 
 
 class Study(NamedTuple):
+    """What a command runs, and the section of a spec that asks for it."""
+
     run: Callable[[SpecSource], Findings]
     section: str  # of the spec
     plan: Callable[[SpecSource], object]  # refuses what is past a limit, before any work

@@ -41,8 +41,7 @@ def payoff_spread(source: SpecSource) -> float:
 
 
 def default_eps(source: SpecSource) -> float:
-    """A power of ten that takes from 40,000 to four million samples, or fewer if they are
-    costly."""
+    """A power of ten that takes 40,000 to four million samples, or fewer if they are costly."""
     source, tallies = _scouted(source)
     power = math.floor(math.log10(_spread(source, tallies) * _DEFAULT_SHARE_OF_SPREAD))
     state = assess(source.hierarchy, tallies)

@@ -21,6 +21,8 @@ SdeSource = StoredSource[Case[Spec]]
 
 @dataclass(frozen=True)
 class Findings:
+    """What a study returns for one case: its tables, its warnings and its verdict."""
+
     tables: Tables
     warnings: Sequence[str] = field(default_factory=tuple)
     converged: bool = True

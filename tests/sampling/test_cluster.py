@@ -12,6 +12,7 @@ from types import SimpleNamespace
 import pytest
 from distributed import Client, LocalCluster
 
+import mlmc_cli
 from benchmarks.fields import PROBLEMS
 from mlmc_cli.sampling import cluster
 from mlmc_cli.studies import greek_groups as sharing
@@ -151,3 +152,13 @@ def test_a_scheduler_that_goes_before_the_first_worker_comes(tmp_path):
             child.terminate()
             assert "Error: The cluster was lost" in running.communicate(timeout=90)[1]
     assert running.returncode == 2
+
+
+def test_a_users_own_sampler_gives_the_same_numbers(scheduler, tmp_path):
+    def local(level, count, rng):
+        own, error = rng.standard_normal((2, count))
+        return own + error / 2**level, own + 2 * error / 2**level, 2**level
+
+    alone = mlmc_cli.from_sampler(local, workers=1).estimate(0.05).table
+    with workers(scheduler, 1, tmp_path):
+        assert mlmc_cli.from_sampler(local, scheduler=scheduler).estimate(0.05).table.equals(alone)

@@ -51,6 +51,8 @@ class _Constants:
 
 
 class NumbaRoute:
+    """A plan whose stages are compiled. `run` walks it for any number of paths."""
+
     def __init__(
         self,
         plan: Plan,
@@ -123,6 +125,8 @@ class NumbaRoute:
 
 
 class NumbaBackend:
+    """Runs plans as machine code, on tiles of paths. It is the default backend."""
+
     name = "numba"
     block = 1 << 17
     narrowest = LANES

@@ -18,8 +18,7 @@ _scrambled = njit(**INLINE)(scrambling.scrambled)
 
 @njit(**INLINE)
 def _normal_quantile(table: Any, u: float) -> float:
-    """A table has shorter chains of operations than one formula, which made it three times as
-    fast."""
+    """A table has shorter chains of operations than a formula, and is three times as fast."""
     bits = to_bits(0.5 - abs(u - 0.5))
     c = pointer(table, np.int64((bits >> LOW_BITS) - FIRST_PIECE) * TERMS)
     x = from_bits((bits << np.uint64(12 + PIECE_BITS) >> np.uint64(12)) | to_bits(1.0)) - 1.0

@@ -19,6 +19,8 @@ MOST_OPERANDS_IN_ONE_LOOP = 600
 
 @dataclass(frozen=True)
 class Printed:
+    """A stage's source, with the table of rows that a large stage reads at run time."""
+
     source: str
     table: list[int]
     rows: int  # of the tile, with the stage's own scratch rows

@@ -1,3 +1,5 @@
+"""What every model declares."""
+
 from abc import abstractmethod
 from typing import Annotated, Any, ClassVar
 

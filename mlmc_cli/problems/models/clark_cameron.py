@@ -1,3 +1,5 @@
+"""Clark and Cameron's equation, the usual example of noise that does not commute."""
+
 from mlmc_cli.engine.symbolic import ONE, ZERO
 from mlmc_cli.problems.fields import Number, OneOrMore
 from mlmc_cli.problems.models.base import Model, numbered, per_component

@@ -1,3 +1,5 @@
+"""Heston's model of a price with a stochastic variance."""
+
 from typing import Annotated
 
 import sympy

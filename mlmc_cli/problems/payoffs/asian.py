@@ -1,3 +1,5 @@
+"""Options on an average over time."""
+
 from dataclasses import replace
 from typing import Annotated, Literal
 

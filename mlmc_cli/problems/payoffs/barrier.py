@@ -1,3 +1,5 @@
+"""Options that a barrier knocks in or out."""
+
 import math
 from dataclasses import replace
 from typing import Annotated, Any, Literal, get_args

@@ -1,3 +1,5 @@
+"""What every payoff declares."""
+
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -74,8 +76,7 @@ class Payoff(Entry):
 
     @property
     def wants_the_exit(self) -> bool:
-        """Whether paths that reach the horizon are likely to be cut short against the user's
-        wish."""
+        """Whether the user is unlikely to have meant that the horizon cuts paths short."""
         return False
 
     @abstractmethod

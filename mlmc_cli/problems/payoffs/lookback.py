@@ -1,3 +1,5 @@
+"""Options on a path's extreme."""
+
 from dataclasses import replace
 
 from mlmc_cli.engine.symbolic import Expr, parameter

@@ -1,3 +1,5 @@
+"""Any function of a path, from its integrals, its extremes and a memory."""
+
 from collections.abc import Callable
 from typing import Annotated
 

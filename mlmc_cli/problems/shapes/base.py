@@ -1,3 +1,5 @@
+"""What every shape of payoff tells the estimators."""
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -13,6 +15,8 @@ from mlmc_cli.rows import Row
 
 
 class Smoothness(IntEnum):
+    """How regular a payoff is, which decides its rates and how it can be differentiated."""
+
     JUMPS = 0
     KINKED = 1
     SMOOTH = 2

@@ -1,3 +1,5 @@
+"""The shape of a payoff whose paths stop at the edge of a domain."""
+
 from dataclasses import dataclass
 
 from mlmc_cli.engine.symbolic import Expr
