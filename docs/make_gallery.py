@@ -65,8 +65,7 @@ _ENTRIES = {
     ),
     "gene": (
         "estimate",
-        "A model of jumps alone is simulated exactly, event by event. The quantiles of a count "
-        "are whole numbers.",
+        "A model of jumps alone is simulated exactly, event by event.",
     ),
     "neuron": (
         "sweep",

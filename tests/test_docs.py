@@ -2,27 +2,28 @@
 
 import re
 import runpy
-import shutil
 from pathlib import Path
 
 import pytest
 
+from mlmc_cli.cli.tools import EXAMPLES
 from mlmc_cli.spec.schema import ENTRIES
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+GALLERY = ROOT / "docs" / "gallery.md"
 BLOCK = re.compile(r"^```(yaml|python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
+    "page",
+    [p for p in PAGES if p != GALLERY and BLOCK.search(p.read_text("utf-8"))],
+    ids=lambda p: p.name,
 )
 def test_a_page_runs(mlmc, page, monkeypatch):
     for kind in ENTRIES.values():  # a plugin must not outlive its page
         monkeypatch.setattr(kind.registry, "entries", dict(kind.registry.entries))
     ran = 0
-    for name in re.findall(r"\(\.\./mlmc_cli/examples/(.*?)\)", page.read_text("utf-8")):
-        shutil.copy(ROOT / "mlmc_cli" / "examples" / name, name)
     for language, text in BLOCK.findall(page.read_text("utf-8")):
         if file := re.match(r"# (\w+\.(?:yaml|py))\n", text):
             Path(file[1]).write_text(text, "utf-8")
@@ -36,6 +37,16 @@ def test_a_page_runs(mlmc, page, monkeypatch):
                 assert done.status == 0, done.err
                 ran += 1
     assert ran
+
+
+def test_the_gallery_shows_the_starters_as_they_are():
+    """Each of those is run against its answer in tests/cli."""
+    shown = [
+        text for language, text in BLOCK.findall(GALLERY.read_text("utf-8")) if language == "yaml"
+    ]
+    assert len(shown) == 20
+    for heading, _, spec in (text.partition("\n") for text in shown):
+        assert EXAMPLES[heading[2:-5]].read_text("utf-8") == spec, "run `make gallery`"
 
 
 def test_the_spec_reference_is_current():

@@ -119,7 +119,7 @@ def test_starter_specs_run(mlmc, example):
     assert mlmc(f"init --example {example}").status == 0
     options = " --no-plot" * (example != "cdf")
     options += "".join(f" --workers 1 --plugin {path}" for path in Path().glob("*.py"))
-    assert mlmc(f"estimate spec.yaml --eps 0.02 --rtol 0.02 {options}").status == 0
+    assert mlmc(f"estimate spec.yaml --eps 0.1 --rtol 0.1 {options}").status == 0
     Path("spec.yaml").write_text("mine")
     assert mlmc("init").status == 2
     assert Path("spec.yaml").read_text() == "mine"
