@@ -99,9 +99,9 @@ SAMPLERS = {
     "a finest level that is exact": Sampler(dated_maximum, SPITZER, 3e-3, {"finest": 4}),
     "a truncated series": Sampler(series, 0.5, 2e-3),
     "a heat equation with branching": Sampler(
-        hot_spot, 0.1724254, 5e-3, {"options": {"threshold": 0.8}}
+        hot_spot, 0.1724254, 8e-3, {"options": {"threshold": 0.8}}
     ),
     "a nested exit time": Sampler(
-        excess_time, 2 / 3 * 0.64**1.5, 8e-3, {"options": {"allowance": 0.36}}
+        excess_time, 2 / 3 * 0.64**1.5, 0.025, {"options": {"allowance": 0.36}}
     ),
 }

@@ -175,6 +175,11 @@ class Hierarchy(ABC):
         """What a run to the tolerance `eps` must see. The pilot asks with an infinite one."""
         return ()
 
+    @property
+    def is_opaque(self) -> bool:
+        """Whether only the samples can show how large an outcome may be."""
+        return False
+
     def unseen_size(self, few_events: bool) -> float:
         """The size of a rare outcome that no sample may have met."""
         return 0.0

@@ -2,10 +2,14 @@
 
 import math
 
+import numpy as np
+
 from mlmc_cli.driver.hierarchy import Chunk
 from mlmc_cli.driver.moments import Tally
 from mlmc_cli.driver.requirements import first_counts, with_requirements, work_of
 from mlmc_cli.driver.source import AnySource
+
+_FEWEST_EVENTS, _CONSTANT_AFTER = 4, 128
 
 
 def pilot_counts(source: AnySource) -> list[int]:
@@ -30,7 +34,16 @@ def pilot(source: AnySource, purpose: str) -> list[Tally]:
     while (count := tallies[0].count) < hierarchy.pilot.until_varied and not hierarchy.fault(
         tallies
     ):
-        if any(tally.moments["correction"].variance.any() for tally in tallies):
+        if _has_shown_its_spread(tallies):
             break
         tallies[0] = Tally.pooled([tallies[0], *source.draw([Chunk(purpose, 0, count, 2 * count)])])
     return tallies
+
+
+def _has_shown_its_spread(tallies: list[Tally]) -> bool:
+    """Whether level 0's variance rests on a few events, or it seems to be a constant by design."""
+    first = tallies[0].moments["correction"]
+    if first.variance.any():
+        return bool(first.count >= _FEWEST_EVENTS * np.nanmax([*first.kurtosis, 1]))
+    others = any(tally.moments["correction"].variance.any() for tally in tallies[1:])
+    return others and first.count >= _CONSTANT_AFTER

@@ -32,6 +32,8 @@ def allowed_variances(
 ) -> Array:
     """Each level's variance with its imagined events. It is never below the samples' own."""
     jump = hierarchy.unseen_size(few_events=events[0].min() < _ENOUGH_EVENTS) ** 2
+    if hierarchy.is_opaque:  # what any level has met, level 0 may have missed
+        jump = max(_largest_event(tally) for tally in tallies)
     base = hierarchy.base
     variances: list[Array] = []
     size = np.zeros_like(events[0])
@@ -48,6 +50,12 @@ def allowed_variances(
         )
         variances.append(_with_imagined_events(moments, size, predicted))
     return np.array(variances)
+
+
+def _largest_event(tally: Tally) -> float:
+    """The squared size of the larger outcomes among a level's samples."""
+    both = tally.moments["correction"], tally.moments["fine"]
+    return max(float(np.max(each.variance * np.fmax(each.kurtosis, 1))) for each in both)
 
 
 def _event_size(moments: Moments, events: Array, before: Array) -> Array:

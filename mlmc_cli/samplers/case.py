@@ -94,6 +94,10 @@ class SamplerCase(Stated[S_co]):
         return _PILOT
 
     @property
+    def is_opaque(self) -> bool:
+        return True
+
+    @property
     def last_level(self) -> int | None:
         return self.section.finest
 

@@ -20,7 +20,9 @@ from mlmc_cli.samplers.functions import Function
 from mlmc_cli.samplers.section import SamplerSection
 
 _GLOBAL_GENERATORS = threading.Lock()  # a cluster's worker may have several threads
-_TRIES = 3  # with other seeds, before a function is said to repeat itself
+# A function is said to repeat itself if this many other seeds all give the same samples. It is
+# tested on the calls that hold these samples, since the first few may all be equal.
+_TRIES, _TESTED = 30, (0, 12, 256)
 _RETURNS = {
     "samples": "(fine, coarse) or (fine, coarse, cost)",
     "normals": "(fine, coarse) or (fine, coarse, cost)",
@@ -37,7 +39,8 @@ class Caller:
     def tally(self, chunk: Chunk) -> Tally:
         moments, cost, timed, used = self._called(chunk)
         repeats = False
-        if not chunk.start and not used:
+        tested = any(chunk.start <= number < chunk.end for number in _TESTED)
+        if tested and not used and moments["fine"].variance.any():
             others = (chunk._replace(purpose=f"repeat {n}") for n in range(_TRIES))
             sums = moments["fine"].sums
             repeats = all(np.array_equal(self._called(c)[0]["fine"].sums, sums) for c in others)

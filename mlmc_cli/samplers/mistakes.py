@@ -12,9 +12,7 @@ _UNCOUPLED = 0.7  # of the fine samples' variance; independent samples give 2
 
 
 def repeats(tallies: Sequence[Tally]) -> str:
-    """A level may be a constant by design, but then not every level is."""
-    flagged = [tally for tally in tallies if tally.moments["repeats"].mean[0] > 0]
-    if len(flagged) < len(tallies) and not any(t.moments["fine"].variance[0] for t in flagged):
+    if not any(tally.moments["repeats"].mean[0] > 0 for tally in tallies):
         return ""
     return (
         "the function ignores its generator and repeats its samples, so the error bar means "

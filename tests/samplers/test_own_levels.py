@@ -129,3 +129,17 @@ def test_the_commands_and_an_edited_plugin(mlmc, tmp_path):
     assert csv_bytes("results/spec") == before
     (tmp_path / "own.py").write_text(PLUGIN.replace("start + own", "start + 10 + own"))
     assert mlmc(f"estimate spec.yaml {options} --json").json["results"][0]["value"] > 12
+
+
+@pytest.mark.parametrize("form", ["samples", "sums"])
+def test_a_pilot_that_meets_no_event_deceives_nothing(form):
+    def digital(level, count, rng=np.random):
+        own, error = rng.standard_normal((2, count))
+        fine, coarse = (1.0 * (own + n * error / 2 ** (level + 3) > 1.5) for n in (1, 2))
+        change = fine - coarse * (level > 0)
+        sums = [*(np.sum(change**n) for n in range(1, 5)), fine.sum(), fine.sum()]
+        return (sums, count * 2**level) if form == "sums" else (fine, coarse, 2**level)
+
+    results = [run(digital, 0.01, seed=seed, form=form) for seed in range(25)]
+    assert all(result.converged for result in results)
+    assert max(abs(result.table.value[0] - 0.0668072) for result in results) < 0.035
