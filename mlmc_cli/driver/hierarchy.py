@@ -55,7 +55,7 @@ class Pilot(NamedTuple):
     least: int = 32  # on any level of the pilot
     new_level: int = 8  # on a level that is added later: fewer give no variance to speak of
     probe: int = 128  # samples that measure a random cost; with 0, it is learnt as the run goes
-    until_varied: int = 0  # level 0 gets up to this many, for as long as they are all the same
+    until_varied: int = 0  # level 0 gets up to this many, until they have shown their spread
 
 
 class Requirement(NamedTuple):
