@@ -5,6 +5,7 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from typing import Any
 
 import numpy as np
 from pandas import DataFrame, concat
@@ -58,6 +59,12 @@ def line(name: str, found: DataFrame) -> str:
     )
 
 
+def _by_statistic(found: DataFrame) -> Any:
+    if "statistic" not in found:
+        return []
+    return found.groupby(found["statistic"].str.partition("(")[0].to_numpy())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="*", default=[""], help="a group, or a part of a name")
@@ -88,6 +95,8 @@ def main() -> None:
         for group, found in concat(tables).groupby("group"):
             print(line(f"all of {group}", found))
         everything = concat(tables)
+        for kind, found in _by_statistic(everything):
+            print(line(f"each {kind}", found))
         print(line("all", everything))
         failed |= (
             rmse(everything) > MOST_POOLED_RMSE
