@@ -146,3 +146,19 @@ def test_hestons_model_in_the_logarithm_of_its_price(payoff):
     right = heston_call(100, 105, 0.7, 0.03, 0.06, 1.1, 0.04, 0.8, -0.6)
     spec = {"sde": sde, "payoff": payoff | {"discount_rate": 0.03}, "horizon": 0.7}
     assert assert_estimates(spec, right, 0.01).scheme == "exact_variance"
+
+
+def test_a_few_weights_get_more_samples_before_a_run_gives_up():
+    spec = {
+        "sde": scalar(0.69, "1.85*(0.03 - y)", 0.371),
+        "payoff": pays("path", value="integral(exp(-((y - 1.06)/0.1)^2))"),
+        "horizon": 4.18,
+    }
+    assert_estimates(spec, 1.88962e-4, 3.7e-4, seed=421)  # by Kolmogorov's backward equation
+
+
+def test_a_second_opinion_does_not_chase_rounding():
+    sde = scalar(263520, "-1.06*(39040 + y)", 218136)
+    spec = {"sde": sde, "payoff": mean_of("6e-11*y"), "horizon": 1.13, "derivative": "sde.state.y"}
+    for seed in range(8):
+        assert_estimates(spec, 6e-11 * math.exp(-1.06 * 1.13), 3.5e-13, seed=seed)

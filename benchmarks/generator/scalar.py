@@ -62,7 +62,7 @@ def draw(rng: Rng) -> Drawn | None:
     )
     walls = (round(start - decades(rng, 0.3, 1.5), 2), round(start + decades(rng, 0.3, 1.5), 2))
 
-    def solved(points: int, text: str = value) -> Any:
+    def solved(points: int, text: str = value, edge: float = _EDGE) -> Any:
         terms: dict[str, Any] = {"terminal": _field(text)}
         if kind in ("integral", "exit"):
             terms = (
@@ -71,7 +71,7 @@ def draw(rng: Rng) -> Drawn | None:
                 else {"source": 1.0, "low": 0.0, "high": 0.0}
             )
         at = start + np.array([-0.01, 0, 0.01])
-        interval = walls if kind == "exit" else (-_EDGE, _EDGE)
+        interval = walls if kind == "exit" else (-edge, edge)
         u = backward(
             at,
             interval,
@@ -84,7 +84,8 @@ def draw(rng: Rng) -> Drawn | None:
         )
         return (u[2] - u[0]) / 0.02 if kind == "slope" else u[1]
 
-    right, rough = solved(2801), solved(1401)
+    # The check has a coarser grid and edges further out, so it shows the errors of both.
+    right, rough = solved(2801), solved(1801, edge=9.0)
     size = (
         abs(right)
         if kind in ("exit", "slope")

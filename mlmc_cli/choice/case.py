@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, cast
 
+import numpy as np
+
 from mlmc_cli.analysis.analysis import Analysis
 from mlmc_cli.analysis.faithful_step import MOST_STEPS
 from mlmc_cli.analysis.requirements import faithful_steps, resolved_time, seen_tail
@@ -203,11 +205,16 @@ class Case(SdeLevels[S_co]):
                 "the search for rare paths was still finding more of them when it ended, so the "
                 "value may lack a part. Shorten the horizon, or ask for one event at a time."
             )
-        moments = [tally.moments["correction"] for tally in tallies]
-        largest = max(moments, key=lambda each: each.variance.max() / each.count)
-        if largest.count < _FEWEST_WEIGHTS * largest.kurtosis[largest.variance.argmax()]:
+        if self.thin_level(tallies) is not None:
             return "a few weighted paths carry the whole error bar. Choose a smaller eps."
         return ""
+
+    def thin_level(self, tallies: Sequence[Tally]) -> int | None:
+        moments = [tally.moments["correction"] for tally in tallies]
+        level = int(np.argmax([each.variance.max() / each.count for each in moments]))
+        kurtosis = moments[level].kurtosis[moments[level].variance.argmax()]
+        thin = self.method.shifts and moments[level].count < _FEWEST_WEIGHTS * kurtosis
+        return level if thin else None
 
 
 def _chosen(spec: Statement, analysis: Analysis, shortcuts: bool) -> tuple[Problem, Method]:

@@ -145,7 +145,7 @@ class Audit:
             second = source.of(other)
             if work_of(second, pilot_counts(second)) > budget:
                 return
-            opinion, work = self._estimate(second, Goal(budget=budget))
+            opinion, work = self._estimate(second, Goal(budget=budget, enough=eps / 4))
         except NumericalError:
             raise
         except MlmcError:  # such as a number that cannot move further

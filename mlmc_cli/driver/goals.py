@@ -24,11 +24,12 @@ class Goal(NamedTuple):
     eps: float = 0.0
     rtol: float = 0.0
     budget: float = 0.0
+    enough: float = 0.0  # an error at which a run with a budget need not spend the rest
 
     def tolerance(self, source: AnySource, state: Assessment) -> float:
         """The error to aim at, as far as the samples tell."""
         if self.budget:
-            return _affordable(source, state, _PLANNED * self.budget)
+            return max(_affordable(source, state, _PLANNED * self.budget), self.enough)
         asked = max(self.eps, self.rtol * _size(state))
         if self.rtol and _may_be_zero(state):  # no large sum is planned on such a value
             return max(asked, _error(state) / 4)

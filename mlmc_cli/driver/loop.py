@@ -32,6 +32,7 @@ from mlmc_cli.driver.stages import next_tolerance, wanted_counts
 from mlmc_cli.driver.verdict import failure_of
 
 H = TypeVar("H", bound=Hierarchy)
+_MOST_THICKENINGS = 6
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,10 @@ def drive(
         while True:
             found = audit.requirements(own.hierarchy) if audit else []
             tallies = _adapted(own, tallies, left, found, purpose, later_work)
+            for _ in range(0 if goal.budget else _MOST_THICKENINGS):
+                if not (thicker := _thickened(own, tallies, left, purpose)):
+                    break
+                tallies = _adapted(own, thicker, left, found, purpose, later_work)
             run = replace(concluded(own, tallies, left, found), abandoned=spent)
             if not audit:
                 return run
@@ -125,6 +130,16 @@ def _adapted(
         if final and state.spent == before:
             break
     return tallies
+
+
+def _thickened(source: AnySource, tallies: list[Tally], goal: Goal, purpose: str) -> list[Tally]:
+    """The tallies with four times the samples on a thin level, or nothing if none needs them."""
+    if (level := source.hierarchy.thin_level(tallies)) is None:
+        return []
+    state, eps = _assessed(source, tallies, goal)
+    wanted = state.counts * np.where(np.arange(len(tallies)) == level, 4, 1)
+    affordable = wanted @ state.efforts <= source.hierarchy.limits.max_work / 2
+    return topped_up(source, tallies, wanted, purpose, goal, eps) if affordable else []
 
 
 def _assessed(source: AnySource, tallies: list[Tally], goal: Goal) -> tuple[Assessment, float]:
