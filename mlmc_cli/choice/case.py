@@ -133,7 +133,9 @@ class Case(SdeLevels[S_co]):
         if self.alone:
             return self.with_less_residual(2)
         setup, at_first = self.method.setup, first.method.setup.first_steps
-        if setup.first_steps >= max(0 if setup.span else _MOST_FIRST_STEPS, 64 * at_first):
+        # A step of second order takes about eight evaluations of the drift.
+        most = _MOST_FIRST_STEPS // (8 if setup.scheme.keeps_energy else 1)
+        if setup.first_steps >= max(0 if setup.span else most, 64 * at_first):
             return None
         return self.refined(2 if in_pilot and setup.refinement == 2 else 1)
 

@@ -18,6 +18,7 @@ from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.shapes.stopped import Stopped
 
 _MOST_FACES, _MOST_TIMES = 24, 16  # each is worked on in every step
+_MOST_COMPONENTS = 32  # with more, the algebra of the bridge takes longer than the run
 _MOST_FIXED_STEPS = 4096
 _MOST_CROSSINGS = 4  # in the horizon: with more, a path would spend most of its steps outside
 
@@ -49,7 +50,8 @@ class Survival(Estimator):
         problem, functional = setup.problem, setup.problem.functional
         assert functional.stopping
         faces = faces_of(functional.stopping.domain)
-        plain = len(faces) <= _MOST_FACES and not any(f.has(Extremum, Absolute) for f in faces)
+        small = len(faces) <= _MOST_FACES and len(problem.sde.state) <= _MOST_COMPONENTS
+        plain = small and not any(f.has(Extremum, Absolute) for f in faces)
         few = len(functional.thresholds) <= _MOST_TIMES
         smooth = not problem.time_jumps and not jumps_along_the_edge(problem)
         # Paths of a fixed plan go on after they have left, which is a waste on a very long grid.

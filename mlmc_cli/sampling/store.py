@@ -134,6 +134,7 @@ class StoreFolder:
                 else:
                     kept.add(path.name)
                 total += status.st_size
+            self._folder.mkdir(exist_ok=True)
             latest.touch()
         return kept
 

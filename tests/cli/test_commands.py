@@ -148,7 +148,7 @@ def test_what_release_3d37fa9_wrote_opens(mlmc):
     shutil.copytree(DATA / "formats" / "3d37fa9", "old")
     assert mlmc("validate old/spec.yaml").status == 0
     assert mlmc("report old").status == 0
-    assert Path("old/report.html").read_text().count("<img") == 5
+    assert Path("old/report.html").read_text().count("<img") == 6  # five studies, and the run
 
 
 def test_version_1_formats_open(mlmc):
