@@ -137,7 +137,7 @@ def jumps() -> Iterator[Line]:
 def _slow_sampler(level: int, count: int, rng: Any, spent: list[float]) -> Any:
     """Plain Python, which holds the interpreter's lock."""
     started, (own, error) = time.perf_counter(), rng.standard_normal((2, count))
-    sum(range(count * 40_000 * 2**level))
+    sum(range(count * 160_000 * 2**level))
     spent.append(time.perf_counter() - started)
     return own + (1 + error) / 4 ** (level + 1), own + (1 + error) / 4**level, 2**level
 
