@@ -162,6 +162,8 @@ class Backend(Protocol):
 
     scramblings: int  # independent groups into which samples fall in turn; 0 if all are independent
 
+    def __hash__(self) -> int: ...
+
     def route(self, plan: Plan, guide: Any = None) -> Route: ...
 
     def stream(self, seed: np.random.SeedSequence, precise: bool = True) -> Any:

@@ -1,0 +1,193 @@
+"""Fine and coarse paths that leap together. Anderson and Higham (2012), section 3."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy
+
+from mlmc_cli.driver.moments import Array, Cost
+from mlmc_cli.engine.functions import less_equal
+from mlmc_cli.engine.kernel import Backend, Leg, Plan, Stage
+from mlmc_cli.engine.symbolic import Clipped, Expr, evaluate, parameter
+from mlmc_cli.estimators.linear_response import response_weights
+from mlmc_cli.observers.events import EventSimulation
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.paths.simulation import Simulation, Stretch
+from mlmc_cli.paths.tallying import Block, Samples
+from mlmc_cli.problems.reactions import Network, network_of
+
+_RatesOf = Callable[[Array, float, float], Array]  # from the state, the time and the step
+_States = dict[float, list[Array]]  # at each time that is paid, those of the fine and coarse path
+
+_MOST_CONTROLLED = 64  # components or outputs: the weights keep a Jacobian for each step
+_MOST_STEPS = 1024  # on level 0: the weights are worked out step by step, in Python
+_TRIAL_PATHS = 256  # enough to tell whether a variance halves
+_LARGEST_MEAN = 1e17  # that NumPy's Poisson numbers allow
+
+
+@dataclass(frozen=True)
+class Leaping(Simulation):
+    """The rates run in a kernel, and the Poisson numbers come from NumPy on either backend."""
+
+    setup: Setup
+    level: int
+    network: Network
+
+    @property
+    def cost(self) -> Cost:
+        steps, kinds = self.setup.steps(self.level), self.network.changes.shape[1]
+        return Cost(steps * kinds * (2 if self.level else 1), steps, steps * kinds, steps)
+
+    def samples(self, backend: Backend) -> Block:
+        stage, seed = Stage("seed"), sympy.Symbol("seed")
+        stage.update([seed], [stage.uniform()])
+        route, rates_of = backend.route(Plan([Leg(stage)], [seed])), self.midpoint_rates(backend)
+        weights = _control_weights(self.setup, backend)
+
+        def block(stream: Any, count: int) -> Samples:
+            generator = np.random.default_rng(route.run(stream, 4).view(np.uint64).ravel())
+            states, control = self.walked(generator, rates_of, count, weights)
+            fine, *coarse = self.paid(states)
+            correction = (fine - coarse[0] if coarse else fine) - control
+            return {"correction": correction, "fine": fine}, self.cost * count
+
+        return block
+
+    def walked(
+        self, generator: np.random.Generator, rates_of: _RatesOf, count: int, weights: Array | None
+    ) -> tuple[_States, Any]:
+        """The states of `count` paths, and the control variate of their correction."""
+        sde, substeps = self.network.sde, self.setup.substeps(self.level)
+        start = np.repeat(np.array([list(sde.start.values())]).T, count, axis=1)
+        states = {0.0: [start] * (2 if self.level else 1)}
+        control: Any = 0.0
+        for first, last, steps in self.setup.spans:
+            coarse_steps, paths = (
+                steps * self.setup.refinement**self.level // substeps,
+                states[first],
+            )
+            h = (last - first) / coarse_steps
+            for number in range(coarse_steps):
+                time = first + number * h
+                paths, noise = self._leap(generator, rates_of, paths, time, h, substeps)
+                if weights is not None:
+                    place = (time + h / 2) / self.setup.problem.horizon * len(weights)
+                    control = control + weights[int(place)] @ noise
+            states[last] = paths
+        return states, control
+
+    def paid(self, states: _States) -> Array:
+        """The discounted payouts by path, output and sample."""
+        sde, functional = self.network.sde, self.setup.functional
+        times = functional.times or [self.setup.problem.horizon]
+        values = np.array(
+            [
+                [
+                    evaluate(payout, sde.point(list(states[t][path]), t))
+                    + 0 * states[t][path].sum(axis=0)
+                    for payout in functional.payouts
+                    for t in times
+                ]
+                for path in range(len(states[0.0]))
+            ]
+        )
+        if functional.thresholds:
+            values = less_equal(values, np.array(functional.thresholds)[:, None])
+        return values * self.setup.problem.discount
+
+    def midpoint_rates(self, backend: Backend) -> _RatesOf:
+        """From the state, the time and the step to the rates in the middle of that step."""
+        sde, changes, floors = self.network
+        stage, (time, h) = Stage("midpoint_rates"), sympy.symbols("leap_time leap")
+
+        def rates(state: list[Expr], at: Expr) -> list[Expr]:
+            point = sde.point(state, at)
+            return [stage.let(Clipped(sympy.S(jump.rate).xreplace(point))) for jump in sde.jumps]
+
+        first, middle = rates(sde.state, time), []
+        for n, (x, row) in enumerate(zip(sde.state, changes, strict=True)):
+            moved = x + h / 2 * sum(
+                parameter(f"change{n}_{k}", c) * first[k] for k, c in enumerate(row)
+            )
+            middle.append(stage.let(moved if floors[n, 0] else Clipped(moved)))
+        outputs = sympy.symbols(f"rate:{len(sde.jumps)}", seq=True)
+        stage.update(outputs, rates(middle, time + h / 2))
+        route = backend.route(Plan([Leg(stage)], outputs, [*sde.state, time, h]))
+        idle = backend.stream(np.random.SeedSequence(0))  # the rates draw nothing from it
+
+        def rates_of(state: Array, time: float, h: float) -> Array:
+            source = np.empty((len(state) + 2, state.shape[1]))
+            source[:-2], source[-2], source[-1] = state, time, h
+            return route.run(idle, state.shape[1], source)
+
+        return rates_of
+
+    def _leap(
+        self,
+        generator: np.random.Generator,
+        rates_of: _RatesOf,
+        paths: list[Array],
+        time: float,
+        h: float,
+        substeps: int,
+    ) -> tuple[list[Array], Array]:
+        """One coarse step. The paths share the events of the smaller of their two rates.
+
+        It also gives the fine path's events less the coarse one's, each less its mean.
+        """
+        changes, floors, step = self.network.changes, self.network.floors, h / substeps
+
+        def counts(rates: Array) -> Array:
+            means = rates * step
+            if means.max() < _LARGEST_MEAN:
+                return generator.poisson(means).astype(float)
+            usable = means < _LARGEST_MEAN  # a path that has overflowed stays visible as a NaN
+            return np.where(usable, generator.poisson(np.where(usable, means, 0)), np.nan)
+
+        fine, *coarse = paths
+        theirs = rates_of(coarse[0], time, h) if coarse else None
+        noise: Any = 0.0
+        for number in range(substeps):
+            ours = rates_of(fine, time + number * step, step)
+            if theirs is None:
+                events = counts(ours)
+                noise = noise + events - ours * step
+            else:
+                shared, extra = counts(np.minimum(ours, theirs)), counts(np.abs(ours - theirs))
+                events = shared + extra * (ours > theirs)
+                noise = noise + extra * np.sign(ours - theirs) - (ours - theirs) * step
+                coarse[0] = coarse[0] + changes @ (shared + extra * (ours < theirs))
+            fine = np.maximum(fine + changes @ events, floors)
+        return [fine, *(np.maximum(each, floors) for each in coarse)], noise
+
+    @property
+    def width(self) -> int:
+        return sum(self.network.changes.shape) * len(self.setup.spans)
+
+    def draw(self, stream: np.random.Generator) -> list[Stretch]:
+        return EventSimulation(self.setup, self.level).draw(stream)
+
+
+@lru_cache(maxsize=2)
+def _control_weights(setup: Setup, backend: Backend) -> Array | None:
+    """The linear response, for each output whose variance it halves on some trial paths."""
+    problem, functional, network = setup.problem, setup.functional, network_of(setup.problem.sde)
+    assert network
+    size = max(len(functional.output_names), len(network.sde.state))
+    if (
+        functional.whole or functional.thresholds
+    ):  # a control would turn outcomes into other numbers
+        return None
+    if size > _MOST_CONTROLLED or setup.steps(0) > _MOST_STEPS:
+        return None
+    trial, generator = Leaping(setup, 0, network), np.random.default_rng(0)
+    with np.errstate(all="ignore"):
+        weights = response_weights(problem, network, 8 * setup.steps(0)) * problem.discount
+        rates_of = trial.midpoint_rates(backend)
+        states, control = trial.walked(generator, rates_of, _TRIAL_PATHS, weights)
+        (paid,) = trial.paid(states)
+        helps = (paid - control).var(axis=1) < paid.var(axis=1) / 2
+    return weights * helps[:, None] if helps.any() else None
