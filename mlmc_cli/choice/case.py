@@ -207,11 +207,11 @@ class Case(SdeLevels[S_co]):
                 "the search for rare paths was still finding more of them when it ended, so the "
                 "value may lack a part. Shorten the horizon, or ask for one event at a time."
             )
-        if self.thin_level(tallies) is not None:
+        if self.undersampled_level(tallies) is not None:
             return "a few weighted paths carry the whole error bar. Choose a smaller eps."
         return ""
 
-    def thin_level(self, tallies: Sequence[Tally]) -> int | None:
+    def undersampled_level(self, tallies: Sequence[Tally]) -> int | None:
         moments = [tally.moments["correction"] for tally in tallies]
         level = int(np.argmax([each.variance.max() / each.count for each in moments]))
         kurtosis = moments[level].kurtosis[moments[level].variance.argmax()]

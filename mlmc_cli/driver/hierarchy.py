@@ -175,7 +175,7 @@ class Hierarchy(ABC):
         """What a run to the tolerance `eps` must see. The pilot asks with an infinite one."""
         return ()
 
-    def thin_level(self, tallies: Sequence[Tally]) -> int | None:
+    def undersampled_level(self, tallies: Sequence[Tally]) -> int | None:
         """A level whose variance rests on too few of its samples to be trusted."""
         return None
 

@@ -32,7 +32,7 @@ from mlmc_cli.driver.stages import next_tolerance, wanted_counts
 from mlmc_cli.driver.verdict import failure_of
 
 H = TypeVar("H", bound=Hierarchy)
-_MOST_THICKENINGS = 6
+_MOST_QUADRUPLINGS = 6
 
 
 @dataclass(frozen=True)
@@ -72,11 +72,7 @@ def drive(
         left = goal._replace(budget=goal.budget and max(goal.budget - spent_in_all, 1))
         while True:
             found = audit.requirements(own.hierarchy) if audit else []
-            tallies = _adapted(own, tallies, left, found, purpose, later_work)
-            for _ in range(0 if goal.budget else _MOST_THICKENINGS):
-                if not (thicker := _thickened(own, tallies, left, purpose)):
-                    break
-                tallies = _adapted(own, thicker, left, found, purpose, later_work)
+            tallies = _settled(own, tallies, left, found, purpose, later_work)
             run = replace(concluded(own, tallies, left, found), abandoned=spent)
             if not audit:
                 return run
@@ -95,6 +91,28 @@ def _opinion(source: AnySource, goal: Goal) -> tuple[Assessment, float]:
     return run.assessment, run.assessment.spent + run.abandoned
 
 
+def _settled(
+    source: AnySource,
+    tallies: list[Tally],
+    goal: Goal,
+    found: Sequence[Requirement],
+    purpose: str,
+    later_work: float,
+) -> list[Tally]:
+    """The tallies at the goal, with more samples wherever a few weights carry a variance."""
+    tallies = _adapted(source, tallies, goal, found, purpose, later_work)
+    for _ in range(0 if goal.budget else _MOST_QUADRUPLINGS):
+        if (level := source.hierarchy.undersampled_level(tallies)) is None:
+            break
+        state, eps = _assessed(source, tallies, goal)
+        wanted = state.counts * np.where(np.arange(len(tallies)) == level, 4, 1)
+        if wanted @ state.efforts > source.hierarchy.limits.max_work / 2:
+            break
+        tallies = topped_up(source, tallies, wanted, purpose, goal, eps)
+        tallies = _adapted(source, tallies, goal, found, purpose, later_work)
+    return tallies
+
+
 def _adapted(
     source: AnySource,
     tallies: list[Tally],
@@ -104,8 +122,9 @@ def _adapted(
     later_work: float,
 ) -> list[Tally]:
     """The tallies, once they have reached the goal or can get no nearer to it."""
+    hierarchy = source.hierarchy
     state, eps = _assessed(source, tallies, goal)
-    requirements = [*source.hierarchy.requirements(eps), *found]
+    requirements = [*hierarchy.requirements(eps), *found]
     required = np.array(with_requirements(source, list(state.counts), requirements))
     if required.sum() > state.counts.sum():
         tallies = topped_up(source, tallies, required, purpose, goal, eps)
@@ -113,9 +132,7 @@ def _adapted(
 
     tolerance = math.inf
     while tolerance > eps and not goal.ends_early(state):
-        if out_of_reach(source, source.hierarchy.requirements(eps)) or source.hierarchy.fault(
-            tallies
-        ):
+        if out_of_reach(source, hierarchy.requirements(eps)) or hierarchy.fault(tallies):
             break
         refuse_if_too_costly(source, state, eps)
         source.progress.expect(allocate(source, state, eps).work - state.spent + later_work)
@@ -125,21 +142,11 @@ def _adapted(
             tallies, spent = topped_up(source, tallies, wanted, purpose, goal, eps), state.spent
             state, eps = _assessed(source, tallies, goal)
             used_up = goal.budget and goal.ends_early(state)
-            if state.spent == spent or used_up or source.hierarchy.fault(tallies):
+            if state.spent == spent or used_up or hierarchy.fault(tallies):
                 break
         if final and state.spent == before:
             break
     return tallies
-
-
-def _thickened(source: AnySource, tallies: list[Tally], goal: Goal, purpose: str) -> list[Tally]:
-    """The tallies with four times the samples on a thin level, or nothing if none needs them."""
-    if (level := source.hierarchy.thin_level(tallies)) is None:
-        return []
-    state, eps = _assessed(source, tallies, goal)
-    wanted = state.counts * np.where(np.arange(len(tallies)) == level, 4, 1)
-    affordable = wanted @ state.efforts <= source.hierarchy.limits.max_work / 2
-    return topped_up(source, tallies, wanted, purpose, goal, eps) if affordable else []
 
 
 def _assessed(source: AnySource, tallies: list[Tally], goal: Goal) -> tuple[Assessment, float]:
