@@ -1,29 +1,14 @@
 """Named numbers: working them out, and making them known while a spec is read."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
-from types import MappingProxyType
 
 from mlmc_cli.errors import SpecError, excerpt, under
+from mlmc_cli.expressions.ambient import Ambient
 from mlmc_cli.expressions.parser import NAME, RESERVED, names_in, parse_number
 
-# A field's validator and a plugin's model take no argument that could carry these.
-_NAMED: ContextVar[Mapping[str, float]] = ContextVar("named", default=MappingProxyType({}))
-
-
-def named_numbers() -> Mapping[str, float]:
-    return _NAMED.get()
-
-
-@contextmanager
-def naming(numbers: Mapping[str, float]) -> Iterator[None]:
-    token = _NAMED.set(numbers)
-    try:
-        yield
-    finally:
-        _NAMED.reset(token)
+_NAMED = Ambient[float]("named")
+named_numbers, naming = _NAMED.get, _NAMED.holding
 
 
 def check_name(name: str, key: str) -> None:

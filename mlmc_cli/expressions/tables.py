@@ -5,11 +5,8 @@ looks the coefficients up, so it has the derivatives that a scheme may ask for.
 """
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Sequence
 from functools import cached_property
-from types import MappingProxyType
 
 import numpy as np
 import sympy
@@ -26,6 +23,7 @@ from mlmc_cli.engine.symbolic import (
     StepItem,
     TableData,
 )
+from mlmc_cli.expressions.ambient import Ambient
 
 
 class Table:
@@ -74,10 +72,11 @@ class Table:
         return [values, *(np.concatenate([each, 0 * each[:1]]) for each in pieces)]
 
     def _slopes(self, knots: Array, values: Array, powers: tuple[int, ...]) -> Array:
-        """Fritsch and Butland's, which add no wiggle between the knots.
+        """The slope at each knot is a weighted harmonic mean of the secants on its two sides.
 
-        They are not linear in the values. So along a grid's second argument they are found on the
-        grid itself, and carried along the first by straight lines, which keeps the surface whole.
+        It is 0 where those differ in sign, so the curve adds no wiggle (Fritsch and Butland, 1984).
+        Such slopes are not linear in the values. So along a grid's second argument they are found
+        on the grid itself, and carried along the first by straight lines, which keeps it whole.
         """
         from scipy.interpolate import PchipInterpolator  # slow to import
 
@@ -126,18 +125,5 @@ class Table:
         )
 
 
-# As with named numbers, no argument could carry these to a plugin's model.
-_TABLES: ContextVar[Mapping[str, Table]] = ContextVar("tables", default=MappingProxyType({}))
-
-
-def named_tables() -> Mapping[str, Table]:
-    return _TABLES.get()
-
-
-@contextmanager
-def with_tables(tables: Mapping[str, Table]) -> Iterator[None]:
-    token = _TABLES.set(tables)
-    try:
-        yield
-    finally:
-        _TABLES.reset(token)
+_TABLES = Ambient[Table]("tables")
+named_tables, with_tables = _TABLES.get, _TABLES.holding
