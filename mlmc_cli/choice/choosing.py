@@ -184,9 +184,9 @@ def _on_first_grid(
     setup = Setup(problem, scheme, 1, refinement, follows_dates=True)
     method = Method(setup, estimator, analysis)
     if problem.horizon == math.inf:
-        return replace(
-            method, setup=replace(setup, span=h0 or needed_step(problem, analysis.reaction_rate))
-        )
+        rate = analysis.reaction_rate
+        span = h0 or estimator.endless_step(needed_step(problem, rate), rate)
+        return replace(method, setup=replace(setup, span=span))
     watching = setup.functional.watching
     if h0:
         steps = given_steps(h0, problem.horizon)

@@ -61,6 +61,10 @@ class Estimator(Entry):
         """The fine steps in a coarse step, where the spec does not say."""
         return 4 if problem.functional.stopping else 2
 
+    def endless_step(self, usual: float, reaction_rate: float) -> float:
+        """The step on level 0 under `horizon: inf`."""
+        return usual
+
     def first_steps(self, problem: Problem, usual: int) -> int:
         """The steps on level 0, given those that suit the problem."""
         return max(usual, self.fewest_steps)

@@ -8,6 +8,7 @@ from mlmc_cli.estimators.base import Estimator
 from mlmc_cli.estimators.rates import SMOOTHED_JUMP
 from mlmc_cli.estimators.splitting import antithetic_objection, jumps_along_the_edge
 from mlmc_cli.observers.boundary import passage_times
+from mlmc_cli.observers.edge import is_curved
 from mlmc_cli.observers.staying import faces_of
 from mlmc_cli.observers.surviving import SurvivalToExit, SurvivalToHorizon
 from mlmc_cli.paths.scheme import Scheme
@@ -19,6 +20,7 @@ from mlmc_cli.problems.shapes.stopped import Stopped
 
 _MOST_FACES, _MOST_TIMES = 24, 16  # each is worked on in every step
 _MOST_COMPONENTS = 32  # with more, the algebra of the bridge takes longer than the run
+_LONGER_STEP, _LONGEST_STEP = 4.0, 0.5  # times the usual step, and the time of reaction
 _MOST_FIXED_STEPS = 4096
 _MOST_CROSSINGS = 4  # in the horizon: with more, a path would spend most of its steps outside
 
@@ -53,7 +55,11 @@ class Survival(Estimator):
         small = len(faces) <= _MOST_FACES and len(problem.sde.state) <= _MOST_COMPONENTS
         plain = small and not any(f.has(Extremum, Absolute) for f in faces)
         few = len(functional.thresholds) <= _MOST_TIMES
-        smooth = not problem.time_jumps and not jumps_along_the_edge(problem)
+        # A jump in time is read at a random moment, whose noise only Sobol points make up for.
+        steady = not problem.time_jumps or self.has_fixed_plan(setup)
+        # Each step would look for its nearest point of the edge, which costs more than it saves.
+        sought = variables(functional.payout) - {TIME} and is_curved(functional.stopping.domain)
+        smooth = steady and not sought and not jumps_along_the_edge(problem)
         # Paths of a fixed plan go on after they have left, which is a waste on a very long grid.
         long = self.has_fixed_plan(setup) and setup.first_steps > _MOST_FIXED_STEPS
         return plain and few and smooth and not long and not problem.sde.deterministic
@@ -64,6 +70,11 @@ class Survival(Estimator):
     def first_steps(self, problem: Problem, usual: int) -> int:
         """A bridge follows the edge with longer steps than a path that is tested on the grid."""
         return 2 ** math.floor(math.log2(max(usual / 2, 2)))
+
+    def endless_step(self, usual: float, reaction_rate: float) -> float:
+        """As for `first_steps`, as far as the step stays short against the time of reaction."""
+        longest = _LONGEST_STEP / reaction_rate if reaction_rate else math.inf
+        return max(usual, min(_LONGER_STEP * usual, longest))
 
     def has_fixed_plan(self, setup: Setup) -> bool:
         problem = setup.problem

@@ -49,12 +49,19 @@ def _slopes(face: Expr) -> dict[Symbol, Expr]:
     return {} if slope is None else {TIME: slope.xreplace({clock: TIME})}
 
 
-def _iterations(slopes: list[dict[Symbol, Expr]]) -> int:
-    values = [slope for face in slopes for slope in face.values()]
-    flat = (each.xreplace(dict.fromkeys(each.atoms(Stepwise), ONE)) for each in values)
-    if any(variables(each) - {TIME} for each in flat):
+def is_curved(domain: Expr) -> bool:
+    """Whether the slope of any face varies along it."""
+    slopes = [slope for face in _faces(domain)[0] for slope in _slopes(face).values()]
+    flat = (each.xreplace(dict.fromkeys(each.atoms(Stepwise), ONE)) for each in slopes)
+    return any(variables(each) - {TIME} for each in flat)
+
+
+def _iterations(domain: Expr, slopes: list[dict[Symbol, Expr]]) -> int:
+    """One step of Newton's method reaches a flat face, and a corner needs one for each face."""
+    if is_curved(domain):
         return 7
-    return 1 if len(slopes) == 1 and len(values) == 1 else 3
+    no_corner = len({x for face in slopes for x in face}) == 1
+    return 1 if no_corner else 3
 
 
 def on_edge(stage: Stage, sde: Sde, domain: Expr, point: Point, shift_for: Expr | None) -> Point:
@@ -62,7 +69,7 @@ def on_edge(stage: Stage, sde: Sde, domain: Expr, point: Point, shift_for: Expr 
     faces, symbols, whole = _faces(domain)
     slopes, moved = [_slopes(face) for face in faces], dict(point)
     first_gap = ZERO
-    for iteration in range(_iterations(slopes)):
+    for iteration in range(_iterations(domain, slopes)):
         gaps = [stage.let(face.xreplace(moved)) for face in faces]
         tested = gaps
         if shift_for is not None and not iteration:

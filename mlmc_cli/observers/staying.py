@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 
+import numpy as np
 import sympy
 
 from mlmc_cli.engine.kernel import Stage
@@ -146,7 +147,22 @@ def _shrinking(sde: Sde, face: Expr) -> Expr:
         for j, a in sde.loadings(variance).items()
         for k, b in loadings.items()
     )
-    return sympy.Add(*terms) / (4 * variance**2)
+    slope = sympy.Add(*terms) / (4 * variance**2)
+    return ZERO if _vanishes(sde, slope * face) else slope
+
+
+def _vanishes(sde: Sde, expression: Expr) -> bool:
+    """Whether it is 0 to within rounding around the start, as a ball's slope is under even noise.
+
+    The slope only shrinks a step's error, so a wrong yes costs work and leaves the limit as it is.
+    """
+    start = np.array(list(sde.start.values()))[:, None]
+    nudges = np.random.default_rng(0).uniform(-0.5, 0.5, (len(start), 8))
+    points = list(start + nudges * np.where(start, start, 1))
+    with np.errstate(all="ignore"):
+        return bool(
+            np.all(np.abs(evaluate(expression, sde.point(points, np.float64(0.3)))) < 1e-12)
+        )
 
 
 def _bridge(distances: Sequence[Expr], h: Expr) -> Expr:
