@@ -8,9 +8,12 @@ from mlmc_cli.observers.monitoring import monitored_simulation
 from mlmc_cli.paths.laws import bridges_exactly, sample_smoothness
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
+from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.shapes.base import Smoothness
 from mlmc_cli.problems.shapes.watched import OfPath
+
+_FEWEST_FOR_A_DRAW = 16  # steps on level 0
 
 
 @register
@@ -26,6 +29,18 @@ class Bridge(Estimator):
 
     def keeps_exact(self, setup: Setup) -> bool:
         return setup.scheme.shortcut and bridges_exactly(setup.functional, setup.problem.sde)
+
+    def first_steps(self, problem: Problem, usual: int) -> int:
+        """A crossing that is drawn makes corrections rare and large, so their mean is hard to see.
+
+        On the coarsest grids that mean also changes its sign, which would pass for convergence.
+        """
+        watching = problem.functional.watching
+        drawn = watching and any(
+            watch.statistic.kind == "crossing" and watch.statistic.draw
+            for watch in watching.watches
+        )
+        return max(super().first_steps(problem, usual), _FEWEST_FOR_A_DRAW if drawn else 1)
 
     def smoothness(self, setup: Setup) -> Smoothness:
         return sample_smoothness(setup.functional, setup.problem.sde, bridge=True)
