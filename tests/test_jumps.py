@@ -50,3 +50,17 @@ def test_the_picture_of_a_path_shows_its_jumps(method):
     fine = drawn[drawn.path == "fine"]
     assert fine.x1.iloc[0] == pytest.approx(96)
     assert np.abs(np.diff(np.log(fine.x1))).max() > 0.1
+
+
+def test_a_drift_of_zero_stands_for_every_component():
+    decay = [{"rate": "1.3*a", "update": {"a": "a - 1", "b": "b + 1"}}]
+    sde = {
+        "model": "custom",
+        "state": {"a": 10, "b": 0},
+        "drift": 0,
+        "diffusion": 0,
+        "jumps": decay,
+    }
+    spec = {"sde": sde, "horizon": 0.7, "payoff": {"type": "european", "value": "b"}}
+    row = mlmc_cli.load(spec, workers=1).estimate(0.02).table.iloc[0]
+    assert abs(row.value - 10 * (1 - np.exp(-1.3 * 0.7))) < 4 * row.standard_error

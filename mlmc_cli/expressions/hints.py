@@ -1,7 +1,7 @@
 """Expressions as other languages and textbooks write them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from mlmc_cli.errors import suggestion
 
@@ -15,31 +15,50 @@ _SAME_FUNCTION = {
     **dict.fromkeys(("ndtr", "pnorm", "Phi", "Φ"), "normcdf"),
     **{"power": "pow", "Exp": "exp", "Log": "log", "Sqrt": "sqrt"},
 }
+REFRACTORY = (
+    "Add a component last, with update: {v: 0, last: t}, and multiply the drift and diffusion by "
+    "(t > last + 0.1)"
+)
 _POISSON = "A Poisson term goes in the model's jumps, as in jumps: [{rate: 2, update: {x: x + 1}}]"
+_OWN_FUNCTION = (
+    "One of your own is written out, or goes in tables: {f: {points: [0, 1], values: [2, 3]}} at "
+    "the top level, and is then called as f(t)"
+)
+_OTHER_LAW = (
+    "The draws are normal(mean, sd), uniform(low, high) and exponential(mean). For another law, "
+    "add some up, or put uniform(0, 1) into its quantile function, which may be a table"
+)
 _FUNCTION_HINTS = {
     **dict.fromkeys(("integral", "highest", "lowest"), "It works in a payoff of type path"),
     **dict.fromkeys(
         ("normal", "uniform", "exponential"),
-        "It works in the state of a custom model, and in a jump's update",
+        "The draws normal(mean, sd), uniform(low, high) and exponential(mean) work in the state of "
+        "a custom model, and in a jump's update",
     ),
     **dict.fromkeys(
-        ("var", "Var", "variance", "std", "sd", "quantile", "percentile", "median"),
+        ("var", "Var", "variance", "std", "sd", "quantile", "percentile", "median", "sort"),
         "Write the quantity alone, and add statistics: [variance, sd, quantile(0.9)] at the top "
         "level",
+    ),
+    **dict.fromkeys(
+        ("cov", "corrcoef", "cor", "skew", "skewness", "kurtosis", "moment"),
+        "Name an output for each moment, as in value: {a: x1, b: x2, ab: x1*x2}",
     ),
     **dict.fromkeys(("poisson", "Poisson"), _POISSON),
     **dict.fromkeys(("Exponential", "rexp", "randexp", "expovariate"), "Write exponential(mean)"),
     **dict.fromkeys(
-        ("gamma", "Gamma", "beta", "pareto", "weibull", "binomial", "geometric"),
-        "The draws are normal, uniform and exponential. For another law, add some up, or put "
-        "uniform(0, 1) into its quantile function, which may be a table",
+        ("gamma", "Gamma", "beta", "pareto", "weibull", "binomial", "geometric"), _OTHER_LAW
+    ),
+    **dict.fromkeys(
+        ("piecewise", "select", "Piecewise", "switch", "case"),
+        "Write if(t < 0.5, a, b), or a table with interpolation: previous",
     ),
     "lognormal": "In a jump's update or a start, write exp(normal(mean, sd))",
     **dict.fromkeys(
         ("bernoulli", "choice"), "In a jump's update or a start, write (uniform(0, 1) < p)"
     ),
     **dict.fromkeys(
-        ("interp", "interp1d", "interpolate", "lookup", "TimedArray"),
+        ("interp", "curve", "surface", "spline", "lookup", "TimedArray"),
         "Write tables: {f: {points: [0, 1], values: [2, 3]}} at the top level, and then f(t)",
     ),
     **dict.fromkeys(
@@ -80,6 +99,12 @@ _FUNCTION_HINTS = {
     "mod": "Write x - y*floor(x/y)",
     "round": "Write floor(x + 0.5)",
 }
+# Libraries name variants after these, as with nanvar, PoissonInput and standard_normal.
+_FAMILIES = (
+    *("interp", "curve", "surface", "spline"),
+    *("cov", "var", "std", "quantile", "percentile", "median", "poisson"),
+    *("lognormal", "normal", "uniform", "exponential", "rand"),
+)
 _DIFFERENTIAL = (
     "Write only the coefficients: for dX = -X*dt + 0.5*dW, that is drift: {X: -X} and "
     "diffusion: {X: 0.5}"
@@ -97,6 +122,8 @@ _TOKEN_HINTS = {
 # Whole forms, whose first bad token would lead to the wrong remedy. The first that fits is shown.
 _FORM_HINTS = {
     r"\bd[NJ](_?t)?\b": _POISSON,
+    r"(unless |not_)refractory": REFRACTORY,
+    r"\.(std|var|quantile|median)\(|\b(Var|V|Cov)\[": _FUNCTION_HINTS["var"],
     r"\b(linspace|arange|range|seq|LinRange)\(|^\s*[\d.]+:[\d.]+(:[\d.]+)?\s*$": (
         "Give the number of evenly spaced times, as in times: 10, or list them. A sweep takes "
         "{from: 0, to: 1, count: 11}"
@@ -107,6 +134,7 @@ _FORM_HINTS = {
     r"\b(normal|uniform|exponential)\([^()]*\w\s*=[^=]|\b(rand|randn|randexp)\(\w+\(": (
         "Write normal(mean, sd), uniform(low, high) or exponential(mean), with no keywords"
     ),
+    r"\bt\s*==|\bt\s+in\b": "For fixed times, give the jump at: [0.5] in place of when",
     r"^\s*\w+\s*[-+]=": "Give the new value itself, as in update: {x: x + 1}",
     r"\bd\w+\s*(/\s*dt\s*)?=[^=]|[\d)] *d[WB](_?t|_?\d)?\b": _DIFFERENTIAL,
     r"\blambda\b[\w\s,]*:|->|@|^\s*\w+!?\([\w\s,]*\)\s*=[^=]": (
@@ -126,7 +154,6 @@ _FORM_HINTS = {
     ),
     r"\b(sin|cos|tan|log)(\^2|²)": r"Write \1(x)^2",
     r"\b(\d+\.\d*)[fd]0\b": r"Write \1 alone",
-    r"\.(std|var|quantile|median)\(|\b(Var|V|Cov)\[": _FUNCTION_HINTS["var"],
     r"\w(\+\+|--)\s*$": "Give the new value itself, as in update: {n: n - 1}",
     r"\.(mean|sum|max|min)\(": r"Write it as a function, as in \1(x)",
     r"[^\d]\.[-+*/^(<>]": "Leave out the dots: operators and functions apply to each element",
@@ -177,20 +204,26 @@ def form_hint(text: str) -> str:
     return ""
 
 
-def function_hint(name: str, functions: Iterable[str], names: Iterable[str], argument: str) -> str:
+def function_hint(name: str, functions: Sequence[str], names: Iterable[str], argument: str) -> str:
     """`argument` is the first few tokens in the call's brackets."""
     if name in names and argument.startswith("t-"):
         return "Delays are not supported: an expression sees the current state alone"
+    if name in names and argument[:1].isdigit():
+        return (
+            f"For its value at some times, write {name} alone, and times: [0.5, 1] in the payoff. "
+            f"For a product, write {name}*(...)"
+        )
     if name in names:
         return f"Write {name} alone for its current value, or {name}*(...) for a product"
+    family = next((each for each in _FAMILIES if each in name.lower()), "")
     # Functions that differ by a letter are other mathematics, so only another order is a slip.
     same = [each for each in functions if sorted(each) == sorted(name.lower())]
-    if name in _FUNCTION_HINTS or not same:
-        return _FUNCTION_HINTS.get(name) or (
-            f"The functions are: {', '.join(functions)}. One of your own goes in tables, or is "
-            f"written out"
-        )
-    return f"Did you mean '{same[0]}'?"
+    if same and name not in _FUNCTION_HINTS:
+        return f"Did you mean '{same[0]}'?"
+    if hint := _FUNCTION_HINTS.get(name) or _FUNCTION_HINTS.get(family):
+        return hint
+    own = _OTHER_LAW if "normal" in functions else _OWN_FUNCTION
+    return f"The functions are: {', '.join(functions)}. {own}"
 
 
 def name_hint(name: str, names: Iterable[str]) -> str:

@@ -97,13 +97,13 @@ class Setup:
         horizon = self.problem.horizon
         if not self.dates or horizon == math.inf:
             return [Span(0.0, self.span or horizon, self.first_steps)]
-        knots = np.unique([0.0, *self.dates, horizon])
+        knots = np.array(sorted({0.0, *self.dates, horizon}))
         if self.base:
             even = np.linspace(0, horizon, self.steps(self.base - 1) + 1)
             apart = (
                 np.abs(even - knots[np.searchsorted(knots, even - 1e-9 * horizon)]) > 1e-9 * horizon
             )
-            knots = np.union1d(knots, even[apart])
+            knots = np.sort(np.append(knots, even[apart]))
         return [
             Span(a, b, max(math.ceil((b - a) / self.h0 - 1e-6), 1))
             for a, b in pairwise(knots.tolist())

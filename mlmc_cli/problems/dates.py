@@ -20,7 +20,7 @@ _UNEVEN = 4  # times the mean gap, beyond which watching always is no likeness o
 
 
 def _read_dates(value: Any) -> int | list[float]:
-    if isinstance(value, dict):
+    if isinstance(value, dict) or str(value).lower() in ("all", "every", "true", "grid", "steps"):
         raise SpecError("List the times, or give a number n for T/n, 2T/n, ..., T.")
     count = len(value) if isinstance(value, list) else read_number(value)
     if count != int(count) and count > 0:

@@ -46,6 +46,13 @@ def read_text(value: Any) -> str:
         remedy = "Put text in quotes."
         if isinstance(value, dict) and value.keys() & {"file", "points", "values"}:
             remedy = "Name the table at the top level, as in tables: {f: {...}}, and write f(t)."
+        elif isinstance(value, dict) and any(
+            str(key)[:1].isdigit() or isinstance(entry, list) for key, entry in value.items()
+        ):
+            remedy = (
+                "For a curve, write tables: {f: {points: [0, 1], values: [2, 3]}} at the top "
+                "level, and then f(t)."
+            )
         raise SpecError(f"Expected a single value, not a {found}. {remedy}")
     return str(value)
 

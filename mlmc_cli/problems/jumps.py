@@ -88,7 +88,11 @@ def _jump(sde: Sde, section: JumpSection, scope: Scope, horizon: float, number: 
     updates = {}
     for name, text in section.update.items():
         if name not in components:
-            message = f"{excerpt(name)} is no component. {suggestion(name, sde.start)}"
+            message = (
+                f"{excerpt(name)} is no component. {suggestion(name, sde.start)} An update gives a "
+                "component's new value, as in {x: x + 1}. A new component goes in a custom model's "
+                "state."
+            )
             raise SpecError(message, f"{key}.update.{name}")
         updates[components[name]] = scope.number(text, f"update.{name}")
     trigger = "at" if times else "rate" if when is None else "when"

@@ -60,7 +60,7 @@ _KNOWN_AS = {
         ("model", "merton76 jump_diffusion merton_jump_diffusion", "model: merton"),
         (
             "model",
-            "kou hawkes poisson compound_poisson gillespie ssa reactions lif",
+            "kou hawkes poisson compound_poisson gillespie ssa reactions reaction_network lif",
             "model: custom, with jumps: [{rate: 2, update: {y: y + 1}}]",
         ),
         (
@@ -69,6 +69,11 @@ _KNOWN_AS = {
             "scheme: auto. Jumps alone are simulated exactly",
         ),
         ("estimator", "ssa gillespie direct exact", "estimator: events"),
+        (
+            "estimator",
+            "importance importance_sampling",
+            "nothing: rare events are found by themselves",
+        ),
         ("estimator", "tau_leaping tau_leap leaping", "estimator: leaps"),
         ("payoff", "time_average", "type: path with integral(x)/horizon, or type: stationary"),
         (

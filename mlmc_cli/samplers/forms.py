@@ -29,6 +29,11 @@ _RETURNS = {
     "sums": "(sums, cost), with six sums",
 }
 
+_CALLS = (
+    "It must take (level, count, rng) for the form samples, which is the default, (level, z) for "
+    "the form normals, or (level, count) for the form sums, as with Giles's driver"
+)
+
 
 class Caller:
     """Besides the usual moments, its tallies have two flags: `timed`, and `repeats`."""
@@ -149,9 +154,7 @@ class Caller:
                 if f.filename == frames[0].filename and "contextlib" not in f.filename
             ]
             place = f" at {own[-1].filename}:{own[-1].lineno}" if own else ""
-            remedy = (
-                "Mend it" if own else f"Check its arguments against the form {self._section.form}"
-            )
+            remedy = "Mend it" if own else _CALLS
             raise MlmcError(
                 f"On level {level}, {self._section.function} raised {type(error).__name__}{place}: "
                 f"{error}. {remedy}. The samples so far are kept."

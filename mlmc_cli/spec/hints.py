@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from mlmc_cli.expressions.hints import REFRACTORY
 from mlmc_cli.problems.fields import squashed
 from mlmc_cli.spec.nodes import Node
 
@@ -77,10 +78,13 @@ _PLACES = {
         "Write tables: {vol: {file: vol.csv}} at the top level, and then call it, as in vol(t)"
     ),
     "delay delays lag lags history constant_lags": "Delays are not supported",
-    "burn_in burnin warmup transient": (
+    "burn_in burnin warmup transient discard": (
         "For a long-run mean, use type: stationary, which finds the length of the run itself"
     ),
-    "importance_sampling tilt tilting girsanov": "That is done by itself. See importance: auto",
+    "importance_sampling tilt tilting girsanov shift": (
+        "That is done by itself. See importance: auto"
+    ),
+    "species": "Give each its count in a custom model's state, as in state: {A: 10, B: 0}",
     "threshold level bounds boundaries lower upper": (
         "A stopping level goes in a condition, as in domain: -1 < x < 1. An option's is barrier"
     ),
@@ -96,7 +100,7 @@ _PLACES = {
     "antithetic antithetic_variate control_variate brownian_bridge variance_reduction": (
         "The tool picks its own ways to cut the variance, so remove it"
     ),
-    "saveat t_eval times ts output_times": (
+    "saveat t_eval grid times ts output_times": (
         "Write them in the payoff, as in {type: european, value: x, times: [0.5, 1]}"
     ),
     "day_count day_counter calendar valuation_date evaluation_date": (
@@ -105,29 +109,39 @@ _PLACES = {
     "stop": "To stop paths, use a payoff with a domain, such as exit_time",
     "rng random_seed random_state": "Write seed at the top level, as in seed: 1",
     "vol_of_vol volvol": "For heston, the volatility of the variance is sde.xi",
+    "lmin lmax min_level max_level levels_min levels_max": (
+        "The range of levels is levels: {min: 2, max: 10}"
+    ),
+    "n0 n_init warmup_samples pilot": "The first samples are chosen by their cost, so remove it",
+    "record monitor monitors state_monitor save_idxs observables": (
+        "Name what to record in the payoff, as in {type: european, value: {a: x, b: x^2}, times: "
+        "10}"
+    ),
     "dim d n_assets": "The number of components is sde.dimension",
 }
 _CHOICES = {
     **dict.fromkeys(("lowdiscrepancy", "qmc", "quasi", "quasirandom", "halton"), "sobol"),
     **dict.fromkeys(("step", "constant", "flat", "zero", "ffill", "piecewiseconstant"), "previous"),
     **dict.fromkeys(("spline", "cubicspline", "pchip", "bicubic"), "cubic"),
-    "bilinear": "linear",
+    **dict.fromkeys(("bilinear", "linearinterpolation"), "linear"),
+    **dict.fromkeys(("forwardflat", "constantinterpolation"), "previous"),
     **dict.fromkeys(("pseudorandom", "pseudo", "mc"), "random"),
 }
 _DATE = re.compile(r"(19|20)\d\d([-/])\d\d?\2\d\d?|\d\d?([-/])\d\d?\3(19|20)\d\d")
 _HINTS = {squashed(word): f"{hint}." for words, hint in _PLACES.items() for word in words.split()}
+_TELLING = (
+    *("jump", "quantile", "percentile", "callback", "reaction", "delay"),
+    *("curve", "surface", "grid", "record", "monitor", "shift"),
+)
 _OF_REVERSION = "a", "b", "k", "mu", "mean", "speed", "level", "alpha", "lambda", "tau"
 _FOR_CUSTOM = "x0", "y0", "u0", "s0", "params", "noise", "f", "g", "t", "dt", "jump", "jumps"
 
 
 _FOR_ANY_MODEL = (
+    *("record", "monitor", "species"),
     *("reactions", "rates", "callback", "callbacks", "event", "events", "reset", "refractory"),
     *("intensity", "statistics"),
     *("delay", "delays", "lags", "poisson", "jump_rate", "jump_size", "dividends", "tables"),
-)
-_REFRACTORY = (
-    "Add a component last, with update: {v: 0, last: t}, and multiply the drift and diffusion by "
-    "(t > last + 0.1)."
 )
 _IN_A_JUMP = {
     squashed(word): f"Write {ours}."
@@ -150,6 +164,9 @@ _IN_A_TABLE = {
         "extrapolate extrapolation fill_value bounds_error left right": (
             "nothing for it: beyond its ends, a table keeps the value of the nearest end"
         ),
+        "period periodic": "that into the call, as in f(t - 2*floor(t/2)) for a period of 2",
+        "compounding day_count scale unit units": "that into the expression, as in log(1 + f(t))",
+        "dt step spacing start": "points, with the time of each value",
         "path csv filename": "file",
         "kind method interp": "interpolation",
         "usecols": "columns",
@@ -177,12 +194,18 @@ def key_hint(path: Sequence[str], selected: str) -> str | None:
         return _HINTS["table"]
     if "jumps" in path[:-1]:
         if squashed(path[-1]) in ("refractory", "deadtime"):
-            return _REFRACTORY
+            return f"{REFRACTORY}."
+        if squashed(path[-1]) in ("delay", "lag"):
+            return _HINTS["delay"]
         return _IN_A_JUMP.get(squashed(path[-1]))
+    if selected == "custom" and len(path) == 2 and path[-1].startswith("on_"):
+        return _HINTS["reset"]
     if path[0] in ("tables", "sampler") and len(path) > 1:
         return _IN_A_TABLE.get(squashed(path[-1])) if path[0] == "tables" else None
     if selected in ("merton", "bates") and path[-1] in ("nu", "delta", "m", "mu_j", "sigma_j"):
         return f"{_JUMPS}."
+    if selected == "custom" and path[-1] == "threshold":
+        return _HINTS["reset"]
     of_features = squashed(path[-1]) in _HINTS and path[-1] in _FOR_ANY_MODEL
     if selected == "custom" and path[-1] not in _FOR_CUSTOM and not of_features:
         return (
@@ -190,10 +213,19 @@ def key_hint(path: Sequence[str], selected: str) -> str | None:
             if len(path[-1]) > 5
             else f"A number of your own goes in parameters: {{{path[-1]}: ...}}."
         )
-    return _HINTS.get(squashed(path[-1]))
+    return _HINTS.get(squashed(path[-1])) or _hint_for_a_part(path[-1])
+
+
+def _hint_for_a_part(key: str) -> str | None:
+    """For a long name that holds a telling word, such as mean_log_jump."""
+    return next((_HINTS[word] for word in _TELLING if word in squashed(key)), None)
 
 
 def choice_hint(found: str, choices: Sequence[str]) -> str | None:
+    if "previous" in choices and squashed(found) in ("next", "backwardflat", "bfill"):
+        return "Write previous, and give each value at the point where it begins to hold."
+    if "sobol" in choices and squashed(found).startswith("importance"):
+        return _HINTS["importancesampling"]
     ours = _CHOICES.get(squashed(found))
     return f"Write {ours}." if ours in choices else None
 

@@ -11,10 +11,12 @@ from mlmc_cli.problems.fields import Section, clean_word
 from mlmc_cli.problems.jumps import JumpSection
 from mlmc_cli.problems.tables.section import TableSection
 from mlmc_cli.samplers.section import SamplerSection
+from mlmc_cli.spec.examples import SAMPLER, TABLE, example_for
 from mlmc_cli.spec.hints import choice_hint, key_hint
 from mlmc_cli.spec.nodes import Node
 from mlmc_cli.spec.schema import ENTRIES, LAYERS, SECTIONS, Panel, Spec
 
+_OF_AN_EQUATION = re.compile(r"\b(sde|payoff|horizon|parameters)\b")
 _SHAPES = {
     "model_type": "Expected a mapping, such as {key: value}, with a space after each colon.",
     "dict_type": "Expected a mapping, such as {name: value}, with a space after each colon.",
@@ -67,7 +69,12 @@ def _message(root: Node, path: list[Any], detail: Any) -> str:
     if kind in ("too_long", "string_too_long"):
         return f"It is longer than the limit of {context['max_length']:,}."
     if kind in ("model_type", "dict_type") and path == ["sampler"]:
-        return "Write sampler: {function: NAME}, and give its file with --plugin."
+        return (
+            "Write sampler: {function: NAME}, and give its file with --plugin. In Python, call "
+            "mlmc_cli.from_sampler(function)."
+        )
+    if kind == "dict_type" and path == ["tables"]:
+        return TABLE
     return _SHAPES.get(kind, f"{detail['msg']}.")
 
 
@@ -77,10 +84,16 @@ def _key_remedy(root: Node, path: list[Any]) -> str:
         return f"YAML needs a space after the colon: write {name}: {value}"
     selector = ENTRIES[path[0]].registry.selector if path[0] in ENTRIES else ""
     selected = root.locate([path[0], selector]).value
-    hint = key_hint(
-        [str(part) for part in path], clean_word(selected) if isinstance(selected, str) else ""
-    )
-    return hint or suggestion(name, _keys_beside(root, path))
+    words = [str(part) for part in path]
+    selected = clean_word(selected) if isinstance(selected, str) else ""
+    of_sampler = "sampler" in root.entries and (len(path) == 1 or path[0] == "sampler")
+    hint = key_hint(words, selected)
+    if hint and not (of_sampler and _OF_AN_EQUATION.search(hint)):
+        return hint
+    choices = suggestion(name, _keys_beside(root, path))
+    if choices.startswith("Did you mean"):
+        return choices
+    return f"{choices} {SAMPLER if of_sampler else example_for(words, selected)}".strip()
 
 
 def _keys_beside(root: Node, path: list[Any]) -> list[str]:

@@ -79,3 +79,13 @@ def test_a_grid_never_takes_its_values_for_its_points(tmp_path, top):
     (tmp_path / "f.csv").write_text(top + "0.5,0.2,0.3,0.4\n1,0.5,0.6,0.7\n2,0.8,0.9,1\n")
     with pytest.raises(SpecError, match=r"f\.csv:1: "):
         read({"file": str(tmp_path / "f.csv")}, "f(t, x)")
+
+
+def test_an_empty_column_is_named(tmp_path):
+    with pytest.raises(SpecError, match="Column 2 is empty"):
+        from_file(tmp_path, "t,,rate\n0,,0.02\n1,,0.03\n")
+
+
+def test_a_function_is_asked_for_its_values():
+    with pytest.raises(SpecError, match="Give its values"):
+        read(np.sin)

@@ -70,7 +70,7 @@ class Custom(Model):
             raise SpecError("Name each component with its start, as in {y: 1, z: 0}.", "state")
         for key in "drift", "diffusion":
             if isinstance(state, dict) and not isinstance(entries.get(key, {}), dict | None):
-                if len(state) != 1:
+                if len(state) != 1 and str(entries[key]) not in ("0", "0.0"):
                     example = ", ".join(f"{name}: ..." for name in list(state)[:3])
                     raise SpecError(f"Give one for each component, as in {{{example}}}.", key)
                 entries[key] = dict.fromkeys(state, entries[key])

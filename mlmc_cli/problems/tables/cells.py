@@ -10,6 +10,7 @@ _NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)? ?%?")
 _DATE = re.compile(
     r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\1\d{1,4}([ T]\d\d?:\d\d.*)?|\d\d?:\d\d(:\d\d)?"
 )
+_TENOR = re.compile(r"\d+ ?[DWMY]", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
 
@@ -47,6 +48,8 @@ def number_in(text: str, mark: str) -> float:
         raise SpecError(
             f"{excerpt(text)} is a date or a time of day. Write a number, such as years from now."
         )
+    if _TENOR.fullmatch(text):
+        raise SpecError(f"{excerpt(text)} has a unit. Write a number, such as 0.5 for six months.")
     if not is_number(text):
         raise SpecError(f"{excerpt(text)} is no number. Write one, or remove its row.")
     bare = re.sub(r"(?<=\d)[ '](?=\d{3}(\D|$))", "", text.rstrip(" %"))

@@ -57,6 +57,12 @@ def _read(path: Path, _: object, columns: tuple[str, ...], grid: bool) -> tuple[
     data = _without_notes(
         [row for row in rows[first:] if row.cells not in [r.cells for r in rows[:first]]]
     )
+    for place in places:
+        if not any("".join(row.cells[place : place + 1]) for row in data):
+            raise SpecError(
+                f"{path}: Column {place + 1} is empty. Remove it, or name the two that you mean, "
+                "as in columns: [first, second]."
+            )
     width = max(len(rows[first - 1].cells) if first else 0, len(data[0].cells))
     _check_widths(path, data, width)
     numbers = _numbers(

@@ -24,6 +24,11 @@ def _plain(name: str, table: Any) -> Any:
         chosen = given[list(table["columns"])] if "columns" in table else given
         rest = {key: entry for key, entry in table.items() if key not in ("file", "columns")}
         return rest | _plain(name, chosen)
+    if callable(table):
+        raise SpecError(
+            f"tables.{name}: A function cannot go into a compiled kernel. Give its values, as in "
+            "{'points': grid, 'values': function(grid)}, or write its formula in the expression."
+        )
     if not hasattr(table, "shape"):
         return table
     headings = list(getattr(table, "columns", ()))
