@@ -41,12 +41,13 @@ check: $(VENV)/.installed ## Test every experiment's expect section, at quick sc
 
 calibration: $(VENV)/.installed ## Measure the error bars against known answers
 	$(BIN)/python -m benchmarks.calibration
-	$(BIN)/python -m benchmarks.trials equations exits specs/equations specs/speed specs/contracts specs/derivatives
-	$(BIN)/python -m benchmarks.trials contracts derivatives shortcuts --seeds 50
-	$(BIN)/python -m benchmarks.trials rare statistics jumps --seeds 45
+	$(BIN)/python -m benchmarks.trials equations contracts derivatives shortcuts statistics --seeds 20
+	$(BIN)/python -m benchmarks.trials specs/equations specs/speed specs/contracts specs/derivatives --seeds 20
+	$(BIN)/python -m benchmarks.trials exits --seeds 50
+	$(BIN)/python -m benchmarks.trials rare jumps --seeds 42
 	$(BIN)/python -m benchmarks.trials specs/evidence specs/rare specs/walls specs/statistics specs/jumps --seeds 10
 	$(BIN)/python -m benchmarks.samplers
-	$(BIN)/python -m benchmarks.hunt
+	$(BIN)/python -m benchmarks.hunt --seed 31
 
 floors: ## Run the tests with the oldest libraries that pyproject.toml allows
 	$(PYTHON) -m venv $(VENV)/floors

@@ -15,6 +15,8 @@ from benchmarks.fields.base import custom, gbm, mean_of, pays, scalar
 from benchmarks.problems import Spec
 from benchmarks.timing import Line, best_seconds, levels_job, nanoseconds
 
+_TOO_SLOW = ("weak push from zero",)  # its bias falls so slowly that a tight eps is out of reach
+
 
 def _work(spec: Spec, **goal: float) -> float:
     runs = (mlmc_cli.load(spec | {"seed": seed}).estimate(**goal).table for seed in range(3))
@@ -128,10 +130,37 @@ def times_and_tables() -> Iterator[Line]:
 
 
 def jumps() -> Iterator[Line]:
-    heston = PROBLEMS["heston long"].spec
     crashes = {"model": "bates", "jump_rate": 0.2, "jump_mean": -0.1, "jump_sd": 0.1}
-    ratio = _seconds(heston | {"sde": heston["sde"] | crashes}) / _seconds(heston)
-    yield Line("A Bates call", f"{ratio:.2f}× the time of Heston's", "≤ 1.5×", ratio <= 1.5)
+    long, bates = PROBLEMS["heston long"].spec, PROBLEMS["bates"].spec
+    plain = {key: entry for key, entry in bates["sde"].items() if key not in crashes}
+    for name, with_jumps, without in (
+        ("The Bates call of the calibration", bates, bates | {"sde": plain | {"model": "heston"}}),
+        ("A Bates call over ten years", long | {"sde": long["sde"] | crashes}, long),
+    ):
+        ratio = _seconds(with_jumps) / _seconds(without)
+        yield Line(name, f"{ratio:.2f}× the time of Heston's", "≤ 1.5×", ratio <= 1.5)
+
+
+def exits() -> Iterator[Line]:
+    """`auto` against splitting with Euler's steps, at a quarter of the calibration's eps."""
+    gains = {}
+    for name, (group, spec, _) in PROBLEMS.items():
+        if group != "exits" or name in _TOO_SLOW:
+            continue
+        eps, found = spec["estimate"]["eps"] / 4, []
+        for method in {"scheme": "euler", "estimator": "splitting"}, {}:
+            mlmc_cli.load(spec | method, workers=1).estimate(12 * eps)  # compiles
+            started = time.perf_counter()
+            row = mlmc_cli.load(spec | method, workers=1).estimate(eps).table
+            found.append((row["work"][0], time.perf_counter() - started))
+        gains[name] = np.divide(*found)
+    work, seconds = np.median(list(gains.values()), axis=0)
+    measured = f"{work:.1f}× less work and {seconds:.1f}× less time than splitting"
+    yield Line(f"Median of {len(gains)} exits", measured, "10×, 5×", work >= 10 and seconds >= 5)
+    for pick, word in (max, "best"), (min, "worst"):
+        name = pick(gains, key=lambda each: gains[each][1])
+        measured = f"{1 / gains[name][1]:.2g}× the time of splitting"
+        yield Line(f"The {word} exit, {name}", measured, "≤ 1.3×", gains[name][1] >= 1 / 1.3)
 
 
 def _slow_sampler(level: int, count: int, rng: Any, spent: list[float]) -> Any:
@@ -157,4 +186,4 @@ def own_sampler() -> Iterator[Line]:
     yield Line("The same, two workers against one", measured, "≥ 1.8×", one >= 1.8 * two)
 
 
-GROUPS = rare_events, typed_models, times_and_tables, jumps, own_sampler
+GROUPS = rare_events, typed_models, times_and_tables, jumps, exits, own_sampler

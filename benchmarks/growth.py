@@ -36,6 +36,12 @@ def _jumps(count: int) -> Spec:
     return {"sde": scalar(0.3, "-y", 1, jumps=kinds), "payoff": mean_of("y")}
 
 
+def _events(count: int) -> Spec:
+    births = [{"rate": count, "update": {"y": f"y + {1 / count}"}}]
+    sde = scalar(0, 0, 0, jumps=births)
+    return {"sde": sde, "payoff": mean_of("y"), "estimator": "events"}
+
+
 def _outputs(count: int) -> Spec:
     values = {f"call{n}": f"max(x - {80 + n / count * 40}, 0)" for n in range(count)}
     return _CALL | {"payoff": pays("european", value=values)}
@@ -50,6 +56,7 @@ _SIZES: dict[str, tuple[str, int, Callable[[int], Spec]]] = {
     "outputs": ("estimate", 20, _outputs),
     "table rows": ("estimate", 2000, _table),
     "kinds of jump": ("estimate", 10, _jumps),
+    "events on a path": ("estimate", 10_000, _events),
 }
 
 

@@ -37,6 +37,8 @@ def _forecast(batch: Callable[[int], float], right: float, eps: float, batches: 
 
 
 def _line(job: str, theirs: float, ours: float, least: int) -> Line:
+    if theirs == math.inf:
+        return Line(job, "Its bias is over that accuracy with each step that was tried")
     measured = f"{ratio(theirs, ours)} ({ours:.2g} against {theirs:.2g} s)"
     return Line(job, measured, f"≥ {least}×", theirs >= least * ours)
 
@@ -51,7 +53,7 @@ def _pyfeng() -> Iterator[Line]:
     ours = _ours("speed/heston_long.yaml")
     for name, kind, steps in (
         ("QE", pyfeng.HestonMcAndersen2008, (1 / 4, 1 / 8)),
-        ("Poisson time steps", pyfeng.HestonMcChoiKwok2023PoisTd, (1 / 2, 1 / 4)),
+        ("Poisson time steps", pyfeng.HestonMcChoiKwok2023PoisTd, (1 / 2, 1 / 4, 1 / 8)),
     ):
         tried = (partial(price, kind, step) for step in steps)
         theirs = min(_forecast(batch, 13.08467, 0.03, 200) for batch in tried)

@@ -1,8 +1,10 @@
 """The Python API among threads, processes and other libraries' objects."""
 
+import gc
 import pickle
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import matplotlib as mpl
 import numpy as np
@@ -11,6 +13,7 @@ import pytest
 
 import mlmc_cli
 from benchmarks.fields.base import custom, gbm, pays
+from mlmc_cli.analysis.survey import Survey
 from mlmc_cli.errors import SpecError
 from mlmc_cli.sampling import store
 
@@ -78,3 +81,33 @@ def test_a_long_sweep_keeps_its_own_samples(tmp_path, monkeypatch):
 def test_check_names_the_method_that_it_used(mlmc):
     spec = "sde: brownian\npayoff: {type: european, value: x}\nexpect: {value: 0}\n"
     assert "sampling sobol" in mlmc("check spec.yaml --no-plot", spec).out
+
+
+def test_a_sweep_lists_its_store_as_often_for_many_points_as_for_few(tmp_path, monkeypatch):
+    listed, glob = [], Path.glob
+    monkeypatch.setattr(Path, "glob", lambda path, *rest: listed.append(path) or glob(path, *rest))
+    for count in 2, 20:
+        spec = CALL | {"sweep": {"payoff.strike": list(range(90, 90 + count))}}
+        mlmc_cli.load(spec, store=tmp_path / str(count)).sweep(0.1)
+    few, many = (sum(path.is_relative_to(tmp_path / n) for path in listed) for n in ("2", "20"))
+    assert few == many > 0
+
+
+def test_the_points_of_a_sweep_do_not_keep_their_trial_paths():
+    sde = custom({"y": 1}, {"y": "y - y^3"}, {"y": 0.7})
+    spec = {
+        "sde": sde,
+        "payoff": pays("european", value="y"),
+        "sweep": {"sde.state.y": [*range(6)]},
+    }
+    experiment = mlmc_cli.load(spec, workers=1)
+    experiment.sweep(0.1)
+    gc.collect()
+    assert 1 <= sum(type(each) is Survey for each in gc.get_objects()) <= 2
+
+
+def test_equal_samples_claim_only_what_is_known():
+    spec = CALL | {"payoff": pays("digital", set="x > 1e4"), "importance": "off"}
+    (warning,) = mlmc_cli.load(spec).estimate(0.01).warnings
+    assert "Every sample had the same payoff" in warning
+    assert "allows for four such outcomes" in warning
