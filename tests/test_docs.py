@@ -58,3 +58,19 @@ def test_links_lead_somewhere():
     for page in [*PAGES, ROOT / "results" / "README.md"]:
         for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_every_source_file_that_a_page_names_exists():
+    sources = [
+        path.as_posix()
+        for folder in ("mlmc_cli", "benchmarks", "tests", "docs", "experiments")
+        for path in (ROOT / folder).rglob("*.py")
+    ]
+    pages = (ROOT / "docs").glob("*.md")
+    named = {
+        name
+        for page in pages
+        for name in re.findall(r"`(\w+/[\w/]+\.py)`", page.read_text("utf-8"))
+    }
+    assert named
+    assert [name for name in named if not any(path.endswith(name) for path in sources)] == []

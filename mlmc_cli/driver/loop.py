@@ -13,7 +13,7 @@ counted and never timed, so a run can be replayed.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class Run(Generic[H_co]):
     abandoned: float = 0.0  # the work on hierarchies that were given up
     audit_work: float = 0.0
     tolerances: Array | None = None  # for each output, where they differ
-    possible: tuple[Any, Any] | None = None  # the same for the bounds
+    possible: tuple[Any, Any] | None = None  # the bounds of each output, where they differ
 
     @property
     def hierarchy(self) -> H_co:
@@ -56,6 +56,15 @@ class Run(Generic[H_co]):
     @property
     def values(self) -> Array:
         return self.assessment.means.sum(axis=0)
+
+
+class _Task(NamedTuple):
+    """What stays the same while samples are added."""
+
+    goal: Goal
+    found: Sequence[Requirement]  # by the audit
+    purpose: str  # which names the random streams
+    later_work: float
 
 
 def drive(
@@ -72,7 +81,7 @@ def drive(
         left = goal._replace(budget=goal.budget and max(goal.budget - spent_in_all, 1))
         while True:
             found = audit.requirements(own.hierarchy) if audit else []
-            tallies = _settled(own, tallies, left, found, purpose, later_work)
+            tallies = _settled(own, tallies, _Task(left, found, purpose, later_work))
             run = replace(concluded(own, tallies, left, found), abandoned=spent)
             if not audit:
                 return run
@@ -91,16 +100,10 @@ def _opinion(source: AnySource, goal: Goal) -> tuple[Assessment, float]:
     return run.assessment, run.assessment.spent + run.abandoned
 
 
-def _settled(
-    source: AnySource,
-    tallies: list[Tally],
-    goal: Goal,
-    found: Sequence[Requirement],
-    purpose: str,
-    later_work: float,
-) -> list[Tally]:
+def _settled(source: AnySource, tallies: list[Tally], task: _Task) -> list[Tally]:
     """The tallies at the goal, with more samples wherever a few weights carry a variance."""
-    tallies = _adapted(source, tallies, goal, found, purpose, later_work)
+    goal, purpose = task.goal, task.purpose
+    tallies = _adapted(source, tallies, task)
     for _ in range(0 if goal.budget else _MOST_QUADRUPLINGS):
         if (level := source.hierarchy.undersampled_level(tallies)) is None:
             break
@@ -109,20 +112,13 @@ def _settled(
         if wanted @ state.efforts > source.hierarchy.limits.max_work / 2:
             break
         tallies = topped_up(source, tallies, wanted, purpose, goal, eps)
-        tallies = _adapted(source, tallies, goal, found, purpose, later_work)
+        tallies = _adapted(source, tallies, task)
     return tallies
 
 
-def _adapted(
-    source: AnySource,
-    tallies: list[Tally],
-    goal: Goal,
-    found: Sequence[Requirement],
-    purpose: str,
-    later_work: float,
-) -> list[Tally]:
+def _adapted(source: AnySource, tallies: list[Tally], task: _Task) -> list[Tally]:
     """The tallies, once they have reached the goal or can get no nearer to it."""
-    hierarchy = source.hierarchy
+    hierarchy, (goal, found, purpose, later_work) = source.hierarchy, task
     state, eps = _assessed(source, tallies, goal)
     requirements = [*hierarchy.requirements(eps), *found]
     required = np.array(with_requirements(source, list(state.counts), requirements))

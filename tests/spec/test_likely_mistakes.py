@@ -26,6 +26,7 @@ GBM = "sde: {model: gbm, x0: 100, sigma: 0.2}\n"
         ),
         (GBM + "payoff: {type: european, value: max(x)}", "", ["final value", "highest"]),
         (GBM + "payoff: {type: european, value: mean(x) - 3}", "", ["final value", "integral"]),
+        (GBM + "payoff: {type: european, value: (x - mean(x))^2}", "", ["statistics"]),
         (GBM + "payoff: {type: digital, set: min(x) < 90}", "", ["final value", "lowest"]),
         (GBM + "payoff: {type: european, value: 'max(x - 1,000, 0)'}", "", ["comma"]),
         (
