@@ -96,6 +96,7 @@ SELECTION |= dict.fromkeys(
         *("law of a passage", "a small spread on a large mean"),
         *("a far quantile", "a settled oscillator", "rate curve", "surface", "fan"),
         *("merton", "bates", "merton by rate", "crowd", "ruin", "self exciting", "halving"),
+        *("bates by the size of jumps", "bates' mean"),
     ],
     4,
 )

@@ -43,12 +43,12 @@ def merton(spot: float = 96, rate: float = 1.3) -> float:
     )
 
 
-def bates() -> float:
+def bates(sd: float = 0.25) -> float:
     """Given the jumps, it is Heston's call from another start."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(12)
 
     def given(n: int) -> float:
-        starts = 96 * np.exp(-1.3 * GROWTH * T - 0.2 * n + 0.25 * sqrt(n) * nodes)
+        starts = 96 * np.exp(-1.3 * expm1(sd**2 / 2 - 0.2) * T - 0.2 * n + sd * sqrt(n) * nodes)
         calls = (heston_call(s, 101, T, 0, **VARIANCE) for s in starts)
         return weights @ list(calls) / weights.sum()
 
@@ -81,7 +81,17 @@ add(
     payoff=CALL,
     derivative="parameters.lam",
 )
-add("bates", 0.02, bates, sde={"model": "bates", "s0": 96, **VARIANCE, **CRASHES}, payoff=CALL)
+BATES = {"model": "bates", "s0": 96, **VARIANCE, **CRASHES}
+add("bates", 0.02, bates, sde=BATES, payoff=CALL)
+add(
+    "bates by the size of jumps",
+    0.05,
+    lambda: (bates(0.255) - bates(0.245)) / 0.01,
+    sde=BATES,
+    payoff=CALL,
+    derivative="sde.jump_sd",
+)
+add("bates' mean", 0.05, lambda: 96, sde=BATES, payoff=pays("european", value="s"))
 add(
     "merton's average",
     0.05,

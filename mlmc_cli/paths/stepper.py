@@ -21,6 +21,7 @@ from mlmc_cli.engine.symbolic import (
 )
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.problems.sde import Point
+from mlmc_cli.problems.traits import RandomStart
 
 STEP = Argument("h")  # the fine step
 
@@ -64,8 +65,7 @@ class Stepper:
         stage = Stage("start")
         values = self.origin
         if random := self.sde.random_start:
-            draws = {each: stage.normal() for each in random.normals}
-            draws |= {each: stage.uniform() for each in random.uniforms}
+            draws = self.start_draws(stage, random)
             drawn = {x: stage.let(value.xreplace(draws)) for x, value in random.values.items()}
             values = [drawn.get(x, fixed) for x, fixed in zip(self.sde.state, values, strict=True)]
         for state in self.fine + self.coarse:
@@ -73,6 +73,11 @@ class Stepper:
         if self.setup.problem.needs_phase:
             stage.update([PHASE], [stage.uniform()])
         return stage
+
+    def start_draws(self, stage: Stage, random: RandomStart) -> dict[Expr, Expr]:
+        """What stands for each of a random start's normals and uniforms."""
+        draws: dict[Expr, Expr] = {each: stage.normal() for each in random.normals}
+        return draws | {each: stage.uniform() for each in random.uniforms}
 
     def before_step(self, point: Point, h: Expr) -> Point:
         """The point as the coefficients of a step that long see it."""

@@ -47,10 +47,10 @@ def with_jumps_at_the_start(problem: Problem) -> Problem | None:
     count = sympy.Add(
         *(Less(uniform, Parameter(f"beyond{n:03}", float(p))) for n, p in enumerate(beyond))
     )
-    sizes = parameter("jump_mean", jumps.mean) * count
-    sizes += parameter("jump_sd", jumps.sd) * sympy.sqrt(count) * normal
+    sd = parameter("jump_sd", jumps.sd)
+    sizes = parameter("jump_mean", jumps.mean) * count + sd * sympy.sqrt(count) * normal
     start = parameter("before_jumps", sde.at_start(jumps.price)) * Exp(sizes)
-    random = RandomStart({jumps.price: start}, [normal], [uniform])
+    random = RandomStart({jumps.price: start}, [normal], [uniform], sd**2 * count)
     return replace(problem, sde=replace(sde, jumps=(), lognormal_jumps=None, random_start=random))
 
 

@@ -27,6 +27,7 @@ from mlmc_cli.engine.symbolic import (
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.stepper import STEP, Course, Increments, Stepper
 from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.traits import RandomStart
 from mlmc_cli.schemes.square_root_law import next_variance, price_growth
 
 
@@ -45,8 +46,19 @@ class VarianceStepper(Stepper):
 
     def start(self) -> Stage:
         stage = super().start()
-        stage.update(self._undrawn + self._growth, [ZERO] * 2 * len(self._undrawn))
+        unset = [each for each in self._undrawn + self._growth if each not in stage.updates]
+        stage.update(unset, [ZERO] * len(unset))
         return stage
+
+    def start_draws(self, stage: Stage, random: RandomStart) -> dict[Expr, Expr]:
+        """The sizes of a price's jumps stay undrawn too, so that a closed form integrates them."""
+        if random.log_variance is None:
+            return super().start_draws(stage, random)
+        draws = super().start_draws(stage, random._replace(normals=[]))
+        variance = stage.let(random.log_variance.xreplace(draws))
+        stage.update(self._undrawn, [variance] * len(self._undrawn))
+        stage.update(self._growth, [variance / 2] * len(self._growth))
+        return draws | dict.fromkeys(random.normals, ZERO)
 
     def advance(
         self, stage: Stage, increments: Increments | None = None, time: Expr = TIME
