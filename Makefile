@@ -45,9 +45,10 @@ calibration: $(VENV)/.installed ## Measure the error bars against known answers
 	$(BIN)/python -m benchmarks.trials specs/equations specs/speed specs/contracts specs/derivatives --seeds 20
 	$(BIN)/python -m benchmarks.trials exits --seeds 50
 	$(BIN)/python -m benchmarks.trials rare jumps --seeds 42
+	$(BIN)/python -m benchmarks.trials hidden --seeds 20
 	$(BIN)/python -m benchmarks.trials specs/evidence specs/rare specs/walls specs/statistics specs/jumps --seeds 10
 	$(BIN)/python -m benchmarks.samplers
-	$(BIN)/python -m benchmarks.hunt --seed 31
+	$(BIN)/python -m benchmarks.hunt --seed 32
 
 floors: ## Run the tests with the oldest libraries that pyproject.toml allows
 	$(PYTHON) -m venv $(VENV)/floors

@@ -162,3 +162,12 @@ def test_a_second_opinion_does_not_chase_rounding():
     spec = {"sde": sde, "payoff": mean_of("6e-11*y"), "horizon": 1.13, "derivative": "sde.state.y"}
     for seed in range(8):
         assert_estimates(spec, 6e-11 * math.exp(-1.06 * 1.13), 3.5e-13, seed=seed)
+
+
+def test_a_search_that_cannot_cover_all_dates_says_so():
+    spec = PROBLEMS["a breach on any date"].spec
+    payoff = spec["payoff"] | {"dates": 60}
+    spec = spec | {"payoff": payoff, "horizon": 30, "estimate": {"budget": 2e8}}
+    result = mlmc_cli.load(spec).estimate()
+    assert not result.converged
+    assert "still finding" in result.warnings[0]

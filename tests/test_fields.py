@@ -85,6 +85,7 @@ SELECTION |= dict.fromkeys(
     ],
     3,
 )
+SELECTION |= {n: 2 for n, each in PROBLEMS.items() if each.group == "hidden"}
 SELECTION |= {"by the place of a jump": 6, "by the time of a change": 3}
 SELECTION |= {n: 3 for n, each in PROBLEMS.items() if each.group in ("specs/rare", "specs/walls")}
 SELECTION |= dict.fromkeys(

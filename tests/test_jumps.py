@@ -64,3 +64,25 @@ def test_a_drift_of_zero_stands_for_every_component():
     spec = {"sde": sde, "horizon": 0.7, "payoff": {"type": "european", "value": "b"}}
     row = mlmc_cli.load(spec, workers=1).estimate(0.02).table.iloc[0]
     assert abs(row.value - 10 * (1 - np.exp(-1.3 * 0.7))) < 4 * row.standard_error
+
+
+def test_a_rate_of_minus_zero_is_no_negative_rate():
+    sde = counts({"n": 4}, jump("rate", "2*n*(n - 1)", n="n - 2"))
+    spec = {"sde": sde, "horizon": 0.7, "payoff": mean_of("n < 0.5")}
+    assert_estimates(spec, 1 - (24 * np.exp(-2.8) - 4 * np.exp(-16.8)) / 20, 0.01, backend="numpy")
+
+
+@pytest.mark.parametrize(("update", "converges"), [("1000*y", True), ("y + 1e12", False)])
+def test_a_jump_beyond_any_samples_stops_a_run_only_if_it_matters(update, converges):
+    sde = scalar(1, 0, 0.1, jumps=[jump("rate", 1e-12, y=update)])
+    spec = {"sde": sde, "horizon": 0.7, "payoff": mean_of("y")}
+    result = mlmc_cli.load(spec, backend="numpy").estimate(0.01)
+    assert result.converged == converges
+    assert converges or "very rare outcomes" in result.warnings[0]
+
+
+def test_a_large_payoff_that_no_sample_can_meet_is_named():
+    queue = counts({"n": 1}, jump("rate", "n", n="n + 1"), jump("rate", "2*n", n="n - 1"))
+    payoff = {"type": "feynman_kac", "domain": "0 < n < 40", "source": "n", "boundary": "1e9*n"}
+    result = mlmc_cli.load({"sde": queue, "horizon": "inf", "payoff": payoff}).estimate(0.2)
+    assert "no sample came near" in result.warnings[0]

@@ -22,8 +22,9 @@ from mlmc_cli.analysis.survey import Survey, survey_of
 from mlmc_cli.analysis.table_ranges import range_warnings
 from mlmc_cli.analysis.tails import Tail, heavy_tail
 from mlmc_cli.analysis.time_scales import TimeScale, shortest_time_scale
-from mlmc_cli.engine.symbolic import ZERO, Cell, gradient
+from mlmc_cli.engine.symbolic import ZERO, Cell, Expr, gradient, variables
 from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.reactions import activity, network_of
 from mlmc_cli.problems.shapes.base import Smoothness
 from mlmc_cli.problems.traits import Roughness
 
@@ -110,6 +111,22 @@ class Analysis:
     @cached_property
     def tail(self) -> Tail | None:
         return heavy_tail(self.problem)
+
+    @cached_property
+    def jump_counts(self) -> NDArray[np.float64]:
+        """About how many jumps of each kind a path has, or 0 for a kind without a rate."""
+        sde, horizon = self.problem.sde, self.problem.horizon
+        if horizon < math.inf and network_of(sde):
+            return activity(sde, horizon).events
+
+        def count(rate: Expr) -> float:
+            if horizon < math.inf and not variables(rate):
+                return sde.at_start(rate) * horizon
+            survey = self._survey
+            duration = horizon if horizon < math.inf else survey.times[-1]
+            return float(np.nan_to_num(survey.values(rate)).mean() * duration)
+
+        return np.array([0.0 if jump.rate is None else count(jump.rate) for jump in sde.jumps])
 
     @cached_property
     def plainly_stable(self) -> bool:

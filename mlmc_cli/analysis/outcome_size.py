@@ -5,10 +5,12 @@ import numpy as np
 from mlmc_cli.analysis.steepness import lines_through
 from mlmc_cli.analysis.survey import Survey
 from mlmc_cli.engine.symbolic import ONE, TIME, ZERO, Condition, Expr, Extremum, evaluate
+from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import Point
 
 _MOST_CONDITIONS = 32
 _STEPS_TO_LEAVE = 10  # of level 0
+_MOST_COMPONENTS, _DISTANCES = 4, np.geomspace(1e-6, 1e6, 512)  # in units of the start
 
 
 def outcome_size(survey: Survey, h0: float) -> float:
@@ -28,7 +30,21 @@ def outcome_size(survey: Survey, h0: float) -> float:
     time = survey.times[going].max(initial=min(_STEPS_TO_LEAVE * h0, problem.horizon))
     lines[TIME] = time * np.linspace(0, 1, 256)
     at_the_end = _range([problem.functional.payout, rule.terminal], lines)
+    at_the_end = max(at_the_end, _range([problem.functional.payout], _exits(problem, time)))
     return at_the_end + time * _range([rule.source, ZERO], lines)
+
+
+def _exits(problem: Problem, time: float) -> Point:
+    """Where straight lines from the start leave the domain, however far away that is."""
+    sde, rule = problem.sde, problem.functional.stopping
+    assert rule
+    start, found = np.array(list(sde.start.values())), []
+    for direction in np.eye(len(start))[:_MOST_COMPONENTS] * np.where(start, start, 1):
+        for distances in _DISTANCES, -_DISTANCES:
+            line = start[:, None] + direction[:, None] * distances
+            inside = evaluate(rule.domain, sde.point(list(line), np.float64(time))) + 0 * distances
+            found += list(line.T[inside <= 0][:1])
+    return sde.point(list(np.array(found or [start]).T), np.float64(time))
 
 
 def _range(expressions: list[Expr], lines: Point) -> float:

@@ -6,11 +6,18 @@ import numpy as np
 
 from mlmc_cli.analysis.survey import walked
 from mlmc_cli.driver.moments import Array
-from mlmc_cli.engine.symbolic import ZERO, parameter
+from mlmc_cli.engine.kernel import Backend
+from mlmc_cli.engine.symbolic import ZERO, evaluate, parameter
+from mlmc_cli.observers.events import EventSimulation
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.problems.jumps import with_higher_rates
 from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.sde import Sde
 
 _STRENGTHS = 3.0, 12.0, 48.0  # standard deviations of the noise, in each time of reaction
 _MOST_MOTIONS, _STEPS = 3, 128
+_MOST_KINDS, _PATHS = 8, 16
+_APART = 4.0  # standard deviations: the run's own paths reach anything nearer
 
 
 def pushed_starts(problem: Problem) -> list[Array]:
@@ -38,6 +45,40 @@ def pushed_starts(problem: Problem) -> list[Array]:
                     )
                 reached += [end] if np.isfinite(end).all() else []
             found += _distinct(reached, problem)
+    return found
+
+
+def jumped_starts(setup: Setup, backend: Backend) -> list[Array]:
+    """For the rarest kinds of jump, where a path may end if that kind comes far more often.
+
+    The jumps are the model's own, so they keep counts whole, and conserve what it conserves.
+    """
+    problem, sde = setup.problem, setup.problem.sde
+
+    def ends(own: Sde) -> Array:
+        simulation = EventSimulation(replace(setup, problem=replace(problem, sde=own)), 0)
+        run = simulation.witnesses(backend, range(len(sde.state)))
+        return run(backend.stream(np.random.SeedSequence(0), False), _PATHS)
+
+    if all(jump.rate is None for jump in sde.jumps):
+        return []
+    found = []
+    with np.errstate(all="ignore"):
+        usual = ends(sde)
+        centre, spread = np.median(usual, axis=1), usual.std(axis=1)
+        point = sde.point(list(usual), np.float64(problem.horizon))
+        rates = {
+            number: float(np.abs(evaluate(jump.rate, point)).mean())
+            for number, jump in enumerate(sde.jumps)
+            if jump.rate is not None
+        }
+        for number in sorted(rates, key=rates.__getitem__)[:_MOST_KINDS]:
+            factors = [1e30 if n == number else 1 for n in range(len(sde.jumps))]
+            added = 2 * rates[number] + 3 / problem.horizon  # thrice as often, and a few times more
+            pushed = ends(with_higher_rates(sde, factors, added))
+            distances = (np.abs(pushed.T - centre) / (spread + 1e-100)).max(axis=1)
+            furthest = int(np.where(np.isfinite(distances), distances, 0).argmax())
+            found += [pushed[:, furthest]] if _APART < distances[furthest] < np.inf else []
     return found
 
 

@@ -13,6 +13,7 @@ from mlmc_cli.analysis.requirements import faithful_steps, resolved_time, seen_t
 from mlmc_cli.choice.choosing import choose, recast_for
 from mlmc_cli.choice.levels import SdeLevels
 from mlmc_cli.choice.method import Method
+from mlmc_cli.choice.probe import Probe, RareOutcome, seen_outcomes, unmet_warnings
 from mlmc_cli.choice.rare import with_shifts
 from mlmc_cli.choice.trust import inside_theory
 from mlmc_cli.derivatives.stencil import (
@@ -35,7 +36,7 @@ from mlmc_cli.statistics.linearised import Trial
 _MOST_FIRST_STEPS = 1 << 14  # on level 0: paths that still overflow show an explosion
 _STEPS_OF_CHAOS = 512  # with fewer, paths that part may only have met an unresolved feature
 _MOST_WITNESSES = 16  # components
-_FEWEST_WEIGHTS = 4  # samples that a weighted variance rests on
+_FEWEST_WEIGHTS, _WANTED_WEIGHTS = 4, 32  # samples that a weighted variance rests on
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,7 @@ class Case(SdeLevels[S_co]):
     """The levels, with what a run must see of them and where it may start again. See `Case.of`."""
 
     builder = "mlmc_cli.choice.case:Case.described"
+    rare_outcomes: tuple[RareOutcome, ...] = ()  # that the audit's probe has found
 
     @staticmethod
     def of(spec: S, analysis: Analysis | None = None) -> "Case[S]":
@@ -113,7 +115,8 @@ class Case(SdeLevels[S_co]):
             if self.method.shifts or self.method.trials
             else seen_tail(self.method.analysis, eps * unit)
         )
-        return [tail, *self._required_levels] if tail else self._required_levels
+        probed = seen_outcomes(self.rare_outcomes, eps, 1 if self.exact else 2)
+        return [each for each in (tail, probed, *self._required_levels) if each]
 
     def unseen_size(self, few_events: bool) -> float:
         if self.method.shifts:
@@ -194,10 +197,19 @@ class Case(SdeLevels[S_co]):
 
     def for_rare_events(self, search: Search) -> tuple[Self | None, float]:
         fixed = self.problem.known_value is not None or self.alone
-        if self.spec.importance == "off" or self.method.shifts or fixed:
+        if self.method.shifts or fixed:
             return None, 0.0
-        method, work = with_shifts(self.method, search, self.spec.seed, self._trusted)
-        return replace(self, method=method) if method else None, work
+        method, work = None, 0.0
+        if self.spec.importance != "off":
+            method, work = with_shifts(self.method, search, self.spec.seed, self._trusted)
+        probe = Probe(self.problem, self.method, search, self.spec.seed)
+        # A shift has met the rare outcomes already, and a known theory has none in hiding.
+        outcomes = probe.missed_outcomes(plain=not method and not self._trusted)
+        better = replace(self, method=method or self.method, rare_outcomes=outcomes)
+        return better if method or outcomes else None, work + probe.work
+
+    def notes(self, tallies: Sequence[Tally]) -> list[str]:
+        return [] if self._trusted else unmet_warnings(self.method, tallies[0])
 
     def objection(self, tallies: Sequence[Tally]) -> str:
         if not (shifts := self.method.shifts):
@@ -207,16 +219,20 @@ class Case(SdeLevels[S_co]):
                 "the search for rare paths was still finding more of them when it ended, so the "
                 "value may lack a part. Shorten the horizon, or ask for one event at a time."
             )
-        if self.undersampled_level(tallies) is not None:
+        if _level_with_few_weights(tallies, _FEWEST_WEIGHTS) is not None:
             return "a few weighted paths carry the whole error bar. Choose a smaller eps."
         return ""
 
     def undersampled_level(self, tallies: Sequence[Tally]) -> int | None:
-        moments = [tally.moments["correction"] for tally in tallies]
-        level = int(np.argmax([each.variance.max() / each.count for each in moments]))
-        kurtosis = moments[level].kurtosis[moments[level].variance.argmax()]
-        thin = self.method.shifts and moments[level].count < _FEWEST_WEIGHTS * kurtosis
-        return level if thin else None
+        return _level_with_few_weights(tallies, _WANTED_WEIGHTS) if self.method.shifts else None
+
+
+def _level_with_few_weights(tallies: Sequence[Tally], least: int) -> int | None:
+    """The level with most of the error, if its variance rests on fewer samples than that."""
+    moments = [tally.moments["correction"] for tally in tallies]
+    level = int(np.argmax([each.variance.max() / each.count for each in moments]))
+    kurtosis = moments[level].kurtosis[moments[level].variance.argmax()]
+    return level if moments[level].count < least * kurtosis else None
 
 
 def _chosen(spec: Statement, analysis: Analysis, shortcuts: bool) -> tuple[Problem, Method]:

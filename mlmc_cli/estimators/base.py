@@ -25,6 +25,7 @@ class Estimator(Entry):
     shortcut: ClassVar[bool] = False  # `auto` takes it only where the answer alone is wanted
     pays_outcomes: ClassVar[bool] = False  # a sample is what one path pays, and no mean of that
     takes_jumps: ClassVar[bool] = False
+    slowness: ClassVar[float] = 1  # the time of one of its random numbers, against a kernel's
     fewest_steps: ClassVar[int] = 2  # on level 0, where the spec gives no h0
 
     def serves(self, problem: Problem) -> bool:

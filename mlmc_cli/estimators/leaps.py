@@ -29,6 +29,7 @@ class Leaps(Estimator):
     handles = (Functional,)
     scope = "jumps alone that add fixed amounts, under a payoff on the state at fixed times"
     preference = 29
+    slowness = 8  # NumPy draws the Poisson numbers
     shortcut = pays_outcomes = takes_jumps = True
 
     def serves(self, problem: Problem) -> bool:
@@ -40,7 +41,7 @@ class Leaps(Estimator):
 
     def suits(self, setup: Setup) -> bool:
         sde = setup.problem.sde
-        events = activity(sde, setup.problem.horizon).events
+        events = activity(sde, setup.problem.horizon).events.sum()
         return events > _EVENTS_PER_LEAP * len(sde.jumps) * setup.steps(0) > 0 and events < math.inf
 
     def first_steps(self, problem: Problem, usual: int) -> int:

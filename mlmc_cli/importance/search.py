@@ -4,8 +4,9 @@ With z the numbers that decide a path, a region matters by the integral of |P �
 where c is the usual payoff. Rays from the origin show where that is large. Shifts start from the
 best points of the rays, and each moves to the weighted mean of its own samples, as in the
 cross-entropy method. Their weights are against all shifts together, so no two of them take the same
-region. Points of the rays that the mixture still covers badly then start further shifts. Cappé,
-Douc, Guillin, Marin and Robert, Statistics and Computing 18 (2008).
+region. Points of the rays that the mixture still covers badly then start further shifts, and so do
+the shifts themselves when moved to other times. Cappé, Douc, Guillin, Marin and Robert, Statistics
+and Computing 18 (2008).
 """
 
 import math
@@ -20,18 +21,30 @@ from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.engine.guide import Guide
 from mlmc_cli.engine.kernel import Backend, Channel
 from mlmc_cli.importance.given import GivenBackend, GivenStream
+from mlmc_cli.importance.rays import STRONGER, along_rays, at_other_times
+from mlmc_cli.importance.regions import (
+    NEW_SHIFTS,
+    RARE,
+    apart,
+    count_far,
+    distinct,
+    moved,
+    standing_out,
+)
 from mlmc_cli.importance.shifts import Shifts, drifts_of, log_density_ratio
 from mlmc_cli.paths.simulation import Simulation
 
-_RAY_POINTS, _RADII = 4096, (1.5, 36.0)
-_RARE = 2.5  # standard deviations: ordinary samples find anything nearer
-_PER_SHIFT, _ITERATIONS = 256, 7
-_NEW_SHIFTS, _ROUNDS = 12, 4
+_RAY_POINTS, _PER_SHIFT, _ITERATIONS, _ROUNDS = 4096, 256, 7, 4
 _UNSHIFTED = 1 / 8  # of the samples, which bounds every weight by 8
 _WORTH_IT = 4.0  # times less variance
 _BADLY_COVERED = 300.0  # a sample that is this many times the mean size
 _FEWEST_SEEN = 3
 _NEGLIGIBLE = 0.03  # of eps
+_MET = 0.1  # of a shift's samples
+_MOST_MOVED = 3  # shifts that are tried at other times
+# A ray seldom meets a region at its best point, and many times may add much where each adds little.
+# So the scores of such points may lie this far below what matters.
+_OFF_THE_BEST, _MANY_TIMES = 20.0, 6.0
 
 
 class _Trial(NamedTuple):
@@ -40,6 +53,11 @@ class _Trial(NamedTuple):
     numbers: Array
     sizes: Array
     values: Array
+
+    @property
+    def scores(self) -> Array:
+        """log(|P − c|·φ(z)), up to a constant."""
+        return self.sizes - (self.numbers**2).sum(axis=0) / 2
 
 
 class NoiseSearch:
@@ -78,26 +96,8 @@ class NoiseSearch:
         values = np.nan_to_num(self._paid(numbers) - self._centre, nan=0, posinf=0, neginf=0)
         return _Trial(numbers, np.log(np.abs(values).max(axis=0)), values)
 
-    def _rays(self) -> _Trial:
-        """Points along pushes of one channel for a stretch of time, and along mixed directions."""
-        guide, generator = self._guide, self._generator
-        count = int(np.clip(self._most_work / 8 / self._effort, 128, _RAY_POINTS))
-        sums = np.zeros((guide.normal_rows, count))
-        lanes = [guide.lanes[channel] for channel in self._channels]
-        alone = generator.integers(-len(lanes), len(lanes), count)  # negative for all channels
-        first, length = generator.random((2, count))
-        length = np.where(generator.random(count) < 0.3, 1.0, length**2)
-        first = np.where(generator.random(count) < 0.3, 1 - length, first * (1 - length))
-        common = generator.standard_normal(count) * (generator.random(count) < 0.5)
-        for number, lane in enumerate(lanes):
-            ends = lane.times[:, None]
-            overlap = np.diff(np.clip(ends, first, first + length), axis=0)
-            strength = np.where(alone < 0, 3 * common + generator.standard_normal(count), 0)
-            strength += (alone == number) * generator.choice([-1, 1], count)
-            sums[lane.rows] = overlap * strength * math.sqrt(lane.draws)
-        numbers = np.linalg.solve(guide.matrix, sums)
-        radii = _RADII[0] * (_RADII[1] / _RADII[0]) ** (generator.random(count) ** 1.5)
-        return self._tried(np.nan_to_num(numbers * radii / np.linalg.norm(numbers, axis=0)))
+    def _huge(self, trial: _Trial) -> NDArray[np.bool_]:
+        return trial.sizes > np.log(_BADLY_COVERED * self._spread)
 
     def _around(self, means: Array, each: int) -> _Trial:
         noise = self._generator.standard_normal((len(means), each * means.shape[1]))
@@ -109,37 +109,46 @@ class NoiseSearch:
             count, trial = means.shape[1], self._around(means, each * (1 + iteration // 5))
             logs = trial.sizes - log_density_ratio(trial.numbers, means, np.ones(count))
             logs, numbers = logs.reshape(count, -1), trial.numbers.reshape(len(means), count, -1)
+            # A shift that has met huge outcomes keeps to them, or it would slide to the usual ones.
+            huge = self._huge(trial).reshape(count, -1)
+            logs[(huge.mean(axis=1, keepdims=True) > _MET) & ~huge] = -np.inf
             masses = np.logaddexp.reduce(logs, axis=1) - math.log(logs.shape[1])
             for k in np.flatnonzero(np.isfinite(masses)):
-                means[:, k] = _moved(means[:, k], numbers[:, k], logs[k]) * self._free[:, 0]
+                means[:, k] = moved(means[:, k], numbers[:, k], logs[k]) * self._free[:, 0]
             if iteration >= 2:
-                means, masses = _distinct(means, masses)
+                means, masses = distinct(means, masses)
         return means, masses
 
     def shifts(self, goal: Search) -> Shifts | None:
         """The mixture, if it saves work or shows a part of the mean that samples would miss."""
         with np.errstate(all="ignore"):
-            rays = self._rays()
-            radii = np.linalg.norm(rays.numbers, axis=0)
-            scores = rays.sizes - radii**2 / 2
+            count = int(np.clip(self._most_work / 8 / self._effort, 128, _RAY_POINTS))
+            rays = self._tried(along_rays(self._guide, self._channels, count, self._generator))
+            radii, scores = np.linalg.norm(rays.numbers, axis=0), rays.scores
             eps = max(goal.eps, goal.rtol * np.abs(self._centre).max(), 1e-300)
             # Where the variance lies beyond the ordinary samples, its integrand is large there.
-            far = (rays.sizes + scores)[radii > _RARE].max(initial=-np.inf)
-            rare = (radii > _RARE) & (scores > math.log(_NEGLIGIBLE * eps))
-            hidden = rare & (rays.sizes > np.log(_BADLY_COVERED * self._spread))
-            heavy = far > 2 * np.log(self._spread) + 1
-            if not rare.any() or not (heavy or _stands_out(hidden, radii, scores)):
-                return None
-            return self._mixture(rays, scores, goal)
+            far = (rays.sizes + scores)[radii > RARE].max(initial=-np.inf)
+            least = math.log(_NEGLIGIBLE * eps)
+            heavy = far > 2 * np.log(self._spread) + 1 and (scores[radii > RARE] > least).any()
+            hidden = (radii > RARE) & self._huge(rays) & (scores > least - _OFF_THE_BEST)
+            first = standing_out(hidden, radii, scores)
+            return self._mixture(rays, first, goal) if heavy or first else None
 
-    def _mixture(self, rays: _Trial, scores: Array, goal: Search) -> Shifts | None:
-        affordable = self._most_work / self._effort / (2 * _NEW_SHIFTS * _ITERATIONS)
+    def _mixture(self, rays: _Trial, first: list[int], goal: Search) -> Shifts | None:
+        """The best of the `first` points start shifts, however poor their scores are."""
+        affordable = self._most_work / self._effort / (2 * NEW_SHIFTS * _ITERATIONS)
         each = int(np.clip(affordable, 64, _PER_SHIFT))
         means, masses = np.zeros((len(self._free), 0)), np.zeros(0)
-        untried, complete = np.isfinite(scores), False
+        untried, complete, first_moved = np.isfinite(rays.scores), False, len(rays.sizes)
+        # Further out, since the best point may have met its outcome by the luck of other noise.
+        further = rays.numbers[:, first[:_MOST_MOVED]] * STRONGER[-1]
         for _ in range(_ROUNDS):
-            starts = _apart(rays.numbers, np.where(untried, scores, -np.inf))
-            means, masses = self._climbed(np.hstack([means, rays.numbers[:, starts]]), each)
+            starts = apart(rays.numbers, np.where(untried, rays.scores, -np.inf))
+            known = count_far(means, masses)
+            means, masses = self._climbed(
+                np.hstack([means, rays.numbers[:, starts], further]), each
+            )
+            further = further[:, :0]
             if not np.isfinite(total := np.logaddexp.reduce(masses)):
                 return None
             eps = max(goal.eps, goal.rtol * max(math.exp(total), np.abs(self._centre).max()))
@@ -149,20 +158,26 @@ class NoiseSearch:
                 return None
             shares = (1 - _UNSHIFTED) * (0.8 * np.exp(masses - total) + 0.2 / len(masses))
             shares, mixed = np.append(shares, 1 - shares.sum()), np.pad(means, [(0, 0), (0, 1)])
-            weighted = rays.sizes - log_density_ratio(rays.numbers, mixed, shares)
             untried[starts] = False
-            untried &= (weighted > total + math.log(_BADLY_COVERED)) & (scores > floor)
+            if (far := np.flatnonzero(np.linalg.norm(means, axis=0) > RARE)[:_MOST_MOVED]).size:
+                more = self._tried(at_other_times(self._guide, self._channels, means[:, far]))
+                rays = _Trial(*(np.hstack(both) for both in zip(rays, more, strict=True)))
+                untried = np.append(untried, np.isfinite(more.sizes))
+            floors = floor - _MANY_TIMES * (np.arange(len(untried)) >= first_moved)
+            weighted = rays.sizes - log_density_ratio(rays.numbers, mixed, shares)
+            untried &= (weighted > total + math.log(_BADLY_COVERED)) & (rays.scores > floors)
             if (complete := not untried.any()) or self.work > 0.7 * self._most_work:
                 break
-        left = np.logaddexp.reduce(
-            scores[untried][_apart(rays.numbers[:, untried], scores[untried])]
-        )
+        scores = rays.scores[untried]
+        left = np.logaddexp.reduce(scores[apart(rays.numbers[:, untried], scores)])
         if not self._pays(mixed, shares, masses, eps, 4 * each, _seen_by(goal.pilot)):
             return None
         drifts = drifts_of(self._guide, self._channels, mixed)
         shares = shares.round(6)
         shares[-1] = 1 - shares[:-1].sum()
-        complete = complete or bool(np.exp(left) < max(eps, 1e-3 * math.exp(total)))
+        # A ray's score may understate its region by far, so a round that found much is no last one.
+        finding = self._huge(rays)[untried].any() and 0 < known < count_far(means, masses)
+        complete = complete or bool(np.exp(left) < max(eps, 1e-3 * math.exp(total)) and not finding)
         return Shifts(
             shares.tolist(), drifts, self._centre[:, 0].tolist(), math.exp(total), complete
         )
@@ -204,49 +219,3 @@ def _seen_by(pilot: Sequence[Tally]) -> _Seen:
             sizes = np.sqrt(moments.kurtosis * moments.variance)
             found.append(_Seen(float(moments.variance.min()), float(sizes.min())))
     return max(found)
-
-
-def _stands_out(hidden: NDArray[np.bool_], radii: Array, scores: Array) -> bool:
-    """Whether a large outcome matters more than the nearer points of the rays would suggest."""
-    return any(
-        scores[n]
-        >= scores[(radii > radii[n] - 1.5) & (radii < radii[n] - 0.5)].max(initial=-np.inf)
-        for n in np.flatnonzero(hidden)[np.argsort(-scores[hidden])[:64]]
-    )
-
-
-def _apart(numbers: Array, scores: Array) -> list[int]:
-    """The best points, no two of which lie in nearly the same direction."""
-    scores, chosen = scores.copy(), list[int]()
-    radii = np.linalg.norm(numbers, axis=0)
-    while len(chosen) < _NEW_SHIFTS and np.isfinite(scores).any():
-        chosen.append(best := int(scores.argmax()))
-        scores[numbers[:, best] @ numbers > 0.8 * radii[best] * radii] = -np.inf
-    return chosen
-
-
-def _moved(mean: Array, numbers: Array, logs: Array) -> Array:
-    """The weighted mean of the samples, without the part of the move that is lost in their noise.
-
-    The weights are flattened until about 16 samples share them.
-    """
-    for power in 0.5 ** np.arange(12):
-        weights = np.exp(power * (logs - logs.max()))
-        weights /= weights.sum()
-        if (effective := 1 / (weights @ weights)) >= min(16, np.isfinite(logs).sum() / 2):
-            break
-    move = numbers @ weights - mean
-    noise = math.log(len(mean)) / effective
-    return mean + move * move**2 / (move**2 + noise + 1e-300)
-
-
-def _distinct(means: Array, masses: Array) -> tuple[Array, Array]:
-    """Without the shifts that found nothing, and with those that have met as one."""
-    kept: list[int] = []
-    for k in np.argsort(-masses):
-        near = [j for j in kept if np.linalg.norm(means[:, j] - means[:, k]) < 1]
-        if near:
-            masses[near[0]] = np.logaddexp(masses[near[0]], masses[k])
-        elif not kept or masses[k] > masses[kept[0]] - 25:
-            kept.append(k)
-    return means[:, kept], masses[kept]

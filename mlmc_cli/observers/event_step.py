@@ -19,6 +19,7 @@ from mlmc_cli.engine.symbolic import (
     ONE,
     TIME,
     ZERO,
+    Absolute,
     Clipped,
     Expr,
     Floor,
@@ -178,7 +179,8 @@ class EventStep(EventStages):
             }
             for own in rates
         ]
-        return stage.let(-Log(stage.uniform()) / total), fires, total
+        # A rate such as n·(n − 1) can be −0, which must give an endless wait and no negative one.
+        return stage.let(-Log(stage.uniform()) / Absolute(total)), fires, total
 
     def _rate(self, stage: Stage, number: int, point: Point, alive: Expr) -> Expr:
         """A step's own error may take a rate below 0, which is then no fault of the model."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import model_validator
 
-from mlmc_cli.engine.symbolic import variables
+from mlmc_cli.engine.symbolic import Minimum, parameter, variables
 from mlmc_cli.errors import SpecError, excerpt, suggestion, under
 from mlmc_cli.expressions.names import check_name, named_numbers
 from mlmc_cli.expressions.scope import Scope
@@ -62,6 +62,18 @@ def with_jumps(sde: Sde, sections: Sequence[JumpSection], horizon: float) -> Sde
         formulas |= scope.formulas
     # Other jumps undo what is known of the law: they may even carry a variance below zero.
     return replace(sde, jumps=jumps, formulas=formulas, square_root=None, lognormal_jumps=None)
+
+
+def with_higher_rates(sde: Sde, factors: Sequence[float], most_added: float) -> Sde:
+    """Each kind's rate times its factor, but higher by no more than `most_added`."""
+    jumps = list(sde.jumps)
+    for number, (jump, factor) in enumerate(zip(sde.jumps, factors, strict=True)):
+        if jump.rate is not None:
+            # Never exactly 0, so that all choices of factors share one kernel.
+            added = parameter(f"boost{number}", max(factor - 1, 1e-100)) * jump.rate
+            added = Minimum(added, parameter("most_added", most_added))
+            jumps[number] = jump._replace(rate=jump.rate + added)
+    return replace(sde, jumps=jumps)
 
 
 def _jump(sde: Sde, section: JumpSection, scope: Scope, horizon: float, number: int) -> Jump:

@@ -53,7 +53,7 @@ def network_of(sde: Sde) -> Network | None:
 class Activity(NamedTuple):
     """How much happens on a typical path, which decides between leaps and exact events."""
 
-    events: float  # on one path
+    events: Array  # of each kind, on one path
     reactions: float  # the horizon times the fastest rate at which the counts react to themselves
 
 
@@ -63,7 +63,8 @@ def activity(sde: Sde, horizon: float) -> Activity:
     network = network_of(sde)
     assert network
     slopes = [gradient(jump.rate) for jump in sde.jumps]
-    state, time, events, fastest = np.array([list(sde.start.values())]).T, 0.0, 0.0, 0.0
+    state, time, fastest = np.array([list(sde.start.values())]).T, 0.0, 0.0
+    events = np.zeros(len(sde.jumps))
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
             point = sde.point(list(state[:, 0]), np.float64(time))
@@ -76,8 +77,8 @@ def activity(sde: Sde, horizon: float) -> Activity:
             state, time, events = (
                 state + h * network.changes @ rates,
                 time + h,
-                events + h * rates.sum(),
+                events + h * rates[:, 0],
             )
-            if time >= horizon or not events < 1e18:
+            if time >= horizon or not events.sum() < 1e18:
                 break
     return Activity(events * horizon / time, horizon * fastest)

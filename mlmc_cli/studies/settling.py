@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_cli.analysis.pushes import pushed_starts
+from mlmc_cli.analysis.pushes import jumped_starts, pushed_starts
 from mlmc_cli.choice.case import Case
 from mlmc_cli.driver.evidence import same_law
 from mlmc_cli.driver.moments import Array
@@ -41,6 +41,7 @@ def settled(source: SdeSource) -> tuple[SdeSource, float, str]:
     the paths, so that a well which they do not leave by themselves is noticed.
     """
     work, starts = 0.0, pushed_starts(source.hierarchy.problem)
+    starts += jumped_starts(source.hierarchy.method.setup, source.backend)
     most = min(_MOST_WORK, source.hierarchy.limits.max_work / 2)
     longest = 2**_MOST_DOUBLINGS * source.hierarchy.problem.horizon
     while True:

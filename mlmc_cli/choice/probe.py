@@ -1,0 +1,156 @@
+"""Probes for outcomes that are too rare for a run's own samples, and too large to leave out.
+
+The search of the noise cannot move a jump or a uniform number, nor a path that has no fixed length.
+So the probe draws many plain samples, and some in which the rarest kinds of jump are made common.
+What it finds is cured by more samples.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mlmc_cli.analysis.analysis import Analysis
+from mlmc_cli.choice.method import Method
+from mlmc_cli.driver.hierarchy import Chunk, Requirement, Search
+from mlmc_cli.driver.moments import Tally
+from mlmc_cli.estimators.events import Events
+from mlmc_cli.paths.setup import Setup
+from mlmc_cli.problems.jumps import with_higher_rates
+from mlmc_cli.problems.problem import Problem
+from mlmc_cli.schemes.euler import Euler
+
+_EVENTS = 8  # samples that should meet an outcome which matters
+_FAR_LARGER = 30.0  # times the outcomes that the samples have met
+_ON_SUSPICION, _AS_ROUTINE = 1e7, 4e6  # the work of the plain samples
+_RARE = 1e-3  # jumps on a path, below which the plain samples may miss a kind
+_BOOSTED = 0.1  # jumps on a path: 9% of the paths then have one, and 0.5% have two
+_AT_MOST_ONE, _TWO = 0.99, 0.998  # quantiles that tell those apart, since two sizes can multiply
+_STEPS = 16  # of Euler's for one exact step, which is enough to show a jump's size
+_MOST_PATHS, _FEWEST_PATHS = 2048, 256
+
+
+class RareOutcome(NamedTuple):
+    """An outcome's chance on one path, and what it adds to the mean."""
+
+    chance: float
+    adds: float
+
+
+def seen_outcomes(outcomes: Sequence[RareOutcome], eps: float, levels: int) -> Requirement | None:
+    """Each of the first levels must meet the outcomes that add more than eps/2."""
+    if not (chances := [each.chance for each in outcomes if each.adds > eps / 2]):
+        return None
+    reason = "the mean depends on very rare outcomes"
+    return Requirement(reason, samples=[_EVENTS / min(chances)] * levels)
+
+
+def _unmet_size(method: Method, tally: Tally) -> float:
+    """The size of an outcome that the payoff has, if the samples have met none near it."""
+    fine = tally.moments["fine"]
+    met = float(np.sqrt(fine.variance * np.fmax(fine.kurtosis, 1)).max())
+    return size if (size := abs(method.jump)) > _FAR_LARGER * met > 0 else 0.0
+
+
+def unmet_warnings(method: Method, tally: Tally) -> list[str]:
+    """For a large outcome that neither the run, the probe nor the search can have ruled out."""
+    if method.derivative or method.trials or method.estimator.has_fixed_plan(method.setup):
+        return []
+    count = max(
+        tally.count, _ON_SUSPICION / method.estimator.slowness / tally.cost_per_sample.effort
+    )
+    error = math.sqrt(tally.moments["fine"].variance.max() / tally.count)
+    if (size := _unmet_size(method, tally)) / count <= error:
+        return []
+    return [
+        f"The payoff can be as large as {size:.2g}, and no sample came near that. With a chance of "
+        f"{1 / count:.0e} it would add {size / count:.2g}, which the error bar leaves out. A "
+        "smaller eps takes more samples."
+    ]
+
+
+class Probe:
+    """Draws samples on level 0, which stay out of the value. `work` counts them."""
+
+    def __init__(self, stated: Problem, method: Method, search: Search, seed: int) -> None:
+        self._stated, self._method, self._search, self.work = stated, method, search, 0.0
+        self._seed, self._pilot = seed, search.pilot[0]
+        fine = self._pilot.moments["fine"]
+        self._eps = max(search.eps, search.rtol * float(np.abs(fine.mean).min()))
+        self._anyway = float(self._pilot.count)  # the samples that the run will surely take
+        if self._eps and not method.sobol:
+            self._anyway = max(self._anyway, fine.variance.max() / (2 * self._eps) ** 2)
+
+    def missed_outcomes(self, plain: bool) -> tuple[RareOutcome, ...]:
+        """Those that matter, and that the run might not meet."""
+        with np.errstate(all="ignore"):
+            found = [*self._boosted(), *(self._plain() if plain else ())]
+        mattering = (each for each in found if each.adds > self._eps / 2)
+        return tuple(each for each in mattering if 0 < each.chance * self._anyway < _EVENTS)
+
+    def _affordable(self, work: float) -> int:
+        left = min(work, self._search.most_work - self.work)
+        return int(left / self._pilot.cost_per_sample.effort)
+
+    @property
+    def _stream(self) -> object:
+        return self._search.backend.stream(Chunk("probe", 0, 0, 0).seed(self._seed), False)
+
+    def _plain(self) -> Iterator[RareOutcome]:
+        """A variance V with kurtosis κ acts like an outcome of size √(κV) and chance 1/κ."""
+        method, sde, count = self._method, self._method.setup.problem.sde, 0
+        if self._stated is method.setup.problem and (sde.jumps or sde.random_start):
+            count = self._affordable(_AS_ROUTINE / method.estimator.slowness)
+        if size := _unmet_size(method, self._pilot):
+            enough = _EVENTS * size / self._eps if self._eps else math.inf
+            most = self._affordable(_ON_SUSPICION / method.estimator.slowness)
+            count = max(count, int(min(enough, most)))
+        if count <= 4 * self._anyway:
+            return
+        tally = method.simulation(0).sampler(self._search.backend)(self._stream, count)
+        self.work += tally.cost.effort
+        fine = tally.moments["fine"]
+        for variance, kurtosis in zip(fine.variance, fine.kurtosis, strict=True):
+            if kurtosis > 0:
+                yield RareOutcome(1 / kurtosis, math.sqrt(variance / kurtosis))
+
+    def _boosted(self) -> Iterator[RareOutcome]:
+        """The kinds of jump whose chances lie in one decade are made common together.
+
+        With its rates multiplied by b, a group adds b times as much to the mean. The payoff's usual
+        spread counts toward that too, which asks for no more samples than the spread itself does.
+        """
+        if not self._stated.sde.jumps:
+            return
+        unit = self._method.derivative.unit if self._method.derivative else 1
+        method = replace(self._method, derivative=None, sharing=())
+        if not method.setup.problem.sde.jumps:  # they were drawn at the start
+            setup = Setup(self._stated, Euler(), _STEPS * method.setup.first_steps, 2)
+            method = replace(
+                method, setup=setup, estimator=Events(), analysis=Analysis(self._stated)
+            )
+        counts = method.analysis.jump_counts
+        decades = np.where((counts > 0) & (counts < _RARE), np.floor(np.log10(counts)), 0)
+        for decade in np.unique(decades[decades < 0]):
+            chance = float(counts[decades == decade].sum())
+            factor = max(_BOOSTED / chance, 1)
+            if sizes := self._sizes(method, np.where(decades == decade, factor, 1).tolist()):
+                yield RareOutcome(chance, sizes[0] / factor / unit)
+                yield RareOutcome(chance**2 / 2, chance**2 / 2 * sizes[1] / unit)
+
+    def _sizes(self, method: Method, factors: list[float]) -> tuple[float, float] | None:
+        """With higher rates: how far a path's payoff lies from the median on average, leaving out
+        second jumps, and how far it lies with two."""
+        if (count := min(self._affordable(math.inf), _MOST_PATHS)) < _FEWEST_PATHS:
+            return None
+        setup, problem = method.setup, method.setup.problem
+        # A rate that varies gains at most two jumps on a path, in case it was not rare at all.
+        sde = with_higher_rates(problem.sde, factors, 2 / (setup.span or problem.horizon))
+        method = replace(method, setup=replace(setup, problem=replace(problem, sde=sde)))
+        rows, cost = method.simulation(0).samples(self._search.backend)(self._stream, count)
+        self.work += cost.effort
+        gaps = np.abs(rows["fine"] - np.median(rows["fine"], axis=1, keepdims=True))
+        one, two = np.quantile(gaps, [_AT_MOST_ONE, _TWO], axis=1, keepdims=True)
+        return float(np.minimum(gaps, one).mean(axis=1).max()), float(two.max())
