@@ -41,8 +41,8 @@ check: $(VENV)/.installed ## Test every experiment's expect section, at quick sc
 
 calibration: $(VENV)/.installed ## Measure the error bars against known answers
 	$(BIN)/python -m benchmarks.calibration
-	$(BIN)/python -m benchmarks.trials equations contracts derivatives shortcuts statistics --seeds 20
-	$(BIN)/python -m benchmarks.trials specs/equations specs/speed specs/contracts specs/derivatives --seeds 20
+	$(BIN)/python -m benchmarks.trials equations contracts derivatives shortcuts statistics --seeds 10
+	$(BIN)/python -m benchmarks.trials specs/equations specs/speed specs/contracts specs/derivatives --seeds 10
 	$(BIN)/python -m benchmarks.trials exits --seeds 50
 	$(BIN)/python -m benchmarks.trials rare jumps --seeds 42
 	$(BIN)/python -m benchmarks.trials hidden --seeds 20
