@@ -4,6 +4,8 @@ import logging
 import math
 
 import pytest
+from scipy.integrate import quad
+from scipy.special import erfcx
 from scipy.stats import norm
 
 import mlmc_cli
@@ -171,3 +173,12 @@ def test_a_search_that_cannot_cover_all_dates_says_so():
     result = mlmc_cli.load(spec).estimate()
     assert not result.converged
     assert "still finding" in result.warnings[0]
+
+
+def test_an_event_that_the_search_cannot_cover_is_left_to_plain_samples_if_they_reach_it():
+    sde = {"model": "custom", "state": {"x": 0}, "drift": "-x", "diffusion": 1}
+    spec = {"sde": sde, "horizon": 30, "payoff": pays("exit_cdf", domain="x < 3.2", at=[30])}
+    # The rate of escape is one over the mean time to the wall. It sets in within a time of 3.
+    mean_time = math.sqrt(math.pi) * quad(lambda x: erfcx(-x), 0, 3.2)[0]
+    found = assert_estimates(spec, 28.5 / mean_time, 1e-4, error=1.5 / mean_time, seed=104)
+    assert not found.importance

@@ -41,6 +41,9 @@ _BADLY_COVERED = 300.0  # a sample that is this many times the mean size
 _FEWEST_SEEN = 3
 _NEGLIGIBLE = 0.03  # of eps
 _MET = 0.1  # of a shift's samples
+# The chances that plain samples can be left to: beside other outcomes, where the audit's probe must
+# meet them, and alone, where the error bar allows for them.
+_PROBED, _AFFORDABLE = 1e-5, 1e-8
 _MOST_MOVED = 3  # shifts that are tried at other times
 # A ray seldom meets a region at its best point, and many times may add much where each adds little.
 # So the scores of such points may lie this far below what matters.
@@ -178,9 +181,19 @@ class NoiseSearch:
         # A ray's score may understate its region by far, so a round that found much is no last one.
         finding = self._huge(rays)[untried].any() and 0 < known < count_far(means, masses)
         complete = complete or bool(np.exp(left) < max(eps, 1e-3 * math.exp(total)) and not finding)
+        if not complete and self._within_plain_reach(rays, masses[far]):
+            return None
         return Shifts(
             shares.tolist(), drifts, self._centre[:, 0].tolist(), math.exp(total), complete
         )
+
+    def _within_plain_reach(self, rays: _Trial, masses: Array) -> bool:
+        """Whether plain samples can meet the outcomes whose parts of the mean are `masses`."""
+        far = np.linalg.norm(rays.numbers, axis=0) > RARE
+        kinds = far, far & self._huge(rays)  # the best far point may have an ordinary outcome
+        size = max(rays.sizes[own][rays.scores[own].argmax()] for own in kinds if own.any())
+        least = _PROBED if self._spread else _AFFORDABLE
+        return bool(np.logaddexp.reduce(masses) - size > math.log(least))
 
     def _pays(
         self, means: Array, shares: Array, masses: Array, eps: float, count: int, seen: "_Seen"
