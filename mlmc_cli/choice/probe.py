@@ -92,7 +92,8 @@ class Probe:
 
     def _affordable(self, work: float) -> int:
         left = min(work, self._search.most_work - self.work)
-        return int(left / self._pilot.cost_per_sample.effort)
+        outputs = len(self._pilot.moments["fine"].mean)  # many take more time than their path
+        return int(left / max(self._pilot.cost_per_sample.effort, outputs / 2))
 
     @property
     def _stream(self) -> object:
