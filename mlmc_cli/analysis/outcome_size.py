@@ -39,7 +39,8 @@ def _exits(problem: Problem, time: float) -> Point:
     sde, rule = problem.sde, problem.functional.stopping
     assert rule
     start, found = np.array(list(sde.start.values())), []
-    for direction in np.eye(len(start))[:_MOST_COMPONENTS] * np.where(start, start, 1):
+    axes = np.eye(min(len(start), _MOST_COMPONENTS), len(start))
+    for direction in axes * np.where(start, start, 1):
         for distances in _DISTANCES, -_DISTANCES:
             line = start[:, None] + direction[:, None] * distances
             inside = evaluate(rule.domain, sde.point(list(line), np.float64(time))) + 0 * distances

@@ -56,7 +56,7 @@ def jumped_starts(setup: Setup, backend: Backend) -> list[Array]:
     problem, sde = setup.problem, setup.problem.sde
 
     def ends(own: Sde) -> Array:
-        simulation = EventSimulation(replace(setup, problem=replace(problem, sde=own)), 0)
+        simulation = EventSimulation(setup.with_sde(own), 0)
         run = simulation.witnesses(backend, range(len(sde.state)))
         return run(backend.stream(np.random.SeedSequence(0), False), _PATHS)
 

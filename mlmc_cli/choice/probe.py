@@ -28,7 +28,7 @@ _ON_SUSPICION, _AS_ROUTINE = 1e7, 4e6  # the work of the plain samples
 _RARE = 1e-3  # jumps on a path, below which the plain samples may miss a kind
 _BOOSTED = 0.1  # jumps on a path: 9% of the paths then have one, and 0.5% have two
 _AT_MOST_ONE, _TWO = 0.99, 0.998  # quantiles that tell those apart, since two sizes can multiply
-_STEPS = 16  # of Euler's for one exact step, which is enough to show a jump's size
+_STEPS = 16  # Euler steps in place of each exact one, which is enough to show a jump's size
 _MOST_PATHS, _FEWEST_PATHS = 2048, 256
 
 
@@ -49,8 +49,7 @@ def seen_outcomes(outcomes: Sequence[RareOutcome], eps: float, levels: int) -> R
 
 def _unmet_size(method: Method, tally: Tally) -> float:
     """The size of an outcome that the payoff has, if the samples have met none near it."""
-    fine = tally.moments["fine"]
-    met = float(np.sqrt(fine.variance * np.fmax(fine.kurtosis, 1)).max())
+    met = math.sqrt(tally.moments["fine"].squared_event_size.max())
     return size if (size := abs(method.jump)) > _FAR_LARGER * met > 0 else 0.0
 
 
@@ -79,20 +78,23 @@ class Probe:
         self._seed, self._pilot = seed, search.pilot[0]
         fine = self._pilot.moments["fine"]
         self._eps = max(search.eps, search.rtol * float(np.abs(fine.mean).min()))
-        self._anyway = float(self._pilot.count)  # the samples that the run will surely take
+        self._run_samples = float(self._pilot.count)  # that the run will take in any case
         if self._eps and not method.sobol:
-            self._anyway = max(self._anyway, fine.variance.max() / (2 * self._eps) ** 2)
+            self._run_samples = max(self._run_samples, fine.variance.max() / (2 * self._eps) ** 2)
 
     def missed_outcomes(self, plain: bool) -> tuple[RareOutcome, ...]:
-        """Those that matter, and that the run might not meet."""
+        """The rare outcomes that add more than eps/2 to the mean, and that the run might not meet.
+
+        Without `plain`, only the samples with higher rates of jumps are drawn.
+        """
         with np.errstate(all="ignore"):
             found = [*self._boosted(), *(self._plain() if plain else ())]
         mattering = (each for each in found if each.adds > self._eps / 2)
-        return tuple(each for each in mattering if 0 < each.chance * self._anyway < _EVENTS)
+        return tuple(each for each in mattering if 0 < each.chance * self._run_samples < _EVENTS)
 
     def _affordable(self, work: float) -> int:
         left = min(work, self._search.most_work - self.work)
-        outputs = len(self._pilot.moments["fine"].mean)  # many take more time than their path
+        outputs = len(self._pilot.moments["fine"].mean)  # hundreds of them cost more than a path
         return int(left / max(self._pilot.cost_per_sample.effort, outputs / 2))
 
     @property
@@ -108,7 +110,7 @@ class Probe:
             enough = _EVENTS * size / self._eps if self._eps else math.inf
             most = self._affordable(_ON_SUSPICION / method.estimator.slowness)
             count = max(count, int(min(enough, most)))
-        if count <= 4 * self._anyway:
+        if count <= 4 * self._run_samples:
             return
         tally = method.simulation(0).sampler(self._search.backend)(self._stream, count)
         self.work += tally.cost.effort
@@ -142,14 +144,17 @@ class Probe:
                 yield RareOutcome(chance**2 / 2, chance**2 / 2 * sizes[1] / unit)
 
     def _sizes(self, method: Method, factors: list[float]) -> tuple[float, float] | None:
-        """With higher rates: how far a path's payoff lies from the median on average, leaving out
-        second jumps, and how far it lies with two."""
+        """Two sizes of |payoff − its median|, on paths whose rates are multiplied by `factors`.
+
+        The first is its mean, with the paths that had two rare jumps cut down to the size of one.
+        The second is its size on those paths. There is no answer if too little work is left.
+        """
         if (count := min(self._affordable(math.inf), _MOST_PATHS)) < _FEWEST_PATHS:
             return None
         setup, problem = method.setup, method.setup.problem
         # A rate that varies gains at most two jumps on a path, in case it was not rare at all.
         sde = with_higher_rates(problem.sde, factors, 2 / (setup.span or problem.horizon))
-        method = replace(method, setup=replace(setup, problem=replace(problem, sde=sde)))
+        method = replace(method, setup=setup.with_sde(sde))
         rows, cost = method.simulation(0).samples(self._search.backend)(self._stream, count)
         self.work += cost.effort
         gaps = np.abs(rows["fine"] - np.median(rows["fine"], axis=1, keepdims=True))

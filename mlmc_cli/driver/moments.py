@@ -84,6 +84,11 @@ class Moments:
         spread = self.sums[:, 4] / n - self.variance**2 * (n - 3) / max(n - 1, 1)
         return np.sqrt(np.maximum(spread, 0.0) / n)
 
+    @property
+    def squared_event_size(self) -> Array:
+        """κV: a variance V with kurtosis κ acts as if one sample in κ had this squared size."""
+        return self.variance * np.fmax(self.kurtosis, 1)
+
     @cached_property
     def kurtosis(self) -> Array:
         """3 for a normal distribution, and NaN where the variance is zero."""

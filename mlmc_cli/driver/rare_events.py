@@ -55,7 +55,7 @@ def allowed_variances(
 def _largest_event(tally: Tally) -> float:
     """The squared size of the larger outcomes among a level's samples."""
     both = tally.moments["correction"], tally.moments["fine"]
-    return max(float(np.max(each.variance * np.fmax(each.kurtosis, 1))) for each in both)
+    return max(float(each.squared_event_size.max()) for each in both)
 
 
 def _event_size(moments: Moments, events: Array, before: Array) -> Array:

@@ -50,6 +50,11 @@ class Stage:
         self.channels[draw] = Channel(role or f"{self.name}{draw}", number)
         return draw
 
+    def draws_for(self, normals: Sequence[Symbol], uniforms: Sequence[Symbol]) -> dict[Expr, Expr]:
+        """A new normal or uniform number in place of each of these symbols."""
+        draws: dict[Expr, Expr] = {each: self.normal() for each in normals}
+        return draws | {each: self.uniform() for each in uniforms}
+
     def let(self, expression: Expr) -> Expr:
         """Name a value, so that the expressions built on it stay small."""
         if expression.is_Atom:

@@ -1,4 +1,9 @@
-"""Tells regions of the noise apart, and moves a shift toward the middle of its own."""
+"""Tells regions of the noise apart, and moves a shift toward the middle of its own.
+
+A point z of the noise is a column of standard normal numbers, and its radius is |z|. With P the
+payoff and c its usual value, the point's *score* is log|P − c| − |z|²/2, which says how much it
+adds to the mean. A shift's *mass* is the logarithm of its part of the mean of |P − c|.
+"""
 
 import math
 
@@ -9,11 +14,14 @@ from mlmc_cli.driver.moments import Array
 
 RARE = 2.5  # standard deviations: ordinary samples find anything nearer
 NEW_SHIFTS = 12  # in one round of the search
-_TRIFLE = 0.02
+_LEAST_SHARE = 0.02
 
 
 def standing_out(hidden: NDArray[np.bool_], radii: Array, scores: Array) -> list[int]:
-    """The large outcomes that matter more than nearer points would suggest, the best first."""
+    """The `hidden` points that score at least as high as all points whose radius is about 1 less.
+
+    That shows a step in the payoff, since a smooth one's scores fall there. The best comes first.
+    """
     found = []
     for n in np.flatnonzero(hidden)[np.argsort(-scores[hidden])[:64]]:
         nearer = (radii > radii[n] - 1.5) & (radii < radii[n] - 0.5)
@@ -22,9 +30,9 @@ def standing_out(hidden: NDArray[np.bool_], radii: Array, scores: Array) -> list
 
 
 def count_far(means: Array, masses: Array) -> int:
-    """The shifts beyond the usual samples that have more than a trifle of what those carry."""
+    """How many shifts lie beyond the radius RARE and carry over 2% of what all such shifts do."""
     masses = masses[np.linalg.norm(means, axis=0) > RARE]
-    return int((masses > np.logaddexp.reduce(masses) + math.log(_TRIFLE)).sum())
+    return int((masses > np.logaddexp.reduce(masses) + math.log(_LEAST_SHARE)).sum())
 
 
 def apart(numbers: Array, scores: Array) -> list[int]:
@@ -53,7 +61,7 @@ def moved(mean: Array, numbers: Array, logs: Array) -> Array:
 
 
 def distinct(means: Array, masses: Array) -> tuple[Array, Array]:
-    """Without the shifts that found nothing, and with those that have met as one."""
+    """Drops the shifts that found nothing, and merges those within a distance of 1."""
     kept: list[int] = []
     for k in np.argsort(-masses):
         near = [j for j in kept if np.linalg.norm(means[:, j] - means[:, k]) < 1]

@@ -40,7 +40,8 @@ _WORTH_IT = 4.0  # times less variance
 _BADLY_COVERED = 300.0  # a sample that is this many times the mean size
 _FEWEST_SEEN = 3
 _NEGLIGIBLE = 0.03  # of eps
-_MET = 0.1  # of a shift's samples
+_HUGE = 300.0  # times the spread of the usual payoffs
+_MET = 0.1  # the share of a shift's samples that must be huge for it to keep to those
 # The chances that plain samples can be left to: beside other outcomes, where the audit's probe must
 # meet them, and alone, where the error bar allows for them.
 _PROBED, _AFFORDABLE = 1e-5, 1e-8
@@ -100,7 +101,8 @@ class NoiseSearch:
         return _Trial(numbers, np.log(np.abs(values).max(axis=0)), values)
 
     def _huge(self, trial: _Trial) -> NDArray[np.bool_]:
-        return trial.sizes > np.log(_BADLY_COVERED * self._spread)
+        """Which paths pay so far from the usual payoff that no ordinary sample comes near."""
+        return trial.sizes > np.log(_HUGE * self._spread)
 
     def _around(self, means: Array, each: int) -> _Trial:
         noise = self._generator.standard_normal((len(means), each * means.shape[1]))

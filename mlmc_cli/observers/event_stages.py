@@ -96,8 +96,7 @@ class EventStages:
         stage.update_where(condition, [FAULT], [parameter(f"fault{fault}", fault)])
 
     def _drawn(self, stage: Stage, jump: Jump) -> dict[Symbol, Expr]:
-        draws = {each: stage.normal() for each in jump.normals}
-        draws |= {each: stage.uniform() for each in jump.uniforms}
+        draws = stage.draws_for(jump.normals, jump.uniforms)
         return {x: value.xreplace(draws) for x, value in jump.updates.items()}
 
     def _apply(

@@ -1,7 +1,7 @@
 """What an estimator is given."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from mlmc_cli.expressions.sets import margin
 from mlmc_cli.paths.laws import bridges_exactly, in_logarithms
 from mlmc_cli.paths.scheme import Accuracy, Scheme
 from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.sde import Sde
 from mlmc_cli.problems.shapes.base import Functional
 
 _DATES_PER_STEP = 8  # at least, on the last level that does not step to every date
@@ -40,6 +41,10 @@ class Setup:
     refinement: int
     span: float = 0.0  # the time that `first_steps` cover, if it is not the horizon
     follows_dates: bool = False
+
+    def with_sde(self, sde: Sde) -> "Setup":
+        """The same payoff, scheme and grids for another equation with the same components."""
+        return replace(self, problem=replace(self.problem, sde=sde))
 
     def _for_scheme(self, functional: Functional) -> Functional:
         if self.problem.sde.jumps:

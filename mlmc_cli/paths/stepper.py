@@ -76,8 +76,7 @@ class Stepper:
 
     def start_draws(self, stage: Stage, random: RandomStart) -> dict[Expr, Expr]:
         """What stands for each of a random start's normals and uniforms."""
-        draws: dict[Expr, Expr] = {each: stage.normal() for each in random.normals}
-        return draws | {each: stage.uniform() for each in random.uniforms}
+        return stage.draws_for(random.normals, random.uniforms)
 
     def before_step(self, point: Point, h: Expr) -> Point:
         """The point as the coefficients of a step that long see it."""

@@ -56,6 +56,6 @@ class RandomStart(NamedTuple):
     values: Mapping[Symbol, Expr]  # of the components that are random, in the draws below
     normals: Sequence[Symbol]
     uniforms: Sequence[Symbol]
-    # If all that the normals do is add a centred normal to a price's logarithm: its variance, in
-    # the uniforms. A stepper may then join it to the price's own noise.
+    # This is V, as an expression of the uniforms, if the only normal Z enters as a price's factor
+    # exp(√V·Z). A stepper may then add V to the variance of the price's own noise, and not draw Z.
     log_variance: Expr | None = None

@@ -54,7 +54,7 @@ class VarianceStepper(Stepper):
         """The sizes of a price's jumps stay undrawn too, so that a closed form integrates them."""
         if random.log_variance is None:
             return super().start_draws(stage, random)
-        draws = super().start_draws(stage, random._replace(normals=[]))
+        draws = stage.draws_for([], random.uniforms)
         variance = stage.let(random.log_variance.xreplace(draws))
         stage.update(self._undrawn, [variance] * len(self._undrawn))
         stage.update(self._growth, [variance / 2] * len(self._growth))

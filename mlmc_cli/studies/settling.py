@@ -71,7 +71,7 @@ def _started_at(case: Case[Spec], start: Array) -> Case[Spec]:
         start=dict(zip(problem.sde.start, start.tolist(), strict=True)),
         random_start=None,
     )
-    return case.with_method(setup=replace(case.method.setup, problem=replace(problem, sde=sde)))
+    return case.with_method(setup=case.method.setup.with_sde(sde))
 
 
 def _values(case: Case[Spec], level: int, source: SdeSource, work: float) -> tuple[Array, float]:
