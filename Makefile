@@ -14,7 +14,7 @@ EXIT := $(addprefix exit-,$(call names,exit_times))
 GREEKS := $(addprefix greeks-,$(call names,greeks))
 FIGURES := $(BRANCHING) $(MILSTEIN) $(EXIT) $(GREEKS)
 
-.PHONY: help demo test lint check calibration floors gallery bench figures docs $(FIGURES)
+.PHONY: help demo test lint check calibration combinations floors gallery bench figures docs $(FIGURES)
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -47,8 +47,12 @@ calibration: $(VENV)/.installed ## Measure the error bars against known answers
 	$(BIN)/python -m benchmarks.trials rare jumps --seeds 42
 	$(BIN)/python -m benchmarks.trials hidden --seeds 20
 	$(BIN)/python -m benchmarks.trials specs/evidence specs/rare specs/walls specs/statistics specs/jumps --seeds 10
+	$(BIN)/python -m benchmarks.trials together specs/together --seeds 10
 	$(BIN)/python -m benchmarks.samplers
 	$(BIN)/python -m benchmarks.hunt --seed 32
+
+combinations: $(VENV)/.installed ## Compare 500 drawn combinations of features with the reference
+	$(BIN)/python -m validation.combinations --seed $(or $(SEED),0) --workers 2
 
 floors: ## Run the tests with the oldest libraries that pyproject.toml allows
 	$(PYTHON) -m venv $(VENV)/floors

@@ -1,0 +1,1 @@
+"""Checks that the product's values are right where its features meet."""

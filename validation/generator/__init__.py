@@ -1,0 +1,1 @@
+"""Draws problems that combine the product's features. `features` lists what can be drawn."""
