@@ -1,7 +1,7 @@
 """The functions that a kernel may call, on NumPy arrays.
 
-`compiled/functions.py` has the same names for single numbers. Truth values are 0.0 and 1.0, and
-every function passes NaN on, so that a failed path cannot pass for an ordinary one.
+`compiled/functions.py` has the same names for its vectors. Truth values are 0.0 and 1.0, and every
+function passes NaN on, so that a failed path cannot pass for an ordinary one.
 """
 
 import numpy as np
@@ -88,9 +88,12 @@ def axis(knots: Array) -> Array:
     return np.concatenate([[len(knots), 1 / width], knots, [np.inf], np.maximum(cells, 0)])
 
 
+def knots_of(axis: Array) -> Array:
+    return axis[2 : 2 + int(axis[0])]
+
+
 def cell_in(axis: Array, value: Array) -> Array:
-    knots = axis[2 : 2 + int(axis[0])]
-    return np.maximum(np.searchsorted(knots, value, "right") - 1, 0).astype(np.float64)
+    return np.maximum(np.searchsorted(knots_of(axis), value, "right") - 1, 0).astype(np.float64)
 
 
 def item_of(data: Array, place: Array) -> Array:

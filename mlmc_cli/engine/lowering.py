@@ -1,4 +1,4 @@
-"""From a stage's SymPy expressions to short assignments that both printers share.
+"""From a stage's SymPy expressions to short assignments that both backends share.
 
 Whatever is the same on every path becomes a constant, computed once in Python. No number and no
 name from a spec reaches the generated source.
@@ -7,7 +7,7 @@ name from a spec reaches the generated source.
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, Literal, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -52,7 +52,24 @@ class Lowered:
 
     def constant_values(self, arguments: Mapping[Argument, float]) -> list[Any]:
         """A number for each constant, or the array of a table."""
-        return [evaluate(constant, arguments) for constant in self.constants]
+        values = list(self._fixed_values)
+        for number, constant in self._with_arguments:
+            values[number] = evaluate(constant, arguments)
+        return values
+
+    @cached_property
+    def _with_arguments(self) -> list[tuple[int, Expr]]:
+        """The constants that differ from leg to leg, with their places."""
+        return [
+            (number, constant)
+            for number, constant in enumerate(self.constants)
+            if any(type(symbol) is Argument for symbol in constant.free_symbols)
+        ]
+
+    @cached_property
+    def _fixed_values(self) -> list[Any]:
+        varying = dict(self._with_arguments)
+        return [None if n in varying else evaluate(each) for n, each in enumerate(self.constants)]
 
 
 _LOWERED: WeakKeyDictionary[Stage, Lowered] = WeakKeyDictionary()

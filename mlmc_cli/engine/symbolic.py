@@ -19,6 +19,7 @@ Symbol: TypeAlias = sympy.Symbol
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
 TIME = sympy.Symbol("t")
+SAME_TIME = 1e-12  # two times that differ by less than this share are one
 
 
 class Argument(sympy.Symbol):
@@ -283,6 +284,13 @@ def gradient(expression: Expr) -> dict[Symbol, Expr]:
                 terms.setdefault(symbol, []).append(outer * derivative)
     sums = {symbol: sympy.Add(*parts) for symbol, parts in terms.items()}
     return {symbol: total for symbol, total in sums.items() if total != 0}
+
+
+def gradient_with_time(expression: Expr) -> dict[Symbol, Expr]:
+    """The non-zero derivatives by every variable, and by the time too."""
+    clock = sympy.Symbol("clock")
+    slopes = gradient(expression.xreplace({TIME: clock}))
+    return {TIME if x == clock else x: each.xreplace({clock: TIME}) for x, each in slopes.items()}
 
 
 def _partial(expression: Expr, position: int) -> Expr:

@@ -1,3 +1,5 @@
+import platform
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -11,9 +13,14 @@ from mlmc_cli.engine.kernel import GivenDraws, Leg, Plan, Stage
 from mlmc_cli.engine.numpy_backend import NumpyRoute
 from mlmc_cli.observers.stopped_step import stopped_step
 from mlmc_cli.spec.schema import Spec
+from tests.support import DIGITAL, process
 
 X, Y = symbolic.Symbol("x"), symbolic.Symbol("y")
 EXACT = {"type": "branching", "eta": 0.8, "align": "exact"}
+GRID = {
+    "points": [[0, 0.4, 1], [0.8, 1, 1.1]],
+    "values": [[0.3, 0.2, 0.1], [0.2, 0.25, 0.3], [0.1, 0.2, 0.2]],
+}
 EDGES = [0.0, np.inf, -np.inf, np.nan, 1.0, -1.0]
 SIZES = np.geomspace(1e-307, 1e307, 5000)
 
@@ -34,6 +41,8 @@ def both_backends(plan, source=None):
         problem(HESTON, "vanilla", strike=100) | {"levels": {"refinement": 3}},
         problem(GBM, "cdf", of="x", at=[0.9, 1, 1.1]),
         problem(GBM | {"dimension": 40, "correlation": 0.3}, "european", value="norm(x)"),
+        problem(GBM | {"dimension": 1000}, "european", value="mean(x)") | {"scheme": "euler"},
+        problem(GBM | {"sigma": "f(t, x1)"}, "european", value="atan(x)") | {"tables": {"f": GRID}},
         option(BASKET, "asian", strike=100, dates=[0.3, 0.7]),
         *(KNOWN[f"basket {kind}"].spec for kind in ("asian", "lookback", "barrier", "digital")),
     ],
@@ -75,6 +84,16 @@ def test_compiled_functions_match_numpy(function, reference, points, absolute):
     found = route.run(np.ones(256, dtype=np.uint64), len(values), values[None])[0]
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(found, reference(values), rtol=5e-13, atol=absolute)
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="It names a processor of that family.")
+def test_the_code_for_a_processor_with_avx2_alone_is_right(tmp_path):
+    (tmp_path / "spec.yaml").write_text(DIGITAL + "scheme: exponential\n")
+    narrow = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+    done = process(
+        "estimate", "spec.yaml", "--eps", 1e-3, "--json", "--no-plot", cwd=tmp_path, env=narrow
+    )
+    assert done.json["results"][0]["value"] == pytest.approx(stats.norm.cdf(-0.15), abs=3e-3)
 
 
 @pytest.mark.parametrize("offset", [0, 1e9])

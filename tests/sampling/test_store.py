@@ -189,12 +189,13 @@ def test_a_run_that_is_stopped_again_and_again_ends_with_the_same_bytes(mlmc):
 def test_the_kernel_cache_is_bounded_and_serves_when_read_only(tmp_path, monkeypatch):
     monkeypatch.setenv("MLMC_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(cache, "_ADDRESSES", {})
-    sources = [f"def stage(tile, constants, time, table):\n    tile[0] = {n}\n" for n in range(3)]
+    sources = [f"def entry(words):\n    words[0] = {n}\n" for n in range(3)]
     for source in sources:
         cache.KernelCache(print).address("stage", source)
-    cache.KernelCache(print)._stored(min(tmp_path.rglob("*.o"), key=os.path.getmtime).stem)
+    first, _, last = sorted(tmp_path.rglob("*.o"), key=os.path.getmtime)
+    cache.KernelCache(print)._stored(first.stem)
     cache.prune(tmp_path / "kernels", 2)
-    assert {path.read_text() for path in tmp_path.rglob("*.py")} == {sources[0], sources[2]}
+    assert set(tmp_path.rglob("*.o")) == {first, last}
 
     def refused(*arguments, **keywords):
         raise PermissionError

@@ -12,11 +12,12 @@ from mlmc_cli.engine.compiled import LANES
 from mlmc_cli.engine.compiled.cache import KernelCache, build_fingerprint
 from mlmc_cli.engine.compiled.entries import entry, kind
 from mlmc_cli.engine.compiled.layout import LEG, aligned_zeros, quantile_table, seeded_state
-from mlmc_cli.engine.compiled.printer import print_stage
+from mlmc_cli.engine.compiled.stages import laid_out
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.guide import Guide, Guided
 from mlmc_cli.engine.kernel import GivenDraws, Notify, Plan, Stage
 from mlmc_cli.engine.lowering import lower
+from mlmc_cli.engine.symbolic import Symbol
 
 if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
     raise ImportError("NUMBA_DISABLE_JIT is set")
@@ -50,6 +51,16 @@ class _Constants:
         return self._append(np.array(numbers, dtype=float))
 
 
+@lru_cache(maxsize=64)
+def _compiled(
+    stage: Stage, variables: tuple[Symbol, ...], cache: KernelCache
+) -> tuple[int, list[int], int]:
+    """A stage's address, its table, and the rows of the tile that it needs. Draws come last."""
+    rows = {symbol: row for row, symbol in enumerate([*variables, *stage.draws])}
+    program, table, used = laid_out(lower(stage), rows)
+    return cache.stage_address(stage.name, program), table, used
+
+
 class NumbaRoute:
     """A plan whose stages are compiled. `run` walks it for any number of paths."""
 
@@ -67,19 +78,18 @@ class NumbaRoute:
 
         tables, compiled = [0], {}
         for stage in dict.fromkeys(leg.stage for leg in plan.legs):
-            draws = {symbol: row for row, symbol in enumerate(stage.draws, first_draw)}
-            printed = print_stage(lower(stage), self._rows | draws)
-            compiled[stage] = cache.address(stage.name, printed.source), len(tables)
-            tables += printed.table
-            self._tile_rows = max(self._tile_rows, printed.rows)
+            address, table, rows = _compiled(stage, tuple(self._rows), cache)
+            compiled[stage] = address, len(tables)
+            tables += table
+            self._tile_rows = max(self._tile_rows, rows)
 
         lanes_at = self._add_lanes(guide, tables) if guide else {}
         constants, records = _Constants(), []
         for number, leg in enumerate(plan.legs):
-            address, table = compiled[leg.stage]
+            address, first_entry = compiled[leg.stage]
             counts = leg.repeats, leg.copies, len(leg.stage.normals), len(leg.stage.uniforms)
             values = lower(leg.stage).constant_values(leg.arguments)
-            offsets = first_draw, constants.added(values), table, self._tile_rows
+            offsets = first_draw, constants.added(values), first_entry, self._tile_rows
             keeps = len(tables), len(leg.keeps)
             tables += [self._rows[each] for pair in leg.keeps.items() for each in pair]
             lanes = lanes_at[leg.stage] if guide and number < len(guide.trunk) else 0

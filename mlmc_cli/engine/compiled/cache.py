@@ -1,4 +1,4 @@
-"""Keeps the kernels' source and machine code in the user's cache folder."""
+"""Keeps the kernels' machine code in the user's cache folder."""
 
 import hashlib
 import importlib.util
@@ -7,6 +7,7 @@ import secrets
 import shutil
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -16,12 +17,14 @@ import numpy as np
 import platformdirs
 
 from mlmc_cli.engine.compiled.loader import MachineCode
+from mlmc_cli.engine.compiled.stages import OneLoop, Tabled
 from mlmc_cli.engine.kernel import Notify
 
 MOST_KERNELS = 5000  # of about 20 kB each, over all releases
 _SETTINGS = "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX", "NUMBA_OPT"
 _LOCK = threading.RLock()
 _ADDRESSES: dict[str, int] = {}
+_Build = Callable[[str], tuple[int, MachineCode | None]]  # from a kernel's name
 
 
 @cache
@@ -57,10 +60,29 @@ class KernelCache:
             importlib.import_module("mlmc_cli.engine.compiled.compiler")
 
     def address(self, name: str, source: str) -> int:
+        """Of a loop of the runtime, which Numba compiles from Python's source."""
+
+        def build(key: str) -> tuple[int, MachineCode | None]:
+            from mlmc_cli.engine.compiled.compiler import compiled
+
+            return compiled(key, source)
+
+        return self._address(name, source, build)
+
+    def stage_address(self, name: str, program: OneLoop | Tabled) -> int:
+        def build(_: str) -> tuple[int, MachineCode | None]:
+            from mlmc_cli.engine.compiled.emitter import machine_code
+
+            code = machine_code(program)
+            return code.loaded(), code
+
+        return self._address(name, repr(program), build)
+
+    def _address(self, name: str, source: str, build: _Build) -> int:
         name = f"{name}_{hashlib.sha256(source.encode()).hexdigest()[:20]}"
         with _LOCK:
             if name not in _ADDRESSES:
-                _ADDRESSES[name] = self._stored(name) or self._compiled(name, source)
+                _ADDRESSES[name] = self._stored(name) or self._compiled(name, build)
             return _ADDRESSES[name]
 
     def _stored(self, name: str) -> int:
@@ -76,14 +98,11 @@ class KernelCache:
             os.utime(path)
         return code.loaded()
 
-    def _compiled(self, name: str, source: str) -> int:
+    def _compiled(self, name: str, build: _Build) -> int:
         self._say("Compiling kernels. This happens once for each kind of problem.")
-        from mlmc_cli.engine.compiled.compiler import compiled
-
-        address, code = compiled(name, source)
+        address, code = build(name)
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
-            (self._folder / f"{name}.py").write_text(source, "utf-8")
             if code:
                 draft = self._folder / f"{name}.{secrets.token_hex(8)}.tmp"
                 draft.write_bytes(code.to_bytes())

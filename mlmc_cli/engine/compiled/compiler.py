@@ -1,4 +1,4 @@
-"""Compiles generated source with Numba. A run whose kernels are all cached never imports this."""
+"""Compiles the runtime's loops with Numba. Once they are cached, no run imports this."""
 
 import importlib.util
 import re
@@ -8,22 +8,20 @@ from typing import Any
 import numba
 
 from mlmc_cli.engine.compiled import OPTIONS
-from mlmc_cli.engine.compiled.intrinsics import STAGE_SIGNATURE
 from mlmc_cli.engine.compiled.loader import MachineCode
 
-_SIGNATURES = {"stage": STAGE_SIGNATURE, "entry": numba.void(numba.types.CPointer(numba.int64))}
+_SIGNATURE = numba.void(numba.types.CPointer(numba.int64))
 _EXTERNAL = re.compile(r'^declare [^@]*@"?([^"(]+)|^@"?([^" ]+)"? = external', re.MULTILINE)
 _IN_USE: list[Any] = []  # machine code lives as long as its function
 
 
 def compiled(name: str, source: str) -> tuple[int, MachineCode | None]:
-    """The address of the source's `stage` or `entry`, and its code if Numba hands that out."""
+    """The address of the source's `entry`, and its code if Numba hands that out."""
     spec = importlib.util.spec_from_loader(f"_mlmc_{name}", None)
     assert spec is not None
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     exec(compile(source, f"{name}.py", "exec"), vars(module))
-    (kind,) = _SIGNATURES.keys() & vars(module).keys()
-    function = numba.cfunc(_SIGNATURES[kind], **OPTIONS)(vars(module)[kind])
+    function = numba.cfunc(_SIGNATURE, **OPTIONS)(module.entry)
     _IN_USE.append(function)
     try:
         _, _, (code, _) = function._library.serialize_using_object_code()

@@ -53,16 +53,6 @@ def as_singles(_typing: Any, _address: Any) -> Any:
 
 
 @intrinsic
-def fused(_typing: Any, _a: Any, _b: Any, _c: Any) -> Any:
-    """a·b + c with a single rounding."""
-
-    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.fma(*arguments)
-
-    return types.float64(types.float64, types.float64, types.float64), emit
-
-
-@intrinsic
 def pointer(_typing: Any, array: Any, _offset: Any) -> Any:
     """The address of an array's element. Indexing it needs no test for a negative index."""
 

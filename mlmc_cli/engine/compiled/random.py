@@ -9,16 +9,9 @@ from typing import Any
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 
-from mlmc_cli.engine.compiled import INLINE, LANES
-from mlmc_cli.engine.compiled.functions import (
-    ATANH_SERIES,
-    COSINE_SERIES,
-    SINE_SERIES,
-    economised,
-    log_of_ordinary,
-    sine_and_cosine,
-)
+from mlmc_cli.engine.compiled import INLINE, LANES, OPTIONS
 from mlmc_cli.engine.compiled.intrinsics import (
     as_singles,
     from_bits,
@@ -27,6 +20,16 @@ from mlmc_cli.engine.compiled.intrinsics import (
     to_bits,
 )
 from mlmc_cli.engine.compiled.layout import STREAMS
+from mlmc_cli.engine.compiled.series import (
+    ATANH_SERIES,
+    COSINE_SERIES,
+    SINE_SERIES,
+    SQRT_HALF_BITS,
+    economised,
+    log_of_parts,
+    polynomial,
+    sine_and_cosine,
+)
 
 _BITS = np.uint64
 _F = np.float32
@@ -34,6 +37,17 @@ _ROOT_HALF_BITS = _F(math.sqrt(0.5)).view(np.uint32)
 _SINE = tuple(map(_F, economised(SINE_SERIES, 0, 0.617, 3)))
 _COSINE = tuple(map(_F, economised(COSINE_SERIES, 0, 0.617, 4)))
 _ATANH = tuple(_F(-2 * each) for each in economised(ATANH_SERIES, 0, 0.0295, 3))
+
+
+for _shared in polynomial, log_of_parts, sine_and_cosine:
+    register_jitable(**OPTIONS, forceinline=True)(_shared)
+
+
+@njit(**INLINE)
+def _log(x: float) -> float:
+    """The logarithm of a positive, finite number that is not subnormal."""
+    exponent = np.int64(to_bits(x) - np.uint64(SQRT_HALF_BITS)) >> 52
+    return log_of_parts(from_bits(to_bits(x) - np.uint64(exponent << 52)), exponent)
 
 
 @njit(**INLINE)
@@ -61,7 +75,7 @@ def _uniform(word: Any) -> float:
 def _fill_precise_normals(state: Any, row: Any) -> None:
     for stream in range(STREAMS):
         for_radius, for_angle = two_words(state, stream)
-        radius = math.sqrt(-2.0 * log_of_ordinary(_uniform(for_radius)))
+        radius = math.sqrt(-2.0 * _log(_uniform(for_radius)))
         # The angle spans one quadrant, where short polynomials do. Two low bits choose which.
         sine, cosine = sine_and_cosine(_uniform(for_angle) * (math.pi / 2) - math.pi / 4)
         cosine = from_bits(to_bits(cosine) ^ (for_angle << _BITS(63)))
