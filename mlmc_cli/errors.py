@@ -29,6 +29,14 @@ class NumericalError(MlmcError):
     status = 3
 
 
+class JumpError(SpecError):
+    """Jumps whose conditions would set them off again for ever."""
+
+
+class JumpRateError(NumericalError):
+    """A rate of jumps that is negative or undefined on some path."""
+
+
 def _one_typo_apart(typed: str, known: str) -> bool:
     """By case, or by one letter that is missing, extra, wrong or swapped in a longer word."""
     typed, known = typed.lower(), known.lower()

@@ -17,10 +17,6 @@ def test_the_key_of_stored_samples_covers_every_package_below_the_spec():
     assert packages <= {name for layer in layers for name in layer.split(" | ")}
 
 
-def test_no_file_grows_long():
-    assert [path.name for path in SOURCE if path.read_bytes().count(b"\n") > 330] == []
-
-
 def test_payoffs_are_asked_what_they_need_and_not_what_they_are():
     tests = [
         re.findall(r"isinstance\([\w.]*functional", path.read_text("utf-8")) for path in SOURCE

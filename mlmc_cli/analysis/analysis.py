@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mlmc_cli.analysis.faithful_step import crossing_step, faithful_step, watched_gaps
 from mlmc_cli.analysis.first_step import needed_step
-from mlmc_cli.analysis.outcome_size import outcome_size
+from mlmc_cli.analysis.outcome_size import outcome_sizes, prize_size
 from mlmc_cli.analysis.roughness import (
     may_be_rough,
     read_roughness,
@@ -136,11 +136,31 @@ class Analysis:
         )
 
     @cached_property
-    def outcome_size(self) -> float:
-        """The size of an outcome that the samples may miss, with its discount."""
-        stated = self.problem.functional.jump
-        size = outcome_size(self._survey, self._first_step) if math.isnan(stated) else stated
-        return size * self.problem.discount
+    def outcome_sizes(self) -> NDArray[np.float64]:
+        """For each output, the size of an outcome that the samples may miss, with its discount."""
+        if math.isnan(stated := self.problem.functional.jump):
+            return self.ranges
+        return np.full(
+            len(self.problem.functional.output_names), abs(stated) * self.problem.discount
+        )
+
+    @cached_property
+    def prizes(self) -> NDArray[np.float64]:
+        """The outcome sizes, as far as a path could really be paid them."""
+        if not self.problem.functional.stopping:
+            return self.outcome_sizes
+        return np.minimum(self.outcome_sizes, prize_size(self._survey, self._first_step))
+
+    @cached_property
+    def ranges(self) -> NDArray[np.float64]:
+        """For each output, its range over the paths' region and a little beyond, discounted."""
+        functional = self.problem.functional
+        sizes = (
+            np.ones(1)
+            if functional.thresholds and not functional.stopping
+            else outcome_sizes(self._survey, self._first_step)
+        )
+        return sizes.repeat(len(functional.output_names) // len(sizes)) * self.problem.discount
 
     @property
     def _few_paths(self) -> Survey:
@@ -156,6 +176,16 @@ class Analysis:
             for x, slope in row.items():
                 matrices[..., i, sde.state.index(x)] = few.values(slope)
         return np.linalg.eigvals(np.where(np.isfinite(matrices), matrices, 0)).astype(complex)
+
+    @cached_property
+    def rate_at_start(self) -> float:
+        """That of the drift's fastest mode, which may be a turn that no component shows alone."""
+        sde = self.problem.sde
+        if len(sde.state) > _MOST_FOR_EIGENVALUES:
+            return sde.stiffness
+        rows = sde.jacobian.values()
+        slopes = np.array([[sde.at_start(row.get(x, ZERO)) for x in sde.state] for row in rows])
+        return float(np.abs(np.linalg.eigvals(np.where(np.isfinite(slopes), slopes, 0))).max())
 
     @cached_property
     def oscillates(self) -> bool:

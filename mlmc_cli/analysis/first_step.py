@@ -5,6 +5,7 @@ import math
 from mlmc_cli.errors import SpecError
 from mlmc_cli.observers.boundary import passage_times
 from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.sde import Sde
 
 _STEPS_TO_LEAVE = 10
 _FARTHEST = 100  # times the noise's time to the nearest edge, if nothing else gives a scale
@@ -34,6 +35,13 @@ def needed_steps(problem: Problem, rate: float) -> int:
     return math.ceil(_STEPS_TO_LEAVE * max(crossings, reactions / 2, 1) - 1e-6)
 
 
+def _time_between_jumps(sde: Sde) -> float:
+    """The scale of time where the flow has none. It is infinite if the jumps have none either."""
+    total = sum(sde.at_start(jump.rate) for jump in sde.jumps if jump.rate is not None)
+    last_date = max((time for jump in sde.jumps for time in jump.times), default=0.0)
+    return 1 / total if total > 0 else last_date or math.inf
+
+
 def needed_step(problem: Problem, rate: float) -> float:
     """The step on level 0, from the reaction and exit times."""
     rule = problem.functional.stopping
@@ -46,4 +54,6 @@ def needed_step(problem: Problem, rate: float) -> float:
         time = min(time, 1 / fading if fading > 0 else math.inf)
     if passage.across == math.inf:
         time = min(time, _FARTHEST * passage.to_nearest)
+    if time == math.inf:
+        time = _time_between_jumps(problem.sde)
     return float(f"{(time if 0 < time < math.inf else 1) / _STEPS_TO_LEAVE:.2g}")

@@ -4,6 +4,7 @@ import numpy as np
 
 from mlmc_cli.analysis.steepness import lines_through
 from mlmc_cli.analysis.survey import Survey
+from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.symbolic import ONE, TIME, ZERO, Condition, Expr, Extremum, evaluate
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import Point
@@ -13,25 +14,40 @@ _STEPS_TO_LEAVE = 10  # of level 0
 _MOST_COMPONENTS, _DISTANCES = 4, np.geomspace(1e-6, 1e6, 512)  # in units of the start
 
 
-def outcome_size(survey: Survey, h0: float) -> float:
-    """The range of the payoff over the paths' region and a little beyond, in its own units.
+def outcome_sizes(survey: Survey, h0: float) -> Array:
+    """The range of each output over the paths' region and a little beyond, in its own units.
 
     Each comparison in it is also taken as true and as false, so that `1e6*(x > 50)` has the size
     1e6 even where no path comes near 50.
     """
-    problem, rule, lines = (
-        survey.problem,
-        survey.problem.functional.stopping,
-        lines_through(survey, 256),
-    )
-    if not rule:
-        return _range([problem.straight_payout], lines)
-    going = np.isfinite(survey.states[0]).any(axis=1)
-    time = survey.times[going].max(initial=min(_STEPS_TO_LEAVE * h0, problem.horizon))
+    problem, lines = survey.problem, lines_through(survey, 256)
+    if not (rule := problem.functional.stopping):
+        pairs = zip(problem.straight_payouts, problem.payouts_with_early_dates, strict=True)
+        return np.array([_range(list(dict.fromkeys(pair)), lines) for pair in pairs])
+    time = _longest_stay(survey, h0)
     lines[TIME] = time * np.linspace(0, 1, 256)
     at_the_end = _range([problem.functional.payout, rule.terminal], lines)
     at_the_end = max(at_the_end, _range([problem.functional.payout], _exits(problem, time)))
-    return at_the_end + time * _range([rule.source, ZERO], lines)
+    return np.array([at_the_end + time * _range([rule.source, ZERO], lines)])
+
+
+def prize_size(survey: Survey, h0: float) -> float:
+    """The range of what a stopped path is paid at its start and at the exits nearest to that.
+
+    Far along the trial paths a boundary value may be huge, but no path leaves there. Nor does a
+    source count in full there if it is discounted.
+    """
+    problem, rule = survey.problem, survey.problem.functional.stopping
+    assert rule
+    time = _longest_stay(survey, h0)
+    start = problem.sde.point(list(np.array([*problem.sde.start.values()])), np.float64(0))
+    at_exits = _range([problem.functional.payout, ZERO], _exits(problem, time))
+    return max(at_exits, _range([rule.terminal], start), time * _range([rule.source], start))
+
+
+def _longest_stay(survey: Survey, h0: float) -> float:
+    going = np.isfinite(survey.states[0]).any(axis=1)
+    return survey.times[going].max(initial=min(_STEPS_TO_LEAVE * h0, survey.problem.horizon))
 
 
 def _exits(problem: Problem, time: float) -> Point:

@@ -20,7 +20,8 @@ def resolved_time(analysis: Analysis, setup: Setup) -> Requirement | None:
     if not (scale := analysis.time_scale):
         return None
     level, samples = _level_below(setup, scale.step), []
-    if setup.problem.time_jumps:  # each step reads such a jump at one random time
+    if setup.problem.time_jumps and setup.problem.switches_on_grid is None:
+        # Each step reads such a jump at one random time.
         samples = [_HITS * setup.refinement ** max(level - 2 - n, 0) for n in range(level + 1)]
     reason = f"{scale.cause} changes within a time of about {scale.step:.2g}"
     return Requirement(reason, level, samples)

@@ -161,7 +161,7 @@ def refuse_negative_rates(survey: Survey, jumps: Sequence[Jump]) -> None:
         depth = _mean_depth(survey.seen(jump.rate)) if jump.rate is not None else 0.0
         if depth and _mean_depth((finer := survey.finer()).seen(jump.rate)) > _LASTING * depth:
             share = np.mean((finer.values(jump.rate) < 0).any(axis=0))
-            if share > _FEW_PATHS:
+            if share > _FEW_PATHS and finer.follows(jump.trigger):
                 raise SpecError(
                     f"The rate is negative on about {share:.0%} of the paths. If it should be 0 "
                     "there, write max(..., 0).",

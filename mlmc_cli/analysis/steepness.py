@@ -24,7 +24,7 @@ _ROUNDING = 1e-11
 def scanned_smoothness(survey: Survey) -> Smoothness:
     problem, lines = survey.problem, lines_through(survey)
     own = [] if problem.sde.roughness_known else problem.along_the_path
-    expressions = [*own, problem.straight_payout]
+    expressions = [*own, problem.straight_payout, *problem.payouts_with_early_dates]
     found = Smoothness.SMOOTH
     for part in {node for each in expressions for node in sympy.preorder_traversal(each)}:
         # A comparison is known already, and the estimator may smooth it.

@@ -1,27 +1,29 @@
 """A few hundred rough paths, which show where a problem's paths go.
 
-They have a seed of their own, so what is read from them is the same in every run. They take no
-jumps.
+They have a seed of their own, so what is read from them is the same in every run. They take each
+kind of jump at most once in a step. So they visit only states that the equation can reach, but fall
+behind where jumps are more frequent than the steps.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
-from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.kernel import Plan
+from mlmc_cli.engine.functions import Array, axis
+from mlmc_cli.engine.kernel import Plan, Stage
 from mlmc_cli.engine.numpy_backend import NumpyRoute
-from mlmc_cli.engine.symbolic import Expr, evaluate
+from mlmc_cli.engine.symbolic import TIME, ZERO, Cell, Expr, Less, TableData, evaluate
 from mlmc_cli.paths.setup import Setup
-from mlmc_cli.paths.stepper import Stepper
-from mlmc_cli.paths.tree import Tree
+from mlmc_cli.paths.stepper import STEP, Stepper
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.schemes.euler import Euler
 
 _PATHS, _SNAPSHOTS, _MOST_NUMBERS = 256, 256, 1 << 21
 _FEWEST_STEPS, _MOST_STEPS = 256, 2048
+_MOST_KINDS = 32  # of jump; with more, the trial paths take none
+_SELDOM = 0.1  # jumps of one kind in a step
 _ENDLESS = 64  # times the span of level 0, where there is no horizon
 
 
@@ -37,11 +39,20 @@ class Survey:
     def values(self, expression: Expr) -> Array:
         """By time and path."""
         point = self.problem.sde.point(list(self.states), self.times[:, None])
-        return np.where(np.isfinite(self.states.sum(axis=0)), evaluate(expression, point), np.nan)
+        return np.where(np.isfinite(self.states).all(axis=0), evaluate(expression, point), np.nan)
 
     def seen(self, expression: Expr) -> Array:
         values = self.values(expression)
         return values[np.isfinite(values)]
+
+    def follows(self, expression: Expr) -> bool:
+        """Whether the paths have taken nearly all of the jumps on which the expression depends."""
+        sde = self.problem.sde
+        upstream = sde.upstream(expression)
+        jumps = [jump for jump in sde.jumps if upstream & jump.updates.keys()]
+        rates = (self.seen(jump.rate) for jump in jumps if jump.rate is not None)
+        seldom = all(each.max(initial=0) * self.h < _SELDOM for each in rates)
+        return not jumps or (seldom and len(sde.jumps) <= _MOST_KINDS)
 
     def finer(self) -> "Survey":
         return walked(self.problem, self.h / 4, 4 * round(self.times[-1] / self.h))
@@ -56,11 +67,33 @@ def survey_of(problem: Problem, h0: float) -> Survey:
     return survey.finer() if overflowed and duration / h < _MOST_STEPS else survey
 
 
+def _take_jumps(stage: Stage, paths: Stepper, time: Expr, h: Expr) -> None:
+    """Ends a stage with the jumps of a step of length `h` that ends at `time`."""
+    sde = paths.sde
+    own = dict(zip(sde.state, paths.fine[0], strict=True))
+    for jump in sorted(sde.jumps, key=lambda jump: jump.when is not None):
+        point = sde.point(stage.latest(own.values()), time)
+        if jump.when is not None:
+            fires = jump.when.xreplace(point)
+        elif jump.rate is not None:
+            fires = Less(stage.uniform(), jump.rate.xreplace(point) * h)
+        else:
+            dates = TableData(f"dates {jump.key}", axis(np.unique([-1.0, *jump.times])))
+            fires = Cell(dates, time) - (Cell(dates, time - h) if h != 0 else ZERO)
+        point |= stage.draws_for(jump.normals, jump.uniforms)
+        new = [sde.within_walls(x, value.xreplace(point)) for x, value in jump.updates.items()]
+        stage.update_where(fires, [own[x] for x in jump.updates], new)
+
+
 def walked(problem: Problem, h: float, steps: int) -> Survey:
-    problem = replace(problem, sde=replace(problem.sde, jumps=())) if problem.sde.jumps else problem
     sde, stride = problem.sde, math.ceil(steps / _SNAPSHOTS)
     paths = Stepper(Setup(problem, Euler(), steps, 2, span=steps * h), 1)
-    legs = [paths.leg(paths.start(), 0), *Tree(paths).legs(0, [])]
+    start, step = paths.start(), Stage("step")
+    paths.advance(step)
+    if len(sde.jumps) <= _MOST_KINDS:
+        _take_jumps(start, paths, ZERO, ZERO)
+        _take_jumps(step, paths, TIME + STEP, STEP)
+    legs = [paths.leg(start, 0), paths.leg(step, 0, 0, steps, moves=True)]
     count = int(np.clip(_MOST_NUMBERS // (_SNAPSHOTS * len(sde.state)), 8, _PATHS))
     trace = NumpyRoute(Plan(legs, paths.fine[0])).trace(np.random.default_rng(0), count)
     states = np.stack([each for _, _, each in islice(trace, 1, None, stride)], axis=1)

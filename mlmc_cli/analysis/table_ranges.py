@@ -3,6 +3,7 @@
 import numpy as np
 
 from mlmc_cli.analysis.survey import Survey
+from mlmc_cli.engine.functions import knots_of
 from mlmc_cli.engine.symbolic import TIME, Argument, Cell, StepItem
 
 _OFTEN = 0.1  # of the paths
@@ -20,7 +21,7 @@ def range_warnings(survey: Survey) -> list[str]:
         axis, argument = cell.args
         if not argument.free_symbols <= state | argument.atoms(Argument):
             continue  # it reads a memory or a draw, which the survey does not have
-        low, high = axis.numbers[2], axis.numbers[1 + int(axis.numbers[0])]
+        low, high = knots_of(axis.numbers)[[0, -1]]
         margin, values = _BEYOND * (high - low), survey.values(argument)
         values = values if cell in on_the_way else values[-1:]
         # The last value of a table of steps is meant to hold from its knot on.

@@ -8,8 +8,18 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.symbolic import TIME, Expr, Less, LessEqual, evaluate, parameter, variables
+from mlmc_cli.engine.functions import Array, knots_of
+from mlmc_cli.engine.symbolic import (
+    SAME_TIME,
+    TIME,
+    Cell,
+    Expr,
+    Less,
+    LessEqual,
+    evaluate,
+    parameter,
+    variables,
+)
 from mlmc_cli.expressions.sets import is_affine
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import Point
@@ -18,6 +28,7 @@ _POINTS, _MOST_POINTS = 1 << 12, 1 << 20
 _CLOSEST = 40  # halvings of the grid's spacing, towards a time at which something happens
 _MOST_EVENTS = 64
 _SINGULAR_END = 1 / 256  # left out where a coefficient is infinite at an end, as a bridge's is
+_END = 10 * SAME_TIME  # left out otherwise, because a time that near is the end itself
 _SHARE = 0.7  # of a feature's width, which gives nine steps to the period of a sine
 _BRIEF = 1e-4  # of the horizon: a longer feature is resolved without asking what it does
 _NEGLIGIBLE = 3e-6  # of the value, which is below any tolerance that sampling could reach
@@ -35,10 +46,12 @@ class TimeScale(NamedTuple):
 def shortest_time_scale(problem: Problem, h0: float) -> TimeScale | None:
     functional = problem.functional
     met = [*problem.along_the_path, *([functional.payout] if functional.stopping else [])]
-    clocks = _clocks(problem)
-    met += [
-        each.xreplace(clocks) for each in problem.sde.coefficients if clocks and not is_affine(each)
-    ]
+    if problem.switches_on_grid is not None:  # no step meets a switch, so any value will do for it
+        held = {each: parameter("held", 1.0) for each in problem.time_jumps}
+        met = [each.xreplace(held) for each in met]
+    clocks = clocks_of(problem)
+    reading = (each for each in problem.sde.coefficients if each.has(*clocks))
+    met += [each.xreplace(clocks) for each in reading if not is_affine(each)]
     windows = [problem.horizon] if problem.horizon < math.inf else h0 * _ENDLESS_WINDOWS
     scales = [
         TimeScale(step, _key_of(problem, expression))
@@ -52,15 +65,14 @@ def shortest_time_scale(problem: Problem, h0: float) -> TimeScale | None:
     return min(scales, default=None)
 
 
-def _clocks(problem: Problem) -> Point:
+def clocks_of(problem: Problem) -> Point:
     """The components that only count the time, with little noise or none."""
     sde, found = problem.sde, {}
     for (x, drift), start in zip(sde.drifts.items(), sde.start.values(), strict=True):
         if drift != 0 and not variables(drift):
             noise = sde.at_start(sde.noise.variance(sde.rows[x]))
-            if noise <= (_STEADY * sde.at_start(drift)) ** 2 * (
-                problem.horizon if problem.horizon < math.inf else 0
-            ):
+            duration = problem.horizon if problem.horizon < math.inf else 0
+            if noise <= (_STEADY * sde.at_start(drift)) ** 2 * duration:
                 found[x] = parameter("start", start) + drift * TIME
     return found
 
@@ -85,7 +97,7 @@ def _resolving_step(problem: Problem, expression: Expr, window: float) -> float:
 
     ends = np.array([0.0, window])
     singular = np.any([~np.isfinite(along(part, ends)) for part in parts], axis=0)
-    low, high = ends + window * np.array([1, -1]) * np.where(singular, _SINGULAR_END, 1e-12)
+    low, high = ends + window * np.array([1, -1]) * np.where(singular, _SINGULAR_END, _END)
     points = _POINTS
     while True:
         # Uneven, so that no forcing has the grid's own period.
@@ -96,7 +108,9 @@ def _resolving_step(problem: Problem, expression: Expr, window: float) -> float:
         offsets = np.outer(
             [-1, 1], window / points * 2.0 ** -np.arange(-2, _CLOSEST / 2, 0.25)
         ).ravel()
-        times = np.unique(np.clip(np.append(times, np.add.outer(events, offsets)), low, high))
+        knots = [_at_knots(p, times, along(p.args[1], times)) for p in parts if isinstance(p, Cell)]
+        times = np.concatenate([times, np.add.outer(events, offsets).ravel(), *knots])
+        times = np.unique(np.clip(times, low, high))
         widths = {part: _width(along(part, times), times) for part in parts}
         brief = [part for part in parts if widths[part] < _BRIEF * window]
         if brief and _effect(problem, expression, brief, times) < _NEGLIGIBLE:
@@ -105,6 +119,19 @@ def _resolving_step(problem: Problem, expression: Expr, window: float) -> float:
         if step > 4 * window / points or len(events) < _MOST_EVENTS or points >= _MOST_POINTS:
             return step
         points *= 16
+
+
+def _at_knots(cell: Expr, times: Array, arguments: Array) -> Array:
+    """Times on both sides of each knot of a table, which may have a pulse between two others."""
+    knots = knots_of(cell.args[0].numbers)
+    cells = knots.searchsorted(arguments)
+    found = [np.zeros(0)]
+    # A scan that meets every cell of the table needs no help.
+    for n in np.flatnonzero(np.abs(np.diff(cells)) > 1):
+        passed = knots[min(cells[n : n + 2]) : max(cells[n : n + 2])]
+        shares = (passed - arguments[n]) / (arguments[n + 1] - arguments[n])
+        found += [times[n] + (shares + side) * (times[n + 1] - times[n]) for side in (-1e-7, 1e-7)]
+    return np.concatenate(found)
 
 
 def _effect(problem: Problem, expression: Expr, brief: list[Expr], times: Array) -> float:

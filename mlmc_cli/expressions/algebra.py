@@ -170,6 +170,12 @@ class Algebra:
         fold, node = (operator.le, LessEqual) if sign.endswith("=") else (operator.lt, Less)
         if is_constant(left) and is_constant(right):
             return fold(left, right)
+        # On a date, t >= T/3 holds and t > T/3 does not, however either of them was rounded.
+        slack = symbolic.SAME_TIME if node is LessEqual else -symbolic.SAME_TIME
+        if left == symbolic.TIME and is_constant(right):
+            right += slack * abs(right)
+        if right == symbolic.TIME and is_constant(left):
+            left -= slack * abs(left)
         return node(self.symbolic(left), self.symbolic(right))
 
     def join(self, word: str, *conditions: Scalar) -> Scalar:

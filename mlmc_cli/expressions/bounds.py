@@ -1,6 +1,7 @@
 """The range of an expression, by interval arithmetic."""
 
 import math
+from collections.abc import Mapping
 from functools import reduce
 
 import numpy as np
@@ -17,8 +18,10 @@ _RANGES = (
 )
 
 
-def bounds_of(node: Expr) -> Bounds:
-    """Numbers between which the expression lies, whatever its variables are."""
+def bounds_of(node: Expr, ranges: Mapping[Expr, Bounds] | None = None) -> Bounds:
+    """Numbers between which the expression lies, for any variables within their `ranges`."""
+    if ranges and node in ranges:
+        return ranges[node]
     if isinstance(node, symbolic.Lookup):
         return _ANY
     if not variables(node):
@@ -29,10 +32,10 @@ def bounds_of(node: Expr) -> Bounds:
             return bounds
     if node.is_Pow:
         even = not variables(node.exp) and evaluate(node.exp) % 2 == 0
-        return _NOT_NEGATIVE if even or bounds_of(node.base)[0] >= 0 else _ANY
+        return _NOT_NEGATIVE if even or bounds_of(node.base, ranges)[0] >= 0 else _ANY
     if not node.args:
         return _ANY
-    parts = list(map(bounds_of, node.args))
+    parts = [bounds_of(part, ranges) for part in node.args]
     lows, highs = zip(*parts, strict=True)
     if node.is_Add:
         return sum(lows), sum(highs)

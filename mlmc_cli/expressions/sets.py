@@ -1,8 +1,10 @@
 """A set as the place where a function, its margin, is positive."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from mlmc_cli.engine.symbolic import (
+    ONE,
+    ZERO,
     And,
     Expr,
     Extremum,
@@ -14,8 +16,13 @@ from mlmc_cli.engine.symbolic import (
     Stepwise,
     evaluate,
     gradient,
+    parameter,
     variables,
 )
+from mlmc_cli.expressions.bounds import Bounds, bounds_of
+
+ALWAYS = Less(ZERO, ONE)
+_HUGE = parameter("huge", 1e100)
 
 
 def margin(condition: Expr, face: Callable[[Expr], Expr] = lambda each: each) -> Expr:
@@ -40,6 +47,30 @@ def _by_face(gap: Expr, face: Callable[[Expr], Expr]) -> Expr:
         return face(gap)
     combine = Maximum if isinstance(corner, Maximum) == (evaluate(weight) > 0) else Minimum
     return combine(*(_by_face(gap - term + weight * part, face) for part in corner.args))
+
+
+def sharpened(condition: Expr, chosen: Callable[[Expr], bool]) -> Expr:
+    """The same set, in which each `chosen` comparison has a huge margin of the right sign.
+
+    Such a comparison then only switches the others on or off. Its own margin, which is in other
+    units and may be exactly 0, is never taken for the distance to an edge.
+    """
+    if isinstance(condition, And | Or):
+        return condition.func(*(sharpened(part, chosen) for part in condition.args))
+    return Less(ZERO, _HUGE * (2 * condition - 1)) if chosen(condition) else condition
+
+
+def within_reach(condition: Expr, ranges: Mapping[Expr, Bounds]) -> Expr:
+    """The condition without the comparisons a <= b that hold throughout the variables' ranges."""
+    if isinstance(condition, And | Or):
+        parts = [within_reach(part, ranges) for part in condition.args]
+        open_parts = [part for part in parts if part != ALWAYS]
+        if not open_parts or (isinstance(condition, Or) and ALWAYS in parts):
+            return ALWAYS
+        return condition.func(*open_parts) if len(open_parts) > 1 else open_parts[0]
+    smaller, larger = condition.args
+    proved = isinstance(condition, LessEqual) and bounds_of(larger - smaller, ranges)[0] >= 0
+    return ALWAYS if proved else condition
 
 
 def is_affine(expression: Expr) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import sympy
 
-from mlmc_cli.engine.symbolic import TIME, ZERO, Absolute, Expr, Extremum, Log, variables
+from mlmc_cli.engine.symbolic import TIME, ZERO, Absolute, Expr, Extremum, Log, Symbol, variables
 from mlmc_cli.expressions.sets import is_affine
 from mlmc_cli.problems.sde import Sde
 from mlmc_cli.problems.shapes.base import Functional, Smoothness
@@ -70,14 +70,23 @@ def _is_brownian(underlying: Expr, sde: Sde) -> bool:
     return is_affine(plain.xreplace({TIME: clock})) and all(steady)
 
 
+def _follows_from_the_ends(x: Symbol, sde: Sde) -> bool:
+    """Whether a step of the component is a function of the Brownian increments alone."""
+    return x in sde.lognormal or _is_brownian(x, sde) or not any(map(sde.rows.get, sde.upstream(x)))
+
+
 def bridges_exactly(functional: Functional, sde: Sde) -> bool:
     """Whether exact steps of any length leave the payoff without bias."""
     watching = functional.watching
     if not watching:
         return not functional.stopping
     exact = all(w.statistic.exact and _is_brownian(w.underlying, sde) for w in watching.watches)
+    # A bridge is drawn apart from what the noise did to other components within the step.
+    read = [*functional.payouts, *watching.on_dates.values()] if watching.watches else []
+    components = set().union(*map(variables, read)) & set(sde.state)
     return (
         exact
+        and all(_follows_from_the_ends(x, sde) for x in components)
         and are_separate(functional)
         and not watching.each_step
         and not watching.averaged_dates

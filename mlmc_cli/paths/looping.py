@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -40,10 +41,16 @@ class Looped(Simulation):
     def together(
         cls, parts: Sequence[Self], backend: Backend
     ) -> Callable[[Any, int], list[Samples]]:
-        run = run_programs([part.program for part in parts], backend)
-        return lambda stream, count: [
-            part.paid(*found) for part, found in zip(parts, run(stream, count), strict=True)
-        ]
+        return _together(tuple(parts), backend)
+
+
+# A run with many dates has hundreds of routes, which each stage of a statistic would make again.
+@lru_cache(maxsize=64)
+def _together(parts: tuple[Looped, ...], backend: Backend) -> Callable[[Any, int], list[Samples]]:
+    run = run_programs([part.program for part in parts], backend)
+    return lambda stream, count: [
+        part.paid(*found) for part, found in zip(parts, run(stream, count), strict=True)
+    ]
 
 
 def run_programs(

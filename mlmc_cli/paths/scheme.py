@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from enum import Enum
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import sympy
 
@@ -16,6 +16,9 @@ from mlmc_cli.problems.shapes.base import Smoothness
 
 if TYPE_CHECKING:
     from mlmc_cli.paths.stepper import Stepper
+
+
+_STEPPING = {"step", "staged_step", "changes", "noise", "stepper"}
 
 
 class Accuracy(Enum):
@@ -39,6 +42,12 @@ class Scheme(Entry):
     shortcut: ClassVar[bool] = False  # `auto` takes it only where the answer alone is wanted
     keeps_energy: ClassVar[bool] = False  # its steps add no energy to an oscillation
     has_brownian_path: ClassVar[bool] = True  # false if it draws the state from its own law
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # What was proved of a parent's step does not hold for a changed one.
+        if vars(cls).keys() & _STEPPING and "is_exact" not in vars(cls):
+            cls.is_exact = Scheme.is_exact  # type: ignore[method-assign]
 
     @abstractmethod
     def accuracy(self, sde: Sde) -> Accuracy: ...
@@ -82,8 +91,8 @@ class Scheme(Entry):
         return None
 
     def is_exact(self, sde: Sde) -> bool:
-        """Whether a step of any length has the true law."""
-        return sde.constant
+        """Whether a step of any length has the true law. No finer level then checks the value."""
+        return False
 
     def reaction_rate(self, sde: Sde, of_equation: float) -> float:
         """One over the longest stable step."""

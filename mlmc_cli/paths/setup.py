@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlmc_cli.engine.symbolic import SAME_TIME
 from mlmc_cli.errors import LimitError
 from mlmc_cli.expressions.sets import margin
 from mlmc_cli.paths.laws import bridges_exactly, in_logarithms
@@ -42,6 +43,16 @@ class Setup:
     span: float = 0.0  # the time that `first_steps` cover, if it is not the horizon
     follows_dates: bool = False
 
+    def of_problem(self, problem: Problem) -> "Setup":
+        """The same scheme and grids for another problem. It is kept, and so are its kernels."""
+        if problem not in self._of_problems:
+            self._of_problems[problem] = replace(self, problem=problem)
+        return self._of_problems[problem]
+
+    @cached_property
+    def _of_problems(self) -> dict[Problem, "Setup"]:
+        return {}
+
     def with_sde(self, sde: Sde) -> "Setup":
         """The same payoff, scheme and grids for another equation with the same components."""
         return replace(self, problem=replace(self.problem, sde=sde))
@@ -65,6 +76,10 @@ class Setup:
         watching = self.functional.watching
         dates = watching.dates if watching else ()
         jumps = [time for jump in self.problem.sde.jumps for time in jump.times]
+        jumps = [time for time in jumps if time <= self.problem.horizon]
+        known = np.array([*dates, *jumps, self.problem.horizon])
+        switches = self.problem.switches_on_grid or ()
+        jumps += [t for t in switches if np.abs(known - t).min() > 10 * SAME_TIME * t]
         return (tuple(sorted([*dates, *jumps])) if jumps else dates) if self.follows_dates else ()
 
     @cached_property
@@ -146,7 +161,8 @@ class Setup:
     @property
     def accuracy(self) -> Accuracy:
         sde = self.problem.sde
-        return Accuracy.HALF if sde.half_order else self.scheme.accuracy(sde)
+        halved = sde.walls if self.problem.switches_on_grid is not None else sde.half_order
+        return Accuracy.HALF if halved else self.scheme.accuracy(sde)
 
     @property
     def weak_order(self) -> float:

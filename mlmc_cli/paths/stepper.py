@@ -127,12 +127,9 @@ class Stepper:
             points.append(self.sde.point([stage.let(x) for x in moved], time + number * h))
         return Course(points, h, increments)
 
-    def reflected(self, x: Symbol, value: Expr) -> Expr:
-        return _mirrored(value, *self.sde.walls[x], str(x)) if x in self.sde.walls else value
-
     def kept_in_range(self, x: Symbol, value: Expr) -> Expr:
         if x in self.sde.walls:
-            return self.reflected(x, value)
+            return _mirrored(value, *self.sde.walls[x], str(x))
         if x in self.setup.problem.kept_positive:
             return Absolute(value)
         # Past zero, the drift that made a population grow would blow its overshoot up.

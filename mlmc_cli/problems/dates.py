@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator
 
-from mlmc_cli.engine.symbolic import Expr, variables
+from mlmc_cli.engine.symbolic import SAME_TIME, Expr, variables
 from mlmc_cli.errors import SpecError
 from mlmc_cli.problems.fields import NUMERIC_OR_LIST, read_number
 from mlmc_cli.problems.noise import OVERSHOOT
 from mlmc_cli.problems.sde import Sde
 
 MOST_DATES = 10_000
+_LARGEST_DENOMINATOR, _ROUNDING = 100_000, 1e-14
 _FEWEST_TO_THIN = 16
 _UNEVEN = 4  # times the mean gap, beyond which watching always is no likeness of the dates
 
@@ -39,16 +41,31 @@ def times_of(
     """A number n stands for T/n, 2T/n, ..., T."""
     if isinstance(dates, int) and horizon == math.inf:
         raise SpecError("A number of times needs a finite horizon. List the times.", key)
-    if isinstance(dates, int):  # rounded, so that a test such as t >= 0.3 holds on its date
-        return (*(float(f"{horizon * n / dates:.15g}") for n in range(1, dates)), horizon)
-    if min(dates) < 0 or max(dates) > horizon * (1 + 1e-12):
+    if isinstance(dates, int):
+        dates = [horizon * n / dates for n in range(1, dates + 1)]
+    if min(dates) < 0 or max(dates) > horizon * (1 + SAME_TIME):
         raise SpecError(
             f"Every date must lie from 0 to the horizon, {horizon:g}. Change that, or them.", key
         )
     for before, after in pairwise(dates if in_order else ()):
-        if after < before:
+        if after < before * (1 - SAME_TIME):
             raise SpecError(f"{after:g} comes after {before:g}. List the dates in order.", key)
-    return tuple(min(date, horizon) for date in dates)
+    return tuple(horizon if date > horizon * (1 - SAME_TIME) else _tidied(date) for date in dates)
+
+
+def _tidied(date: float) -> float:
+    """One float for all the ways to write a date, such as 0.3, 3*0.1 and the third of ten."""
+    simplest = float(Fraction(date).limit_denominator(_LARGEST_DENOMINATOR))
+    return simplest if abs(simplest - date) <= _ROUNDING * date else float(f"{date:.15g}")
+
+
+def snapped(dates: Sequence[float], known: Sequence[float]) -> tuple[float, ...]:
+    """The dates, with each that is one of the `known` but for rounding replaced by that one."""
+    if not dates or not known:
+        return tuple(dates)
+    own, others = np.array(dates), np.unique(known)
+    nearest = others[np.minimum(others.searchsorted(own * (1 - SAME_TIME)), len(others) - 1)]
+    return tuple(np.where(np.abs(nearest - own) <= SAME_TIME * own, nearest, own).tolist())
 
 
 def are_dense(dates: Sequence[float], horizon: float) -> bool:

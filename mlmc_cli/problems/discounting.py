@@ -4,8 +4,6 @@ import math
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from mlmc_cli.engine.symbolic import TIME, Exp, Expr, evaluate, parameter, variables
 from mlmc_cli.errors import SpecError
 from mlmc_cli.problems.payoffs import Context
@@ -13,8 +11,6 @@ from mlmc_cli.problems.sde import Sde
 from mlmc_cli.problems.shapes.base import Functional
 from mlmc_cli.problems.shapes.terminal import Terminal
 from mlmc_cli.problems.shapes.watched import Watched
-
-_POINTS = 1 << 18  # of the midpoint rule, which then errs by under 1e-7 even across a step
 
 
 def discounted(
@@ -25,14 +21,12 @@ def discounted(
     A rate that depends on the state is integrated by a further component of the equation.
     """
     sde, horizon = context.sde, context.horizon
-    if functional.stopping or not rate:  # a stopped path is discounted by its potential
+    # A stopped path is discounted by its potential.
+    if functional.stopping or functional.undiscounted or not rate:
         return sde, functional, 1.0
-    speed = (
-        context.number(rate, "discount_rate") if isinstance(rate, str) else parameter("rate", rate)
-    )
+    speed = context.rate(rate)
     if not functional.times and variables(speed) <= {TIME}:
-        times = horizon * (np.arange(_POINTS) + 0.5) / _POINTS if variables(speed) else 0.0
-        exponent = float(np.mean(evaluate(speed, {TIME: times}))) * horizon
+        exponent = float(evaluate(context.integrated_rate(rate, parameter("horizon", horizon))))
         if not abs(exponent) <= 100:
             raise SpecError("Rate times horizon is over the limit of 100.", "discount_rate")
         return sde, functional, math.exp(-exponent)

@@ -1,5 +1,6 @@
 """A model's `jumps`, from the spec to expressions."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,7 @@ from mlmc_cli.engine.symbolic import Minimum, parameter, variables
 from mlmc_cli.errors import SpecError, excerpt, suggestion, under
 from mlmc_cli.expressions.names import check_name, named_numbers
 from mlmc_cli.expressions.scope import Scope
-from mlmc_cli.problems.dates import Dates, times_of
+from mlmc_cli.problems.dates import Dates, snapped, times_of
 from mlmc_cli.problems.draws import Draws
 from mlmc_cli.problems.fields import Condition, Formula, Section
 from mlmc_cli.problems.sde import Sde
@@ -28,8 +29,8 @@ class JumpSection(Section):
     at: Dates | None = None
     """At these times, or a number n for T/n, 2T/n, ..., T."""
     when: Condition | None = None
-    """At the first instant at which this condition holds, each time it comes to hold. The update
-    must make it false again."""
+    """At the first instant at which this condition holds, each time it comes to hold. The jump is
+    repeated at once until the condition is false, at most 1,000 times."""
     update: dict[str, Formula]
     """New values of some components, all computed from the state before the jump. They may draw
     `normal(mean, sd)`, `uniform(low, high)` and `exponential(mean)`."""
@@ -53,15 +54,30 @@ class JumpSection(Section):
         return self
 
 
-def with_jumps(sde: Sde, sections: Sequence[JumpSection], horizon: float) -> Sde:
+def with_jumps(
+    sde: Sde, sections: Sequence[JumpSection], horizon: float, open_ended: bool = False
+) -> Sde:
+    """If the run is `open_ended`, a listed date may lie past the horizon."""
     seen = dict(zip(sde.start, (sde.observed.get(x, x) for x in sde.state), strict=True))
     jumps, formulas = list(sde.jumps), dict(sde.formulas)
     for number, section in enumerate(sections):
         scope = Scope(seen, {**named_numbers(), **sde.parameters}, f"jumps.{number}.")
-        jumps.append(_jump(sde, section, scope, horizon, number))
+        last = math.inf if open_ended and isinstance(section.at, list) else horizon
+        jumps.append(_jump(sde, section, scope, last, number))
         formulas |= scope.formulas
     # Other jumps undo what is known of the law: they may even carry a variance below zero.
     return replace(sde, jumps=jumps, formulas=formulas, square_root=None, lognormal_jumps=None)
+
+
+def on_shared_dates(sde: Sde, dates: Sequence[float]) -> Sde:
+    """The equation, with one float for each date that its jumps and a payoff have in common."""
+    if not any(jump.times for jump in sde.jumps):
+        return sde
+    jumps, known = [], list(dates)
+    for jump in sde.jumps:
+        jumps.append(jump._replace(times=snapped(jump.times, known)))
+        known += jumps[-1].times
+    return replace(sde, jumps=jumps)
 
 
 def with_higher_rates(sde: Sde, factors: Sequence[float], most_added: float) -> Sde:

@@ -25,11 +25,12 @@ from mlmc_cli.expressions.bounds import bounds_of
 from mlmc_cli.expressions.names import named_numbers
 from mlmc_cli.expressions.scope import Written
 from mlmc_cli.problems.discounting import discounted
-from mlmc_cli.problems.jumps import with_jumps
+from mlmc_cli.problems.jumps import on_shared_dates, with_jumps
 from mlmc_cli.problems.models import Model
 from mlmc_cli.problems.payoffs import Context, Payoff
-from mlmc_cli.problems.sde import Sde
+from mlmc_cli.problems.sde import Point, Sde
 from mlmc_cli.problems.shapes.base import Functional
+from mlmc_cli.problems.switches import switch_times
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ class Problem:
         with under("sde"):
             sde = replace(model.equation(), tamed=tamed)
             if model.takes_jumps() and model.jumps:
-                sde = with_jumps(sde, model.jumps, horizon)
+                sde = with_jumps(sde, model.jumps, horizon, payoff.finds_its_horizon)
         for name in named_numbers().keys() & {*sde.start, "x"} - {"horizon"}:
             own = name in getattr(model, "parameters", ())
             message = f"{excerpt(name)} stands for the state already. Choose another name."
@@ -64,6 +65,8 @@ class Problem:
             context = Context(sde, horizon, whole)
             functional = payoff.functional(context)
             sde, functional, discount = discounted(context, functional, payoff.discount_rate)
+        dated = (functional.by_dates or functional).watching
+        sde = on_shared_dates(sde, dated.dates if dated else ())
         if whole and functional.thresholds:
             message = "They need one number for each path. Use type: european or exit_time."
             raise SpecError(message, "statistics")
@@ -93,10 +96,23 @@ class Problem:
         return low if low == high else None
 
     @cached_property
+    def straight_payouts(self) -> list[Expr]:
+        """Each output as a function of the final state, for a path that goes straight to it."""
+        return self.functional.after_one_step(self._start, self.horizon)
+
+    @cached_property
+    def payouts_with_early_dates(self) -> list[Expr]:
+        """The same, if the dates come before the path has moved, so that a return is not 0."""
+        return self.functional.after_one_step(self._start, self.horizon, early_dates=True)
+
+    @property
+    def _start(self) -> Point:
+        return self.sde.point(list(map(sympy.S, self.sde.start.values())), ZERO)
+
+    @cached_property
     def straight_payout(self) -> Expr:
-        """As a function of the final state, for a path that goes straight to it."""
-        start = self.sde.point(list(map(sympy.S, self.sde.start.values())), ZERO)
-        return self.functional.after_one_step(start, self.horizon)
+        """The sum of those, which serves only to show the analysis every expression."""
+        return sympy.Add(*self.straight_payouts)
 
     @cached_property
     def watched_on_the_way(self) -> list[Expr]:
@@ -128,6 +144,11 @@ class Problem:
     def time_jumps(self) -> list[Expr]:
         at_exit = [self.functional.payout] if self.functional.stopping else []
         return jumps_in_time(*self.along_the_path, *at_exit)
+
+    @cached_property
+    def switches_on_grid(self) -> tuple[float, ...] | None:
+        """With jumps, the grid can pass through the times of `time_jumps`, if those are known."""
+        return switch_times(self.time_jumps, self.horizon) if self.sde.jumps else None
 
     @property
     def needs_phase(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.symbolic import ZERO, evaluate, gradient, variables
+from mlmc_cli.expressions.zeros import vanishes_at_zero
 from mlmc_cli.problems.sde import Sde
 
 _STEPS, _MOST_STEPS = 64, 4096  # of the rate equation
@@ -40,8 +41,8 @@ def network_of(sde: Sde) -> Network | None:
             changes[sde.state.index(x), k] = evaluate(value - x)
     stays_positive = [
         sde.at_start(x) >= 0
-        and not any(
-            np.any(evaluate(jump.rate, sde.scattered | {x: np.float64(0)}))
+        and all(
+            vanishes_at_zero(jump.trigger, x)
             for jump, change in zip(sde.jumps, row, strict=True)
             if change < 0
         )

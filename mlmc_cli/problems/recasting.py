@@ -34,6 +34,9 @@ def with_jumps_at_the_start(problem: Problem) -> Problem | None:
     sde, jumps = problem.sde, problem.sde.lognormal_jumps
     if not jumps or not problem.functional.final_state_only:
         return None
+    # Any other component that reads the price, such as a discount, would see the jumps too early.
+    if any(jumps.price in inputs for x, inputs in sde.inputs.items() if x != jumps.price):
+        return None
     if (mean := jumps.rate * problem.horizon) > _MOST_FOLDED:
         return None
     # Large jumps up make high counts carry the price's mean, so the terms go on beyond those too.
@@ -71,8 +74,7 @@ def with_a_wall_at_zero(problem: Problem) -> Problem | None:
         or functional.whole
     ):
         return None
-    at_zero = sde.scattered | {x: np.float64(0)}
-    if any(np.any(evaluate(each, at_zero)) for each in (sde.drifts[x], *sde.rows[x].values())):
+    if not sde.rests_at_zero(x):
         return None
     # Under a root of order 1/2 or more, the way to 0 is too slow for a wall to be felt.
     near, nearer = (

@@ -1,7 +1,7 @@
 """A stochastic differential equation, and what follows from its expressions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -15,16 +15,22 @@ from mlmc_cli.engine.symbolic import (
     Clipped,
     Expr,
     Extremum,
+    Lookup,
+    Maximum,
+    Minimum,
     OrZero,
     Parameter,
     Stepwise,
     Symbol,
     evaluate,
     gradient,
+    gradient_with_time,
     jumps_in_time,
+    parameter,
     variables,
 )
 from mlmc_cli.expressions.scope import Written
+from mlmc_cli.expressions.zeros import vanishes_at_zero
 from mlmc_cli.problems.noise import Noise
 from mlmc_cli.problems.traits import Jump, LognormalJumps, RandomStart, Roughness, SquareRoot
 
@@ -88,6 +94,38 @@ class Sde:
     def at_start(self, expression: Expr) -> float:
         return float(evaluate(expression, self._origin))
 
+    @cached_property
+    def begins_at_start(self) -> bool:
+        """Whether every path begins at `start`: it is not drawn, and no jump moves it at time 0."""
+        at_once = (
+            0 in jump.times or (jump.when is not None and self.at_start(jump.when) > 0)
+            for jump in self.jumps
+        )
+        return not self.random_start and not any(at_once)
+
+    @cached_property
+    def typical_beginning(self) -> "Sde":
+        """The equation from where the jumps at time 0 usually leave a path."""
+        start = dict(zip(self.state, self.start.values(), strict=True))
+        for jump in self.jumps:
+            if 0 in jump.times or (jump.when is not None and self.at_start(jump.when) > 0):
+                point = start | {TIME: 0.0} | dict.fromkeys(jump.normals, 0.0)
+                point |= dict.fromkeys(jump.uniforms, 0.5)
+                start |= {x: float(evaluate(new, point)) for x, new in jump.updates.items()}
+        return replace(self, start=dict(zip(self.start, start.values(), strict=True)))
+
+    @cached_property
+    def has_noisy_threshold(self) -> bool:
+        """Whether the noise can carry a path to the condition of a jump."""
+        conditions = (jump.when for jump in self.jumps if jump.when is not None)
+        return any(self.rows.get(x) for each in conditions for x in variables(each))
+
+    @cached_property
+    def ranges(self) -> dict[Symbol, tuple[float, float]]:
+        """The components that provably keep to an interval, with its ends."""
+        positive = {self.square_root.variance: (0.0, np.inf)} if self.square_root else {}
+        return positive | dict(self.walls)
+
     @property
     def deterministic(self) -> bool:
         return not any(self.rows.values()) and not self.jumps
@@ -115,18 +153,25 @@ class Sde:
         slopes = {x: row[x] for x, row in self.jacobian.items() if x in row and self.tamed}
         return {x: -_finite(slope) for x, slope in slopes.items() if x in gradient(slope)}
 
+    def within_walls(self, x: Symbol, value: Expr) -> Expr:
+        """Where a jump to `value` leaves the component: a wall stops it."""
+        low, high = self.walls.get(x, (-np.inf, np.inf))
+        value = Maximum(value, parameter(f"low_wall_{x}", low)) if low > -np.inf else value
+        return Minimum(value, parameter(f"high_wall_{x}", high)) if high < np.inf else value
+
+    def rests_at_zero(self, x: Symbol) -> bool:
+        """Whether the component has neither drift nor noise at zero, at any time."""
+        return all(vanishes_at_zero(each, x) for each in (self.drifts[x], *self.rows[x].values()))
+
     @cached_property
     def absorbed(self) -> set[Symbol]:
         """The components under a root that the equation holds at zero once they reach it."""
         found = set()
         for (x, row), start in zip(self.rows.items(), self.start.values(), strict=True):
             rooted = any(root.has(x) for b in row.values() for root in b.atoms(Clipped))
-            if rooted and start > 0 and self.drifts[x].has(x) and not self.random_start:
-                at_zero = self.scattered | {x: np.float64(0)}
-                if not any(
-                    np.any(evaluate(each, at_zero)) for each in (self.drifts[x], *row.values())
-                ):
-                    found.add(x)
+            begins_above = start > 0 and not self.random_start
+            if rooted and begins_above and self.drifts[x].has(x) and self.rests_at_zero(x):
+                found.add(x)
         return found
 
     @cached_property
@@ -134,8 +179,12 @@ class Sde:
         """The components that a drift like 1/x keeps above zero, where a step may not."""
         found = set()
         for (x, drift), start in zip(self.drifts.items(), self.start.values(), strict=True):
-            divided = any(p.base.has(x) and not p.exp.is_positive for p in drift.atoms(sympy.Pow))
-            if divided and start > 0 and not (self.random_start and x in self.random_start.values):
+            poles = [term for term in sympy.Add.make_args(drift) if _divides_by(term, x)]
+            # A push that can be switched off says nothing of later times or other states.
+            switches = (s for term in poles for s in term.atoms(Stepwise, Lookup, Extremum))
+            lasting = all(variables(switch) <= {x} for switch in switches)
+            drawn = self.random_start and x in self.random_start.values
+            if poles and lasting and start > 0 and not drawn:
                 near, nearer = (
                     evaluate(x * drift, self._origin | {x: np.float64(share * start)})
                     for share in (1e-20, 1e-30)
@@ -218,12 +267,32 @@ class Sde:
         moving = {TIME, *(x for x in self.state if self.rows[x] or self.drifts[x] != 0)}
         return expression is not None and bool(variables(expression) & moving)
 
+    @cached_property
+    def inputs(self) -> dict[Symbol, set[Symbol]]:
+        """For each component, the variables that its coefficients and its jumps read."""
+        found = {
+            x: set().union(*map(variables, [self.drifts[x], *row.values()]))
+            for x, row in self.rows.items()
+        }
+        for jump in self.jumps:
+            for x, update in jump.updates.items():
+                found[x] |= variables(update) | variables(jump.trigger)
+        return found
+
+    def upstream(self, *expressions: Expr) -> set[Symbol]:
+        """The components on whose past the expressions depend, however indirectly."""
+        found: set[Symbol] = set()
+        reached = set().union(*map(variables, expressions))
+        while new := (reached & self.inputs.keys()) - found:
+            found |= new
+            reached = set().union(*(self.inputs[x] for x in new))
+        return found
+
     def velocity(self, expression: Expr) -> Expr:
         """The rate of change of an expression on which no noise acts directly."""
-        clock = sympy.Symbol("clock")
-        slopes = gradient(expression.xreplace({TIME: clock}))
+        slopes = gradient_with_time(expression)
         moved = (slope * self.drifts.get(x, sympy.S.One) for x, slope in slopes.items())
-        return _finite(sympy.Add(*moved).xreplace({clock: TIME}))
+        return _finite(sympy.Add(*moved))
 
     @cached_property
     def commutes(self) -> bool:
@@ -250,7 +319,8 @@ class Sde:
 
     @cached_property
     def scattered(self) -> dict[Symbol, Any]:
-        """Points around the start, on both sides of zero."""
+        """Points around the start, on both sides of zero. They can refute an identity, and prove
+        one only between analytic functions."""
         moves = np.random.default_rng(0).uniform(0.1, 0.9, (len(self._origin), 32))
         moves[:-1, 16:] = 4 * moves[:-1, 16:] - 2.5
         pairs = zip(self._origin.items(), moves, strict=True)
@@ -276,6 +346,10 @@ def per_unit(coefficient: Expr, component: Symbol) -> Expr:
     if coefficient.is_Add:
         return sympy.Add(*(per_unit(term, component) for term in coefficient.args))
     return coefficient / component
+
+
+def _divides_by(term: Expr, x: Symbol) -> bool:
+    return any(power.base.has(x) and not power.exp.is_positive for power in term.atoms(sympy.Pow))
 
 
 def _finite(derivative: Expr) -> Expr:

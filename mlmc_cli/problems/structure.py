@@ -4,27 +4,58 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import sympy
 
-from mlmc_cli.engine.symbolic import TIME, Expr, Stepwise, Symbol, evaluate
+from mlmc_cli.engine.symbolic import (
+    TIME,
+    Absolute,
+    Clipped,
+    Expr,
+    Maximum,
+    OrZero,
+    Symbol,
+    evaluate,
+    variables,
+)
 from mlmc_cli.problems.sde import Sde
 from mlmc_cli.problems.traits import SquareRoot
 
 _POINTS = 64
+_NEARLY_ZERO = 1e-8  # a floor under a variance that only keeps its root real
 
 
 def with_square_root_found(sde: Sde) -> Sde:
     """The equation with its `square_root`, if it is CIR's or Heston's with constant numbers.
 
-    Each identity is tested on positive points over many decades, so names, order and brackets do
-    not matter.
+    Each identity is tested on random positive points over many decades, so names, order and
+    brackets do not matter. That is a proof for sums, products and powers, and for nothing that
+    could differ between the points, such as a table or a cap.
     """
-    plain = not any(each.has(TIME, Stepwise) for each in sde.coefficients)
+    plain = all(_is_algebraic(each) for each in sde.coefficients)
     if len(sde.state) > 2 or sde.walls or sde.random_start or not plain:
         return sde
     with np.errstate(all="ignore"):
         found = (_as_variance(sde, v) for v in sde.state if sde.rows[v] and sde.at_start(v) >= 0)
         root = next(filter(None, found), None)
     return replace(sde, square_root=root) if root else sde
+
+
+def _is_algebraic(coefficient: Expr) -> bool:
+    """The usual guards of a variance, max(v, 0) and abs(v), change nothing where it is positive."""
+    guards = (Absolute, Clipped, Maximum, OrZero)
+    return not coefficient.has(TIME) and all(
+        isinstance(node, guards) and _guards_zero(node)
+        for node in coefficient.atoms(sympy.Function)
+        if variables(node)
+    )
+
+
+def _guards_zero(node: Expr) -> bool:
+    """Whether the node compares a product of components with zero, or with nearly zero."""
+    moving = [part for part in node.args if variables(part)]
+    floors = [float(evaluate(part)) for part in node.args if not variables(part)]
+    product = isinstance(node, OrZero) or not any(map(variables, moving[0].atoms(sympy.Add)))
+    return len(moving) == 1 and product and all(abs(floor) <= _NEARLY_ZERO for floor in floors)
 
 
 def _as_variance(sde: Sde, v: Symbol) -> SquareRoot | None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from mlmc_cli.engine.symbolic import Expr, Symbol
+from mlmc_cli.engine.symbolic import ZERO, Expr, Symbol
 
 
 class Roughness(NamedTuple):
@@ -39,6 +39,11 @@ class Jump(NamedTuple):
     normals: Sequence[Symbol] = ()
     uniforms: Sequence[Symbol] = ()
     key: str = "sde.jump_rate"  # of its trigger in the spec
+
+    @property
+    def trigger(self) -> Expr:
+        """The rate or the condition, or 0 for a jump at fixed times."""
+        return next((each for each in (self.rate, self.when) if each is not None), ZERO)
 
 
 class LognormalJumps(NamedTuple):

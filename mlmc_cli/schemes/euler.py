@@ -25,6 +25,9 @@ class Euler(Scheme):
     def accuracy(self, sde: Sde) -> Accuracy:
         return Accuracy.HALF if any(sde.second_order) else Accuracy.FIRST
 
+    def is_exact(self, sde: Sde) -> bool:
+        return sde.constant
+
     def tames(self, sde: Sde) -> bool:
         return bool(sde.superlinear_pulls)
 

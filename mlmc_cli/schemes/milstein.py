@@ -30,6 +30,9 @@ class Milstein(Euler):
     def accuracy(self, sde: Sde) -> Accuracy:
         return Accuracy.FIRST
 
+    def is_exact(self, sde: Sde) -> bool:
+        return sde.constant
+
     def changes(
         self, sde: Sde, number: int, point: Point, h: Expr, increments: Sequence[Expr]
     ) -> list[Expr]:

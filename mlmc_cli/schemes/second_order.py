@@ -40,6 +40,9 @@ class SecondOrder(Scheme):
     def accuracy(self, sde: Sde) -> Accuracy:
         return Accuracy.FIRST if sde.commutes else Accuracy.HALF
 
+    def is_exact(self, sde: Sde) -> bool:
+        return sde.constant
+
     def weak_order(self, sde: Sde) -> float:
         smooth = not any(each.has(Stepwise) for each in sde.coefficients)
         return 2.0 if sde.commutes and smooth and not sde.walls else 1.0

@@ -89,7 +89,7 @@ class Estimate(Section):
     """One value with its error bar."""
 
     eps: Annotated[Positive, within(1e-100, 1e100)] | None = None
-    """The root-mean-square error. By default a power of ten near 1/500 of the payoff's spread."""
+    """The root-mean-square error. By default a power of ten near 1/500 of each output's spread."""
     rtol: Annotated[Positive, within(1e-12, 1)] | None = None
     """The error as a share of the value, or of the largest of several. With `eps` too, the looser
     one ends the run."""

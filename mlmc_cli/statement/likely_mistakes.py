@@ -29,6 +29,7 @@ def likely_mistakes(spec: Statement, problem: Problem) -> list[str]:
         _percent,
         _default_start,
         _change_as_update,
+        _counted_dates_without_end,
     )
     return [warning for check in checks for warning in check(spec, problem)]
 
@@ -149,6 +150,16 @@ def _default_start(spec: Statement, problem: Problem) -> Iterator[str]:
             f"sde.x0 is not given, so the start is {start:g}, far from the strike {strike:g}. Set "
             "sde.x0."
         )
+
+
+def _counted_dates_without_end(spec: Statement, problem: Problem) -> Iterator[str]:
+    for number, jump in enumerate((spec.sde.takes_jumps() and spec.sde.jumps) or ()):
+        if spec.payoff.finds_its_horizon and isinstance(jump.at, int):
+            yield (
+                f"sde.jumps.{number}.at: A stationary payoff has no horizon, so these jumps all "
+                "come before the time 1, and are then forgotten. For a jump that recurs, add a "
+                "component that counts the time, and reset it with when."
+            )
 
 
 def _change_as_update(spec: Statement, problem: Problem) -> Iterator[str]:

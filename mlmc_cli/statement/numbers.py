@@ -2,11 +2,10 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
-
-import numpy as np
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 from mlmc_cli.errors import SpecError, excerpt
 from mlmc_cli.expressions.parser import parse_number
@@ -17,6 +16,10 @@ from mlmc_cli.statement.schema import Statement
 _NOT_CONTINUOUS = ("dates", "at", "reflect", "model", "type", "times", "length")
 _INDEXED = re.compile(r"(.*)\[\s*(\d+)\s*\]")
 _PER_COMPONENT = ("x0", "mu", "sigma")
+
+
+S = TypeVar("S", bound=Statement)
+Change = Callable[[Any], str]  # from a number as it was typed to its new text
 
 
 class Place(NamedTuple):
@@ -105,17 +108,36 @@ def section_of(entries: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
     return entries, last
 
 
-def change_number(entries: dict[str, Any], place: Place, new: Callable[[Any], str]) -> None:
-    """`new` gets what was typed, so that a name in it still follows its parameter."""
-    if place.table:
-        values = np.array(place.values)
-        if place.item is None:  # the whole table is shifted
-            values += parse_number(new("0"))
-        else:
-            values[place.item] = parse_number(new(repr(place.values[place.item])))
-        changed = as_section(place.table, values.reshape(place.table.values.shape))
-        entries["tables"][place.table.name] = changed
-        return
+def with_numbers(spec: S, changes: Sequence[tuple[Place, Change]]) -> S:
+    """The spec with each of these numbers changed. A change gets the number as it was typed.
+
+    A table is rewritten as plain numbers. So its changes come last, and one at a time, each on the
+    table as the changes before have left it.
+    """
+    if plain := [(place, new) for place, new in changes if not place.table]:
+        spec = spec.rewritten(partial(_change_all, plain))
+    for place, new in changes:
+        if place.table:
+            table = spec.named_tables[place.table.name]
+            spec = spec.rewritten(partial(_change_table, table=table, item=place.item, new=new))
+    return spec
+
+
+def _change_table(entries: dict[str, Any], table: Table, item: int | None, new: Change) -> None:
+    values = table.values.flatten()
+    if item is None:  # the whole table is shifted
+        values += parse_number(new("0"))
+    else:
+        values[item] = parse_number(new(repr(float(values[item]))))
+    entries["tables"][table.name] = as_section(table, values.reshape(table.values.shape))
+
+
+def _change_all(changes: Sequence[tuple[Place, Change]], entries: dict[str, Any]) -> None:
+    for place, new in changes:
+        _change(entries, place, new)
+
+
+def _change(entries: dict[str, Any], place: Place, new: Change) -> None:
     section, last = section_of(entries, place.key)
     typed = section.get(last, place.values)
     items = typed if isinstance(typed, list) else [typed]

@@ -33,7 +33,7 @@ class Asian(Option):
             context.horizon,
             self.average == "geometric",
         )
-        if geometric and context.sde.at_start(price) <= 0:
+        if geometric and context.sde.at_start(price) <= 0 and not context.sde.jumps:
             raise SpecError(
                 "A geometric average needs a price above 0. Change the start, or the underlying.",
                 "average",

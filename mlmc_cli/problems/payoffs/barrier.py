@@ -96,25 +96,23 @@ class Barrier(Option):
         return replace(dated, stand_in=self._watched_always(context, price, low, high))
 
     def _rebates(self, context: Context, hit: Expr, time: Expr) -> dict[Symbol, Expr]:
-        """The hits so far, each carried to the horizon, where the time of a hit matters."""
+        """The hits so far, each discounted to time 0, where the time of a hit matters."""
         if not (self.rebate and self.discount_rate and self.kind.endswith("out")):
             return {}
-        if isinstance(self.discount_rate, str):
-            raise SpecError(
-                "A rebate at the hit needs a constant rate. Use type: feynman_kac.", "discount_rate"
-            )
-        left = parameter("horizon", context.horizon) - time
-        return {_REBATES: _REBATES + hit * Exp(parameter("rate", self.discount_rate) * left)}
+        return {_REBATES: _REBATES + hit * Exp(-context.integrated_rate(self.discount_rate, time))}
 
     def _paying(self, context: Context, price: Expr, needs: Watching) -> Watched:
         active = SUMMARY if self.kind.endswith("out") else 1 - SUMMARY
-        rebates = _REBATES if _REBATES in needs.memory else 1 - active
+        rebates = 1 - active
+        if _REBATES in needs.memory:  # the payoff as a whole is discounted from the horizon
+            horizon = parameter("horizon", context.horizon)
+            rebates = _REBATES * Exp(context.integrated_rate(self.discount_rate, horizon))
         value = active * self.exercise(price, parameter("strike", self.strike))
         return Watched(
             value=value + parameter("rebate", self.rebate) * rebates,
             needs=needs,
             bounds=NOT_NEGATIVE if self.rebate >= 0 else (-math.inf, math.inf),
-            jump=self.rare_gain(context, self.strike),
+            jump=max(self.rare_gain(context, self.strike), abs(self.rebate)),
         )
 
     def _watched_always(self, context: Context, price: Expr, low: float, high: float) -> Watched:
@@ -122,14 +120,12 @@ class Barrier(Option):
         on_barrier = any(
             abs(start - end) <= 1e-14 * abs(start) for end in (low, high)
         )  # a mean is rounded
-        touched = (on_barrier or not low < start < high) and not sde.random_start
+        touched = (on_barrier or not low < start < high) and sde.begins_at_start
         variance = sde.at_start(sde.variance_of(price))
+        # A threshold's crossing is drawn, and a barrier's must then agree with that draw.
+        statistic = Crossing if context.whole or sde.has_noisy_threshold else Survival
         needs = Watching(
-            watches=(
-                Watch(
-                    SUMMARY, price, (Crossing if context.whole else Survival)(low, high, touched)
-                ),
-            ),
+            watches=(Watch(SUMMARY, price, statistic(low, high, touched)),),
             longest_step=(high - low) ** 2 / variance / 2 if variance else math.inf,
         )
         if rebates := self._rebates(context, _SEEN - SUMMARY, TIME - ELAPSED / 2):
@@ -141,15 +137,8 @@ class Barrier(Option):
             return functional
         outcome = "knocked in, and a vanilla option"
         if self.kind.endswith("out"):
-            worth = (
-                self.rebate * math.exp(min(self.constant_rate * context.horizon, 700))
-                if self.rebate
-                else 0.0
-            )
-            functional, outcome = (
-                replace(functional, bounds=(worth, worth)),
-                f"knocked out, and worth {self.rebate:g}",
-            )
+            outcome = f"knocked out, and worth {self.rebate:g}"
+            functional = replace(functional, bounds=(self.rebate, self.rebate), undiscounted=True)
         warning = f"The start {start:g} is on or past the barrier, so the option is {outcome}."
         if "kind" not in self.model_fields_set:
             warning += " For a barrier above the start, add kind: up-and-out or up-and-in."

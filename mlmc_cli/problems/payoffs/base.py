@@ -7,14 +7,15 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, WithJsonSchema
 
-from mlmc_cli.engine.symbolic import ZERO, Expr, Maximum
+from mlmc_cli.engine.symbolic import TIME, ZERO, Expr, Maximum, parameter, variables
 from mlmc_cli.errors import SpecError
+from mlmc_cli.expressions.integrals import running_integral
 from mlmc_cli.expressions.names import named_numbers
 from mlmc_cli.expressions.scope import Scope
 from mlmc_cli.problems.coefficients import Rate
 from mlmc_cli.problems.fields import LOOSE_SPELLING, Formula, read_text
 from mlmc_cli.problems.registry import Entry, Registry
-from mlmc_cli.problems.sde import Sde
+from mlmc_cli.problems.sde import Sde, state_symbols
 from mlmc_cli.problems.shapes.base import Functional
 
 NOT_NEGATIVE = (0.0, math.inf)
@@ -30,6 +31,21 @@ class Context(Scope):
         )
         self.sde, self.horizon = sde, horizon
         self.whole = whole  # whether each sample must be what one path pays, and no mean of that
+
+    def rate(self, rate: float | str) -> Expr:
+        """A payoff's `discount_rate` as an expression."""
+        if isinstance(rate, str):
+            return self.number(rate, "discount_rate")
+        return parameter("discount_rate", rate)
+
+    def integrated_rate(self, rate: float | str, time: Expr) -> Expr:
+        """∫ rate dt from 0 to `time`. For a rate in the state, that must be the path's own time."""
+        speed = self.rate(rate)
+        if not variables(speed):
+            return speed * time
+        if variables(speed) == {TIME}:
+            return running_integral(speed, self.horizon).at(time)
+        return state_symbols(len(self.sde.state) + 1)[-1]  # `discounted` adds this component
 
     def outputs(self, value: str | Mapping[str, str]) -> tuple[Expr, dict[str, Expr]]:
         """A payoff's `value` as one expression, or as zero and an expression for each name."""

@@ -8,7 +8,7 @@ from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.shapes.timed import AtTimes
 
 EARLY, LATE = 8, 16  # times in the run's second quarter, and in its second half
-_REACTIONS = 8  # within the first run that is tried
+REACTIONS = 8  # within the first run that is tried
 
 
 @register
@@ -31,7 +31,7 @@ class Stationary(Payoff):
                 "A stationary value has no time to discount from. Remove it.", "discount_rate"
             )
         value, outputs = context.outputs(self.value)
-        length = context.horizon = self.length or _REACTIONS / (context.sde.stiffness or 1)
+        length = context.horizon = self.length or REACTIONS / (context.sde.stiffness or 1)
         count = 2 * LATE
         times = tuple(length * n / count for n in range(count - LATE - EARLY + 1, count + 1))
         return AtTimes(

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from mlmc_cli.engine.symbolic import ONE, TIME, ZERO, Expr, evaluate, gradient, parameter
+from mlmc_cli.engine.symbolic import ONE, TIME, ZERO, Expr, evaluate, gradient
 from mlmc_cli.errors import SpecError
-from mlmc_cli.expressions.sets import margin
+from mlmc_cli.expressions.sets import margin, sharpened, within_reach
 from mlmc_cli.problems.fields import Condition, Formula, NonNegative, OneOrMore
 from mlmc_cli.problems.payoffs.base import Context, Payoff
 from mlmc_cli.problems.registry import register
@@ -30,17 +30,12 @@ class _InDomain(Payoff):
         source: Expr = ZERO,
         potential: Expr = ZERO,
     ) -> Stopped:
-        domain = context.condition(self.domain, "domain")
-        rate = self.discount_rate
-        potential += (
-            context.number(rate, "discount_rate")
-            if isinstance(rate, str)
-            else parameter("discount_rate", rate)
-        )
+        domain = within_reach(context.condition(self.domain, "domain"), context.sde.ranges)
+        potential += context.rate(self.discount_rate)
         rule = Stopping(domain=domain, source=source, potential=potential, terminal=terminal)
         functional = Stopped(rule=rule, boundary=boundary)
         depth = context.sde.at_start(margin(domain))
-        if depth > 0 or context.sde.random_start:
+        if not context.sde.begins_at_start or _starts_inside(context.sde, domain):
             return functional
         value = context.sde.at_start(boundary)
         if depth == 0:
@@ -50,6 +45,12 @@ class _InDomain(Payoff):
             raise SpecError("It has no finite value at the start. Change it, or the start.", key)
         warning = f"The start is not inside the domain: every path stops at once, with {value:g}."
         return replace(functional, bounds=(value, value), warnings=(warning,))
+
+
+def _starts_inside(sde: Sde, domain: Expr) -> bool:
+    """A closed edge belongs to the domain, but noise across it takes a path out at once."""
+    sharp = sharpened(domain, lambda comparison: not sde.loadings(margin(comparison)))
+    return sde.at_start(margin(sharp)) > 0
 
 
 def _from_outside(sde: Sde, domain: Expr, boundary: Expr, on_edge: float) -> float:

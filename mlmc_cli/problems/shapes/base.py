@@ -63,6 +63,7 @@ class Functional(ABC):
     outputs: Mapping[str, Expr] = field(default_factory=dict)
     times: tuple[float, ...] = ()  # if any, each output is wanted at each of them
     whole: bool = False  # whether the joint law of all that a path pays matters, and not its mean
+    undiscounted: bool = False  # whether its known value is paid at time 0
     struck: Struck | None = None
     stand_in: "Functional | None" = None  # nearly the same, without its many dates
     by_dates: "Functional | None" = None  # the same, for a scheme that should step to each date
@@ -95,8 +96,10 @@ class Functional(ABC):
     def edge(self) -> Edge | None:
         return None
 
-    def after_one_step(self, start: Mapping[Expr, Expr], horizon: float) -> Expr:
-        """The payout as a function of the final state, for a path that goes straight to it."""
+    def after_one_step(
+        self, start: Mapping[Expr, Expr], horizon: float, early_dates: bool = False
+    ) -> list[Expr]:
+        """Each payout as a function of the final state, for a path that goes straight to it."""
         summaries: dict[Expr, Expr] = {}
         for summary, underlying, statistic in self.watching.watches if self.watching else ():
             first = underlying.xreplace(start)
@@ -108,7 +111,9 @@ class Functional(ABC):
             summaries |= {
                 m: value.xreplace(summaries) for m, value in self.watching.on_dates.items()
             }
-        return self.payout.xreplace(summaries)
+            for memory in self.watching.memory if early_dates else ():
+                summaries[memory] = summaries[memory].xreplace(start)
+        return [payout.xreplace(summaries) for payout in self.payouts]
 
     @property
     def final_state_only(self) -> bool:

@@ -1,0 +1,131 @@
+"""What an equation's algebra says of the time that it takes to forget its start."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from mlmc_cli.analysis.time_scales import clocks_of
+from mlmc_cli.engine.functions import Array, knots_of
+from mlmc_cli.engine.symbolic import (
+    TIME,
+    Cell,
+    Cos,
+    Expr,
+    Sin,
+    Stepwise,
+    Symbol,
+    evaluate,
+    gradient,
+    variables,
+)
+from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.sde import Sde
+
+_MOST_COMPONENTS = 64
+_DRAWS, _STATES = 64, 8
+_TIMES = np.geomspace(1e-12, 1e15, 1 << 13)
+_FADED = 1e-3  # of a smooth forcing's range; the run itself measures what is left of it
+_ROUNDING = 1e-9
+
+
+class Relaxation(NamedTuple):
+    """The rates at which the components that the value depends on react, near the start."""
+
+    components: list[Symbol]
+    own_rates: Array  # for each component, that of its pull on itself
+    rates: Array  # the real parts of the eigenvalues of the mean drift's Jacobian, without zeros
+    linear: bool  # whether those rates hold everywhere
+
+
+@lru_cache(maxsize=4)
+def relaxation_of(problem: Problem) -> Relaxation:
+    sde = problem.sde
+    components = sorted(sde.upstream(problem.functional.payout), key=str)[:_MOST_COMPONENTS]
+    generator, point = np.random.default_rng(0), sde.point(list(sde.start.values()), 0.0)
+    for jump in sde.jumps:
+        point |= {each: generator.standard_normal(_DRAWS) for each in jump.normals}
+        point |= {each: 1 - generator.random(_DRAWS) for each in jump.uniforms}
+    drifts = [_mean_drift(sde, x) for x in components]
+    slopes = list(map(gradient, drifts))
+    jacobian = np.array(
+        [
+            [np.mean(evaluate(row[y], point)) if y in row else 0 for y in components]
+            for row in slopes
+        ]
+    ).reshape(len(components), len(components))
+    jacobian = np.nan_to_num(jacobian, posinf=0, neginf=0)
+    eigenvalues = np.linalg.eigvals(jacobian)
+    rates = np.abs(eigenvalues.real)
+    rates = rates[rates > _ROUNDING * np.abs(eigenvalues).max(initial=0)]
+
+    curved = [slope for row in slopes for slope in row.values()]
+    curved += [step for drift in drifts for step in drift.atoms(Stepwise)]
+    reset = any(jump.when is not None for jump in sde.jumps)
+    linear = not any(variables(each) & set(sde.state) for each in curved)
+    linear = linear and not sde.walls and not reset and len(rates) == len(components)
+    return Relaxation(components, np.abs(np.diag(jacobian)), rates, linear)
+
+
+def _mean_drift(sde: Sde, x: Symbol) -> Expr:
+    """The drift, plus each jump's change times its rate."""
+    jumps = [jump for jump in sde.jumps if jump.rate is not None and x in jump.updates]
+    return sympy.Add(sde.drifts[x], *(jump.rate * (jump.updates[x] - x) for jump in jumps))
+
+
+def _formulas(problem: Problem) -> list[Expr]:
+    """Every formula on which the value depends."""
+    sde, payout = problem.sde, problem.functional.payout
+    upstream, found = sde.upstream(payout), [payout]
+    for x in upstream:
+        found += [sde.drifts[x], *sde.rows[x].values()]
+    for jump in sde.jumps:
+        changes = [update - x for x, update in jump.updates.items() if x in upstream]
+        found += [jump.trigger, *changes] if changes else []
+    return found
+
+
+def angles_of(problem: Problem) -> set[Symbol]:
+    """The components that are read through sines and cosines alone, and so may wander."""
+    waves = sympy.Symbol("waves")
+    bare = (
+        each.xreplace(dict.fromkeys(each.atoms(Sin, Cos), waves)) for each in _formulas(problem)
+    )
+    return set(problem.sde.state) - set().union(*map(variables, bare))
+
+
+def end_of_forcing(problem: Problem) -> float:
+    """The time from which the equation no longer changes. It is infinite if it never stops."""
+    sde = problem.sde
+    upstream = sde.upstream(problem.functional.payout)
+    dates = [t for jump in sde.jumps if upstream & jump.updates.keys() for t in jump.times]
+    reset = {x for jump in sde.jumps for x in jump.updates}
+    clocks = {x: time for x, time in clocks_of(problem).items() if not sde.rows[x]}
+    clocks = {x: time for x, time in clocks.items() if x not in reset and x not in sde.walls}
+    formulas = {each.xreplace(clocks) for each in _formulas(problem)}
+    ends = [_last_change(sde, each) for each in formulas if each.has(TIME)]
+    return max([0.0, *dates, *ends])
+
+
+def _last_change(sde: Sde, formula: Expr) -> float:
+    switches = [each for each in formula.atoms(Stepwise, Cell) if variables(each) == {TIME}]
+    knots = [knots_of(cell.args[0].numbers) for cell in formula.atoms(Cell)]
+    times = np.unique(np.concatenate([_TIMES, *knots]).clip(0))
+    point = {x: values[:_STATES, None] for x, values in sde.scattered.items()} | {TIME: times}
+    point |= dict.fromkeys(variables(formula) - point.keys(), 0.5)  # the draws of a jump
+    last = _last_unlike_the_end(np.nan_to_num(evaluate(formula, point)), times, _FADED)
+    # A switch counts however little it changes, unless it goes on for ever under a fading factor.
+    flips = (_last_unlike_the_end(evaluate(each, point), times, 0.0) for each in switches)
+    return max([last, *filter(math.isfinite, flips)])
+
+
+def _last_unlike_the_end(values: Array, times: Array, share: float) -> float:
+    values = np.atleast_2d(values)
+    with np.errstate(all="ignore"):
+        gaps = np.abs(values - values[:, -1:])
+        unlike = np.flatnonzero((gaps > share * gaps.max(axis=1, keepdims=True)).any(axis=0))
+    if not len(unlike):
+        return 0.0
+    return float(times[unlike[-1] + 1]) if times[unlike[-1]] < _TIMES[-1] / 1e3 else math.inf
