@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from mlmc_cli.driver.hierarchy import Rates
 from mlmc_cli.paths.setup import Setup
@@ -28,6 +28,12 @@ class Estimator(Entry):
     slowness: ClassVar[float] = 1  # the time of one of its random numbers, against a kernel's
     fewest_steps: ClassVar[int] = 2  # on level 0, where the spec gives no h0
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # What was proved of a parent's samples does not hold for changed ones.
+        if "simulation" in vars(cls) and "keeps_exact" not in vars(cls):
+            cls.keeps_exact = Estimator.keeps_exact  # type: ignore[method-assign]
+
     def serves(self, problem: Problem) -> bool:
         return isinstance(problem.functional, self.handles)
 
@@ -42,9 +48,8 @@ class Estimator(Entry):
         return None
 
     def keeps_exact(self, setup: Setup) -> bool:
-        """Whether exact steps leave no bias."""
-        watching = setup.functional.watching
-        return not watching.watches if watching else setup.functional.final_state_only
+        """Whether exact steps leave no bias. No finer level then checks the value."""
+        return False
 
     def for_derivative(self, setup: Setup) -> Self:
         """The estimator with the defaults that suit a derivative."""

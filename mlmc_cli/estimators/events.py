@@ -5,14 +5,16 @@ from mlmc_cli.engine.symbolic import variables
 from mlmc_cli.errors import LimitError
 from mlmc_cli.estimators.base import Estimator
 from mlmc_cli.estimators.rates import terminal_rates
+from mlmc_cli.expressions.sets import margin
 from mlmc_cli.observers.events import EventSimulation
+from mlmc_cli.observers.thresholds import is_filled_in, jumps_with_the_flow, lands_on_its_threshold
 from mlmc_cli.paths.laws import bridges_exactly
-from mlmc_cli.paths.scheme import Scheme
+from mlmc_cli.paths.scheme import Accuracy, Scheme
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.shapes.base import Functional
+from mlmc_cli.problems.shapes.base import Functional, Smoothness
 
 _MOST_EVENTS = 1e8  # on one path
 
@@ -61,11 +63,16 @@ class Events(Estimator):
             if sde.moves(jump.rate):
                 beta = min(beta, 0.5 if sde.loadings(jump.rate) else 1.0)
             if sde.moves(jump.when):
-                beta = min(beta, 0.5 if noisy else 1.0)
+                close = is_filled_in(sde) and setup.accuracy is Accuracy.FIRST
+                beta = min(beta, 0.5 if noisy and not close else 1.0)
         watches = functional.watching.watches if functional.watching else ()
         if functional.stopping or any(watch.statistic.kind != "average" for watch in watches):
             beta = min(beta, 0.5 if noisy else 1.0)
-        return Rates(1.0, beta)
+        return Rates(0.5 if _misses_excursions(setup) else 1.0, beta)
+
+    def smoothness(self, setup: Setup) -> Smoothness:
+        """This estimator smooths nothing, so `derivatives/influence.py` decides alone."""
+        return Smoothness.SMOOTH
 
     def simulation(self, setup: Setup, level: int) -> Simulation:
         problem = setup.problem
@@ -79,3 +86,21 @@ class Events(Estimator):
                 f"{_MOST_EVENTS:.0e} and any max_work. Lower the rate, or write a diffusion."
             )
         return EventSimulation(setup, level)
+
+
+def _misses_excursions(setup: Setup) -> bool:
+    """Whether something that the noise can reach is tested at the ends of steps alone.
+
+    A bridge knows of no wall, and cannot follow a function with steps in it. Nor can it follow the
+    endless hits of a path that a jump leaves on its threshold.
+    """
+    sde, functional = setup.problem.sde, setup.functional
+    watches = functional.watching.watches if functional.watching else ()
+    reached = [watch.underlying for watch in watches if watch.statistic.kind != "average"]
+    reached += [margin(jump.when) for jump in sde.jumps if jump.when is not None]
+    reached += [margin(functional.stopping.domain)] if functional.stopping else []
+    noisy = [each for each in reached if any(map(sde.rows.get, variables(each)))]
+    extremes = [watch.underlying for watch in watches if watch.statistic.kind == "extremum"]
+    walled = any(variables(each) & sde.walls.keys() for each in extremes if each in noisy)
+    stepped = any(jumps_with_the_flow(sde, each) for each in noisy)
+    return walled or stepped or lands_on_its_threshold(sde)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,16 @@ import sympy
 from mlmc_cli.driver.moments import Array, Cost
 from mlmc_cli.engine.functions import less_equal
 from mlmc_cli.engine.kernel import Backend, Leg, Plan, Stage
-from mlmc_cli.engine.symbolic import Clipped, Expr, evaluate, parameter
+from mlmc_cli.engine.symbolic import TIME, Clipped, Expr, evaluate, parameter
 from mlmc_cli.estimators.linear_response import response_weights
 from mlmc_cli.observers.events import EventSimulation
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.simulation import Simulation, Stretch
+from mlmc_cli.paths.stepper import PHASE
 from mlmc_cli.paths.tallying import Block, Samples
 from mlmc_cli.problems.reactions import Network, network_of
 
-_RatesOf = Callable[[Array, float, float], Array]  # from the state, the time and the step
+_RatesOf = Callable[..., Array]  # from the state, the time, the step and the phase
 _States = dict[float, list[Array]]  # at each time that is paid, those of the fine and coarse path
 
 _MOST_CONTROLLED = 64  # components or outputs: the weights keep a Jacobian for each step
@@ -64,6 +65,8 @@ class Leaping(Simulation):
         start = np.repeat(np.array([list(sde.start.values())]).T, count, axis=1)
         states = {0.0: [start] * (2 if self.level else 1)}
         control: Any = 0.0
+        phase = generator.random(count) if self.setup.problem.time_jumps else 0.0
+        rates_at = partial(rates_of, phase=phase)
         for first, last, steps in self.setup.spans:
             coarse_steps, paths = (
                 steps * self.setup.refinement**self.level // substeps,
@@ -72,7 +75,7 @@ class Leaping(Simulation):
             h = (last - first) / coarse_steps
             for number in range(coarse_steps):
                 time = first + number * h
-                paths, noise = self._leap(generator, rates_of, paths, time, h, substeps)
+                paths, noise = self._leap(generator, rates_at, paths, time, h, substeps)
                 if weights is not None:
                     place = (time + h / 2) / self.setup.problem.horizon * len(weights)
                     control = control + weights[int(place)] @ noise
@@ -99,12 +102,17 @@ class Leaping(Simulation):
         return values * self.setup.problem.discount
 
     def midpoint_rates(self, backend: Backend) -> _RatesOf:
-        """From the state, the time and the step to the rates in the middle of that step."""
+        """From the state, the time and the step to the rates in the middle of that step.
+
+        What jumps in time is read at the share `phase` of the step, as `Stepper` explains.
+        """
         sde, changes, floors = self.network
         stage, (time, h) = Stage("midpoint_rates"), sympy.symbols("leap_time leap")
+        within = {TIME: time + PHASE * h}
+        switches = {each: each.xreplace(within) for each in self.setup.problem.time_jumps}
 
         def rates(state: list[Expr], at: Expr) -> list[Expr]:
-            point = sde.point(state, at)
+            point = sde.point(state, at) | switches
             return [stage.let(Clipped(sympy.S(jump.rate).xreplace(point))) for jump in sde.jumps]
 
         first, middle = rates(sde.state, time), []
@@ -115,12 +123,12 @@ class Leaping(Simulation):
             middle.append(stage.let(moved if floors[n, 0] else Clipped(moved)))
         outputs = sympy.symbols(f"rate:{len(sde.jumps)}", seq=True)
         stage.update(outputs, rates(middle, time + h / 2))
-        route = backend.route(Plan([Leg(stage)], outputs, [*sde.state, time, h]))
+        route = backend.route(Plan([Leg(stage)], outputs, [*sde.state, time, h, PHASE]))
         idle = backend.stream(np.random.SeedSequence(0))  # the rates draw nothing from it
 
-        def rates_of(state: Array, time: float, h: float) -> Array:
-            source = np.empty((len(state) + 2, state.shape[1]))
-            source[:-2], source[-2], source[-1] = state, time, h
+        def rates_of(state: Array, time: float, h: float, phase: Any) -> Array:
+            source = np.empty((len(state) + 3, state.shape[1]))
+            source[:-3], source[-3], source[-2], source[-1] = state, time, h, phase
             return route.run(idle, state.shape[1], source)
 
         return rates_of

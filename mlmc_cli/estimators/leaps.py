@@ -54,8 +54,15 @@ class Leaps(Estimator):
     def keeps_exact(self, setup: Setup) -> bool:
         return False
 
+    def smoothness(self, setup: Setup) -> Smoothness:
+        return Smoothness.SMOOTH  # as for `events`
+
     def rates(self, setup: Setup) -> Rates:
-        return Rates(1.5, 0.5 if setup.functional.smoothness is Smoothness.JUMPS else 1.0)
+        off_grid = setup.problem.time_jumps and setup.problem.switches_on_grid is None
+        return Rates(
+            1.0 if off_grid else 1.5,
+            0.5 if setup.functional.smoothness is Smoothness.JUMPS else 1.0,
+        )
 
     def simulation(self, setup: Setup, level: int) -> Simulation:
         network = network_of(setup.problem.sde)

@@ -44,6 +44,10 @@ class Plain(Estimator):
             raise SpecError(message, "estimator.boundary_shift")
         return None
 
+    def keeps_exact(self, setup: Setup) -> bool:
+        watching = setup.functional.watching
+        return not watching.watches if watching else setup.functional.final_state_only
+
     def smoothness(self, setup: Setup) -> Smoothness:
         if setup.scheme.smooths(setup.problem):
             return Smoothness.SMOOTH

@@ -51,7 +51,7 @@ class Account:
 
     def start(self, stage: Stage, point: Point) -> None:
         stage.update(self.rows, [*(ZERO for _ in self.earned), ONE, ONE, ONE])
-        if self._problem.sde.random_start:
+        if not self._problem.sde.begins_at_start:
             self.land(stage, point)
 
     def land(self, stage: Stage, point: Point, active: Expr = ONE) -> None:

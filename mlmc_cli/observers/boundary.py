@@ -65,6 +65,9 @@ class Passage(NamedTuple):
 
 def passage_times(sde: Sde, domain: Expr, horizon: float) -> Passage:
     """Rays go from the start along the drift, and both ways along each Brownian motion."""
+    sde = sde.typical_beginning if sde.jumps else sde
+    if not sde.at_start(domain) > 0 and not sde.begins_at_start:
+        return Passage(math.inf, math.inf, math.inf)  # the paths that run begin somewhere else
     directions = np.zeros((len(sde.state), min(sde.noise.count, _MOST_RAYS)))
     for component, row in enumerate(sde.rows.values()):
         for k in row.keys() & range(_MOST_RAYS):
@@ -76,8 +79,8 @@ def passage_times(sde: Sde, domain: Expr, horizon: float) -> Passage:
     def first_outside(rays: Array, lengths: Array, walls_count: bool = False) -> Array:
         moves = np.multiply.outer(rays, lengths)
         starts = np.array(list(sde.start.values()))[:, None, None]
-        depth = evaluate(margin(domain), sde.point(list(starts + moves), np.float64(0)))
-        outside = np.broadcast_to(~(np.asarray(depth) > 0), moves.shape[1:])
+        within = evaluate(domain, sde.point(list(starts + moves), np.float64(0)))
+        outside = np.broadcast_to(~(np.asarray(within) > 0), moves.shape[1:])
         for x, (low, high) in sde.walls.items() if walls_count else ():
             reached = (starts + moves)[sde.state.index(x)]
             outside = outside | (reached < low) | (reached > high)

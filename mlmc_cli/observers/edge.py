@@ -21,14 +21,15 @@ from mlmc_cli.engine.symbolic import (
     Stepwise,
     Symbol,
     gradient,
+    gradient_with_time,
     parameter,
     variables,
 )
-from mlmc_cli.expressions.sets import margin
+from mlmc_cli.expressions.sets import margin, sharpened
 from mlmc_cli.observers.boundary import shifted
 from mlmc_cli.problems.sde import Point, Sde
 
-_JUST_OUTSIDE = parameter("just_outside", 1e-11)  # of a face's terms: far above their rounding
+JUST_OUTSIDE = parameter("just_outside", 1e-11)  # of a face's terms: far above their rounding
 
 
 def _faces(domain: Expr) -> tuple[list[Expr], list[Symbol], Expr]:
@@ -40,18 +41,21 @@ def _faces(domain: Expr) -> tuple[list[Expr], list[Symbol], Expr]:
     return list(symbols), list(symbols.values()), whole
 
 
-def _slopes(face: Expr) -> dict[Symbol, Expr]:
-    """A face in the time alone, such as that of t < 1, is reached by moving the time."""
-    if slopes := gradient(face):
-        return slopes
-    clock = sympy.Symbol("clock")
-    slope = gradient(face.xreplace({TIME: clock})).get(clock)
-    return {} if slope is None else {TIME: slope.xreplace({clock: TIME})}
+def _slopes(sde: Sde, face: Expr) -> dict[Symbol, Expr]:
+    """The slopes by what carries a path to the face, and so may be moved to put it there.
+
+    Those are the components with noise, if the face has any. Otherwise they are those with a drift,
+    and for a face such as that of t < 1 the time.
+    """
+    slopes = gradient_with_time(face)
+    noisy = {x: slope for x, slope in slopes.items() if sde.rows.get(x)}
+    drifting = {x: slope for x, slope in slopes.items() if sde.drifts.get(x, ZERO) != 0}
+    return noisy or drifting or {x: slope for x, slope in slopes.items() if x == TIME}
 
 
 def is_curved(domain: Expr) -> bool:
     """Whether the slope of any face varies along it."""
-    slopes = [slope for face in _faces(domain)[0] for slope in _slopes(face).values()]
+    slopes = [slope for face in _faces(domain)[0] for slope in gradient(face).values()]
     flat = (each.xreplace(dict.fromkeys(each.atoms(Stepwise), ONE)) for each in slopes)
     return any(variables(each) - {TIME} for each in flat)
 
@@ -66,8 +70,11 @@ def _iterations(domain: Expr, slopes: list[dict[Symbol, Expr]]) -> int:
 
 def on_edge(stage: Stage, sde: Sde, domain: Expr, point: Point, shift_for: Expr | None) -> Point:
     """Where Newton's method fails, as at a face with no slope, the point itself."""
+    domain = sharpened(domain, lambda each: bool(variables(each)) and not sde.moves(each))
     faces, symbols, whole = _faces(domain)
-    slopes, moved = [_slopes(face) for face in faces], dict(point)
+    slopes, moved = [_slopes(sde, face) for face in faces], dict(point)
+    if not any(slopes):  # only jumps lead out, and they are paid where they land
+        return point
     first_gap = ZERO
     for iteration in range(_iterations(domain, slopes)):
         gaps = [stage.let(face.xreplace(moved)) for face in faces]
@@ -86,11 +93,11 @@ def on_edge(stage: Stage, sde: Sde, domain: Expr, point: Point, shift_for: Expr 
         first_gap = first_gap if iteration else stage.let(Absolute(gap))
         size = sympy.Add(first_gap, *(Absolute(slope * point[x]) for x, slope in normal.items()))
         length = stage.let(
-            OrZero((gap + _JUST_OUTSIDE * size) / sympy.Add(*(s**2 for s in normal.values())))
+            OrZero((gap + JUST_OUTSIDE * size) / sympy.Add(*(s**2 for s in normal.values())))
         )
         moved |= {x: stage.let(moved[x] - length * slope) for x, slope in normal.items()}
     left = Absolute(margin(domain).xreplace(moved))
-    better = stage.let(OrZero(LessEqual(left, first_gap + 2 * _JUST_OUTSIDE * size)))
+    better = stage.let(OrZero(LessEqual(left, first_gap + 2 * JUST_OUTSIDE * size)))
     return point | {x: stage.let(Select(better, moved[x], point[x])) for x in normal}
 
 

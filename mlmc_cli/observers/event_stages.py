@@ -17,11 +17,13 @@ from mlmc_cli.engine.symbolic import (
     LessEqual,
     Maximum,
     OrZero,
+    Select,
     Stepwise,
     Symbol,
     parameter,
 )
 from mlmc_cli.observers.ledgers import Ledger, ledger_of
+from mlmc_cli.observers.thresholds import is_filled_in, thresholds_of
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.stepper import PHASE, Stepper
 from mlmc_cli.problems.sde import Point
@@ -30,25 +32,42 @@ from mlmc_cli.problems.traits import Jump
 # The stretch between two dates: where it starts and ends, and its number of fine steps.
 START, END, STEPS = Argument("span_start"), Argument("span_end"), Argument("span_steps")
 NOW, DONE, EVENTS, FAULT, RUNNING = sympy.symbols("now done iterations fault running")
+# The passes over the conditions, at one instant, after which some condition still held.
+PASSES = sympy.Symbol("passes")
 # The codes of faults. The jump's number is added to the first two.
 NEGATIVE, STILL_TRUE, PILING_UP = 1000, 2000, 3000
+_MOST_PASSES = parameter("most_passes", 1000)
+
+
+Updates = dict[Symbol, Expr]
 
 
 class Walker:
-    """One path: its state after its last move, the time of that, and the noise since."""
+    """One path: its state after its last move, the time of that, and the noise since.
+
+    `hits` is positive if a threshold has cut its last move short, and counts up while that happens
+    at once. `piece` is what a coarse path keeps of the last fine step that it has let pass: see
+    `thresholds.Step`.
+    """
 
     def __init__(self, setup: Setup, name: str, state: list[Symbol], motions: int) -> None:
         self.state, self.ledger = state, ledger_of(setup, name)
         self.last = sympy.Symbol(f"last_{name}")
         self.noise = list(sympy.symbols(f"noise_{name}_:{motions}", seq=True)) if motions else []
+        self.hits = [sympy.Symbol(f"hits_{name}")] if thresholds_of(setup.problem.sde) else []
+        filled = name == "coarse" and is_filled_in(setup.problem.sde)
+        self.piece = list(sympy.symbols(f"piece:{motions + 3}", seq=True)) if filled else []
 
     @property
     def rows(self) -> list[Symbol]:
-        return [*self.state, self.last, *self.noise, *self.ledger.rows]
+        return [*self.state, self.last, *self.noise, *self.hits, *self.piece, *self.ledger.rows]
 
 
 class EventStages:
-    """The fine and the coarse path of a model with jumps, and every stage but their step."""
+    """The fine and the coarse path of a model with jumps, and every stage but their step.
+
+    A stage that is not `watched` comes before the payoff begins, as the jumps at time 0 do.
+    """
 
     def __init__(self, setup: Setup, substeps: int) -> None:
         self.paths = paths = Stepper(setup, substeps)
@@ -63,22 +82,50 @@ class EventStages:
         steps = {node for each in setup.problem.along_the_path for node in each.atoms(Stepwise)}
         self._switches = sorted((node for node in steps if node.has(TIME)), key=str)
         phase = [PHASE] if self._switches or setup.problem.needs_phase else []
+        self._conditions = {n: j.when for n, j in enumerate(self._sde.jumps) if j.when is not None}
+        self.cascades = bool(self._conditions)  # whether one jump can set off another
+        self._held = {n: self._held_draws(n) for n in self._conditions}
+        self._counters = [EVENTS, FAULT, NOW, DONE, *([PASSES] if self.cascades else [])]
+        self._counters += [row for rows in self._held.values() for row in rows]
         own = [row for walker in self.walkers for row in walker.rows]
-        self.rows = [EVENTS, FAULT, NOW, DONE, *own, *phase, RUNNING]
+        self.rows = [*self._counters, *own, *phase, RUNNING]
+        self._built: dict[tuple[int | None, bool], Stage] = {}
+
+    def _held_draws(self, number: int) -> list[Symbol]:
+        """Which path took a jump last, and its draws, which the other will take in its turn."""
+        jump = self._sde.jumps[number]
+        count = len(jump.normals) + len(jump.uniforms)
+        shared = count and len(self.walkers) > 1
+        return list(sympy.symbols(f"held{number}_:{count + 1}", seq=True)) if shared else []
 
     def point(self, stage: Stage, walker: Walker, time: Expr) -> Point:
         return self._sde.point(stage.latest(walker.state), time)
 
+    def _standing(self, stage: Stage, walker: Walker) -> Point:
+        return self.point(stage, walker, *stage.latest([walker.last]))
+
     @cached_property
     def start(self) -> Stage:
         stage = self.paths.start()
-        stage.update([EVENTS, FAULT, NOW, DONE, RUNNING], [ZERO] * 5)
+        stage.update([*self._counters, RUNNING], [ZERO] * (len(self._counters) + 1))
         if PHASE in self.rows and PHASE not in stage.updates:
             stage.update([PHASE], [stage.uniform()])
         for walker in self.walkers:
-            stage.update([walker.last, *walker.noise], [ZERO] * (1 + len(walker.noise)))
+            unset = [walker.last, *walker.noise, *walker.hits, *walker.piece]
+            stage.update(unset, [ZERO] * len(unset))
+        self._settle(stage, ONE, watched=False)
+        if self.cascades:
+            stage.update([RUNNING], [Less(ZERO, *stage.latest([PASSES]))])
+        return self._begin(stage)
+
+    @cached_property
+    def beginning(self) -> Stage:
+        """Begins the payoff again, after further jumps at time 0."""
+        return self._begin(Stage("beginning"))
+
+    def _begin(self, stage: Stage) -> Stage:
+        for walker in self.walkers:
             walker.ledger.start(stage, self.point(stage, walker, ZERO))
-        self._fire_conditions(stage, ZERO, [ONE] * len(self.walkers))
         return stage
 
     @cached_property
@@ -95,7 +142,10 @@ class EventStages:
     def _flag(self, stage: Stage, condition: Expr, fault: int) -> None:
         stage.update_where(condition, [FAULT], [parameter(f"fault{fault}", fault)])
 
-    def _drawn(self, stage: Stage, jump: Jump) -> dict[Symbol, Expr]:
+    def _alive(self, stage: Stage, walker: Walker, watched: bool) -> Expr:
+        return OrZero(*stage.latest([walker.ledger.alive])) if watched else ONE
+
+    def _drawn(self, stage: Stage, jump: Jump) -> Updates:
         draws = stage.draws_for(jump.normals, jump.uniforms)
         return {x: value.xreplace(draws) for x, value in jump.updates.items()}
 
@@ -103,74 +153,99 @@ class EventStages:
         self,
         stage: Stage,
         walker: Walker,
-        updates: Sequence[tuple[Expr, dict[Symbol, Expr]]],
-        before: Point,
+        updates: Sequence[tuple[Expr, Updates]],
+        watched: bool = True,
     ) -> None:
         """Of the updates, each with its flag, at most one fires on a path."""
         own = dict(zip(self._sde.state, walker.state, strict=True))
+        before = self._standing(stage, walker)
         for fires, values in updates:
-            new = [self.paths.reflected(x, value.xreplace(before)) for x, value in values.items()]
+            new = [self._sde.within_walls(x, value.xreplace(before)) for x, value in values.items()]
             stage.update_where(fires, [own[x] for x in values], new)
         jumped = stage.let(sympy.Add(*(fires for fires, _ in updates)))
-        after = self.point(stage, walker, before[TIME])
-        walker.ledger.land(stage, before, after, jumped)
+        after = self._standing(stage, walker)
+        if watched:
+            walker.ledger.land(stage, before, after, jumped)
+        # A condition may yet take the path on to where the rate is valid again.
+        stays = jumped * self._alive(stage, walker, watched) * (1 - self._any_condition(after))
         for number, jump in enumerate(self._sde.jumps):
-            if (
-                jump.rate is not None
-                and self._sde.moves(jump.rate)
-                and any(jump.rate.has(*values) for _, values in updates)
-            ):
-                first, last = jump.rate.xreplace(before), jump.rate.xreplace(after)
-                self._flag(
-                    stage,
-                    jumped
-                    * LessEqual(ZERO, first)
-                    * Less(last, ZERO)
-                    * stage.latest([walker.ledger.alive])[0],
-                    NEGATIVE + number,
-                )
+            rate = jump.rate
+            if rate is not None and self._sde.moves(rate) and any(rate.has(*v) for _, v in updates):
+                turns = LessEqual(ZERO, rate.xreplace(before)) * Less(rate.xreplace(after), ZERO)
+                self._flag(stage, stays * turns, NEGATIVE + number)
 
-    def _fire_conditions(self, stage: Stage, time: Expr, active: Sequence[Expr]) -> None:
-        """Takes each jump whose condition holds where a path stands, as after another jump."""
-        for number, jump in enumerate(self._sde.jumps):
-            if jump.when is not None:
-                updates = self._drawn(stage, jump)
-                for walker, may in zip(self.walkers, active, strict=True):
-                    point = self.point(stage, walker, time)
-                    (alive,) = stage.latest([walker.ledger.alive])
-                    fires = stage.let(OrZero(may * alive * jump.when.xreplace(point)))
-                    self._fire(stage, walker, number, fires, updates, point)
+    def _any_condition(self, point: Point) -> Expr:
+        held = [when.xreplace(point) for when in self._conditions.values()]
+        return Maximum(*held) if held else ZERO
 
-    def _fire(
-        self,
-        stage: Stage,
-        walker: Walker,
-        number: int,
-        fires: Expr,
-        updates: dict[Symbol, Expr],
-        point: Point,
-    ) -> None:
-        when = self._sde.jumps[number].when
-        assert when is not None
-        self._apply(stage, walker, [(fires, updates)], point)
-        self._flag(
-            stage,
-            fires * when.xreplace(self.point(stage, walker, point[TIME])),
-            STILL_TRUE + number,
-        )
+    def _holds(self, stage: Stage, walker: Walker, when: Expr, watched: bool) -> Expr:
+        holds = when.xreplace(self._standing(stage, walker))
+        return stage.let(OrZero(self._alive(stage, walker, watched) * holds))
 
-    def dated_jump(self, number: int) -> Stage:
-        stage = Stage("dated_jump")
-        updates = self._drawn(stage, self._sde.jumps[number])
-        for walker in self.walkers:
-            self._apply(
-                stage,
-                walker,
-                [(OrZero(walker.ledger.alive), updates)],
-                self.point(stage, walker, END),
-            )
-        self._fire_conditions(stage, END, [ONE] * len(self.walkers))
-        return stage
+    def _fire_conditions(self, stage: Stage, active: Expr, watched: bool = True) -> None:
+        """Takes each jump in turn whose condition holds where a path stands."""
+        for number, when in self._conditions.items():
+            jump = self._sde.jumps[number]
+            fresh = stage.draws_for(jump.normals, jump.uniforms)
+            for side, walker in zip((1, -1), self.walkers, strict=False):
+                fires = stage.let(active * self._holds(stage, walker, when, watched))
+                draws = self._shared(stage, self._held[number], fresh, side, fires)
+                updates = {x: value.xreplace(draws) for x, value in jump.updates.items()}
+                self._apply(stage, walker, [(fires, updates)], watched)
+
+    def _shared(
+        self, stage: Stage, held: list[Symbol], fresh: Updates, side: int, fires: Expr
+    ) -> Updates:
+        """The draws that the other path has left for this one, and otherwise the fresh ones.
+
+        Draws that wait for a path are never replaced. If they were, which ones it gets would depend
+        on what they did to the other path, and their law would change.
+        """
+        if not held:
+            return fresh
+        leader, *kept = stage.latest(held)
+        follows = stage.let(-side * leader)
+        draws = [
+            stage.let(Select(follows, old, new))
+            for old, new in zip(kept, fresh.values(), strict=True)
+        ]
+        leads_already = Less(follows, ZERO)
+        new_rows = [Select(follows, ZERO, sympy.S(side)), *draws]
+        stage.update_where(fires * (1 - leads_already), held, new_rows)
+        return dict(zip(fresh, draws, strict=True))
+
+    def _settle(self, stage: Stage, active: Expr, watched: bool = True) -> None:
+        """Takes one pass over the conditions, and notes in `PASSES` if another is needed."""
+        self._fire_conditions(stage, active, watched)
+        if not self.cascades:
+            return
+        holding = {
+            number: active
+            * sympy.Add(*(self._holds(stage, w, when, watched) for w in self.walkers))
+            for number, when in self._conditions.items()
+        }
+        (passes,) = stage.latest([PASSES])
+        for number, holds in holding.items():
+            self._flag(stage, holds * Less(_MOST_PASSES, passes), STILL_TRUE + number)
+        stage.update([PASSES], [Select(sympy.Add(*holding.values()), passes + 1, ZERO)])
+
+    def instant(self, number: int | None, watched: bool) -> Stage:
+        """Takes the jump with that number, if any, on its date, and a pass over the conditions.
+
+        With `cascades`, `RUNNING` then says whether another pass is needed.
+        """
+        if (number, watched) not in self._built:
+            stage = self._built[number, watched] = Stage("instant")
+            if number is not None:
+                updates = self._drawn(stage, self._sde.jumps[number])
+                for walker in self.walkers:
+                    fires = self._alive(stage, walker, watched)
+                    self._apply(stage, walker, [(fires, updates)], watched)
+            self._settle(stage, ONE, watched)
+            if self.cascades:
+                passes, fault = stage.latest([PASSES, FAULT])
+                stage.update([RUNNING], [Less(ZERO, passes) * LessEqual(fault, ZERO)])
+        return self._built[number, watched]
 
     @cached_property
     def date(self) -> Stage:

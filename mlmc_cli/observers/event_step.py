@@ -7,10 +7,15 @@ Higham, Multiscale Modeling and Simulation 10 (2012). A path moves only at its o
 its own jumps, with all the noise since its last move, which keeps a scheme's order: Xia and Giles,
 Monte Carlo and Quasi-Monte Carlo Methods 2010 (2012). Without drift and diffusion, this is
 Gillespie's exact method.
+
+A move that meets the threshold of a `when` ends there, at the time of the hit. The noise after that
+time is kept for the path's next move, so none is lost.
 """
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
+from itertools import repeat
+from typing import NamedTuple
 
 import sympy
 
@@ -33,14 +38,13 @@ from mlmc_cli.engine.symbolic import (
     parameter,
     variables,
 )
-from mlmc_cli.expressions.sets import complement
-from mlmc_cli.observers.edge import on_edge
 from mlmc_cli.observers.event_stages import (
     DONE,
     END,
     EVENTS,
     NEGATIVE,
     NOW,
+    PASSES,
     PILING_UP,
     RUNNING,
     START,
@@ -48,12 +52,36 @@ from mlmc_cli.observers.event_stages import (
     EventStages,
     Walker,
 )
-from mlmc_cli.observers.staying import staying_chance
+from mlmc_cli.observers.ledgers import REACH
+from mlmc_cli.observers.thresholds import Piece, Step, first_stop
 from mlmc_cli.paths.stepper import PHASE, STEP
 from mlmc_cli.problems.sde import Point
 
 _SHORTEST = parameter("shortest", 1e-100)  # a step of length 0 would divide by zero in a bridge
 _MANY, _MOST_TO_COME, _MOST_EVENTS = 1e5, 1e9, 1e8
+
+
+# A jump that lands next to its own threshold, as a bouncing ball's does in the end, would hold a
+# path back for ever. So after a few hits that each took a tiny share of a step, it takes the whole
+# step, and its conditions are tested at the end.
+_MOST_HITS, _AT_ONCE = 4, parameter("at_once", 1e-4)
+
+
+class _Draws(NamedTuple):
+    """What chance has decided in one step, for the fine and the coarse path alike."""
+
+    increments: Sequence[Expr]
+    uniform: Expr  # this and the next are for a threshold's bridge
+    normal: Expr
+    of_payoff: Sequence[Expr]
+    on_grid: Expr  # whether the step ends on the fine grid, and not at a candidate jump
+
+
+def _first_piece(walker: Walker) -> Piece | None:
+    if not walker.piece:
+        return None
+    h, uniform, normal, *noise = walker.piece
+    return Piece(h, noise, uniform, normal)
 
 
 class EventStep(EventStages):
@@ -75,81 +103,75 @@ class EventStep(EventStages):
 
     @cached_property
     def step(self) -> Stage:
-        stage, substeps = Stage("event_step"), self.paths.substeps
-        last_step = stage.let(Less(STEPS, DONE + 1.5))
-        grid = stage.let(Select(last_step, END, START + (DONE + 1) * STEP))
-        turns = (DONE + 1) / substeps
-        coarse_ends = stage.let(Less(turns - Floor(turns + 0.25 / substeps), 0.5 / substeps))
-        grids = [grid, Select(coarse_ends, grid, START + Floor(turns + 1) * substeps * STEP)]
-        points = [
-            self._frozen(w, end - w.last) for w, end in zip(self.walkers, grids, strict=False)
-        ]
+        stage, sde = Stage("event_step"), self._sde
+        lags = any(walker.hits for walker in self.walkers)
+        # Past the last step, a path that a threshold has held back catches up.
+        finished = stage.let(Less(STEPS, DONE + 0.5)) if lags or self.cascades else ZERO
+        grids, coarse_ends = self._next_grid_times(stage, finished)
+        lengths = [end - walker.last for walker, end in zip(self.walkers, grids, strict=False)]
+        points = list(map(self._frozen, self.walkers, lengths))
+        middles = [self._predicted(point, h / 2) for point, h in zip(points, lengths, strict=True)]
+        wait, accepted, total = self._candidate(stage, middles)
 
-        halves = [(end - w.last) / 2 for w, end in zip(self.walkers, grids, strict=False)]
-        wait, fires, total = self._candidate(stage, list(map(self._predicted, points, halves)))
-        jumps = stage.let(OrZero(Less(wait, grid - NOW)))
-        on_grid, now = stage.let(1 - jumps), stage.let(Select(jumps, NOW + wait, grid))
+        # The clock stands still while one jump sets off another.
+        ticks = stage.let(LessEqual(PASSES, ZERO)) if self.cascades else ONE
+        jumps = stage.let(ticks * OrZero(Less(wait, grids[0] - NOW)))
+        on_grid = stage.let(ticks - jumps)
+        now = stage.let(Select(jumps, NOW + wait, grids[0]))
+        now = stage.let(Select(ticks, now, NOW)) if self.cascades else now
         root = stage.let(sympy.sqrt(Maximum(now - NOW, ZERO)))
         (units,) = self.paths.noise(stage, 1)
-        draws = self.ledgers[0].draws(stage)
-        crossings = {
-            n: (stage.uniform() if self._sde.normals_per_step else ONE, self._drawn(stage, j))
-            for n, j in enumerate(self._sde.jumps)
-            if j.when is not None
-        }
-        updates = {n: self._drawn(stage, self._sde.jumps[n]) for n in fires[0]}
+        bridge = (stage.uniform(), stage.normal()) if sde.has_noisy_threshold else (ONE, ZERO)
+        draws = _Draws(
+            [root * unit for unit in units], *bridge, self.ledgers[0].draws(stage), on_grid
+        )
+        updates = {n: self._drawn(stage, sde.jumps[n]) for n in accepted[0]}
 
-        moved = []
+        fires = []
         for walker, before, own, due in zip(
-            self.walkers, points, fires, (on_grid, on_grid * coarse_ends), strict=False
+            self.walkers, points, accepted, (ONE, coarse_ends), strict=False
         ):
-            own = {n: stage.let(RUNNING * jumps * flag) for n, flag in own.items()}
-            moves = stage.let(
-                RUNNING * OrZero(walker.ledger.alive) * due + sympy.Add(*own.values())
-            )
-            noise = [
-                stage.let(w + root * unit) for w, unit in zip(walker.noise, units, strict=True)
-            ]
-            after = self._move(stage, walker, before, now, noise, moves)
-            h = stage.let(Maximum(now - walker.last, _SHORTEST))
-            hits = {
-                n: self._crossed(stage, n, (before, after), h, u, moves)
-                for n, (u, _) in crossings.items()
-            }
-            for n, hit in hits.items():
-                after = self._at_threshold(stage, walker, n, before, after, hit)
-            walker.ledger.step(stage, (before, after), h, draws, moves)
-            for n, hit in hits.items():
-                (alive,) = stage.latest([walker.ledger.alive])
-                self._fire(
-                    stage,
-                    walker,
-                    n,
-                    stage.let(OrZero(hit * alive)),
-                    crossings[n][1],
-                    self.point(stage, walker, now),
-                )
-            if own:
-                self._apply(
-                    stage,
-                    walker,
-                    [(flag, updates[n]) for n, flag in own.items()],
-                    self.point(stage, walker, now),
-                )
-            stage.update(
-                [walker.last, *walker.noise],
-                [Select(moves, now, walker.last), *(Select(moves, ZERO, w) for w in noise)],
-            )
-            moved.append(moves)
-        if updates or len(crossings) > 1:
-            self._fire_conditions(stage, now, moved)
+            fires.append({n: stage.let(RUNNING * jumps * flag) for n, flag in own.items()})
+            if finished != 0:
+                due = Select(finished, Less(ZERO, sympy.Add(*walker.hits)), due)
+            due *= RUNNING * OrZero(walker.ledger.alive) * on_grid
+            self._move(stage, walker, before, now, draws, due + sympy.Add(*fires[-1].values()))
+        if updates:
+            if any(map(sde.moves, self._conditions.values())):
+                self._fire_conditions(stage, RUNNING)
+            for walker, own in zip(self.walkers, fires, strict=True):
+                flags = [self._still_possible(stage, walker, n, flag) for n, flag in own.items()]
+                self._apply(stage, walker, list(zip(flags, updates.values(), strict=True)))
+        self._settle(stage, RUNNING)
 
         to_come = total * Minimum(END - now, now)
         piling = Less(_MANY, EVENTS) * Less(_MOST_TO_COME, to_come) * jumps
         self._flag(stage, RUNNING * (piling + Less(_MOST_EVENTS + DONE, EVENTS)), PILING_UP)
-        stage.update([NOW, DONE, EVENTS], [now, DONE + on_grid * RUNNING, EVENTS + RUNNING])
-        stage.update([RUNNING], [RUNNING * (1 - on_grid * last_step) * self._goes_on(stage)])
+        done = stage.let(DONE + on_grid * RUNNING * (1 - finished))
+        stage.update([NOW, DONE, EVENTS], [now, done, EVENTS + RUNNING])
+        owed = stage.latest([PASSES]) if self.cascades else []
+        for walker in self.walkers:
+            owed += [self._alive(stage, walker, True) * hits for hits in stage.latest(walker.hits)]
+        left = Less(ZERO, STEPS - done - 0.5 + sympy.Add(*owed))
+        stage.update([RUNNING], [RUNNING * left * self._goes_on(stage)])
         return stage
+
+    def _next_grid_times(self, stage: Stage, finished: Expr) -> tuple[list[Expr], Expr]:
+        """The next time on the fine and on the coarse grid, and whether they are the same."""
+        substeps = self.paths.substeps
+        fine = stage.let(Select(Less(STEPS, DONE + 1.5), END, START + (DONE + 1) * STEP))
+        turns = (DONE + 1) / substeps
+        same = stage.let(Less(turns - Floor(turns + 0.25 / substeps), 0.5 / substeps))
+        coarse = Select(same + finished, fine, START + Floor(turns + 1) * substeps * STEP)
+        return [fine, coarse], same
+
+    def _still_possible(self, stage: Stage, walker: Walker, number: int, fires: Expr) -> Expr:
+        """Drops a jump if the path has ended on its way there, or a threshold has ruled it out."""
+        rate = self._sde.jumps[number].trigger
+        if walker.hits and variables(rate) - {TIME}:
+            possible = Less(ZERO, rate.xreplace(self._standing(stage, walker)))
+            fires *= Select(*stage.latest(walker.hits), OrZero(possible), ONE)
+        return stage.let(fires * self._alive(stage, walker, watched=True))
 
     def _candidate(
         self, stage: Stage, points: Sequence[Point]
@@ -194,62 +216,41 @@ class EventStep(EventStages):
         return value
 
     def _move(
-        self,
-        stage: Stage,
-        walker: Walker,
-        before: Point,
-        now: Expr,
-        noise: Sequence[Expr],
-        moves: Expr,
-    ) -> Point:
-        """Takes the walker to `now` where it `moves`, and gives the point that it would reach."""
-        free = self._setup.scheme.staged_step(
-            stage, self._sde, before, stage.let(now - walker.last), noise
-        )
-        state = [
-            stage.let(self.paths.kept_in_range(x, value))
-            for x, value in zip(self._sde.state, free, strict=True)
-        ]
-        stage.update_where(moves, walker.state, state)
-        return before | self._sde.point(state, now)
-
-    def _crossed(
-        self,
-        stage: Stage,
-        number: int,
-        ends: tuple[Point, Point],
-        h: Expr,
-        uniform: Expr,
-        moves: Expr,
-    ) -> Expr:
-        """Whether a condition came to hold within a step: at its end, or on the bridge before."""
-        when = self._sde.jumps[number].when
-        assert when is not None
-        staying = staying_chance(stage, self._sde, complement(when), ends, h, only_noisy=True)
-        at_end = when.xreplace({x: value for x, value in ends[1].items() if x.is_Symbol})
-        return stage.let(OrZero(moves * Maximum(at_end, Less(staying, uniform))))
-
-    def _at_threshold(
-        self, stage: Stage, walker: Walker, number: int, before: Point, after: Point, hit: Expr
-    ) -> Point:
-        """A path that has crossed is put on the threshold, so that its overshoot counts nowhere."""
-        when = self._sde.jumps[number].when
-        assert when is not None
-        if not self._sde.moves(when.xreplace({TIME: ZERO})):
-            return after
-        edge = on_edge(
-            stage,
-            self._sde,
-            complement(when),
-            {x: v for x, v in after.items() if x.is_Symbol},
-            None,
-        )
-        state = [
-            stage.let(Select(hit, edge[x], after[x])) if edge[x] != after[x] else after[x]
-            for x in self._sde.state
-        ]
-        stage.update_where(hit, walker.state, state)
-        return after | self._sde.point(state, after[TIME])
+        self, stage: Stage, walker: Walker, before: Point, now: Expr, draws: _Draws, moves: Expr
+    ) -> None:
+        """Where the walker `moves`, takes it to `now`, or to a threshold that comes first."""
+        sde, moves = self._sde, stage.let(moves)
+        noise = [stage.let(w + new) for w, new in zip(walker.noise, draws.increments, strict=True)]
+        elapsed = stage.let(now - walker.last)
+        free = self._setup.scheme.staged_step(stage, sde, before, elapsed, noise)
+        state = list(map(stage.let, map(self.paths.kept_in_range, sde.state, free)))
+        time, noise_left, reach = now, [ZERO for _ in noise], draws.uniform
+        if walker.hits:
+            after = before | sde.point(state, now)
+            whole = Piece(
+                stage.let(Maximum(elapsed, _SHORTEST)), noise, draws.uniform, draws.normal
+            )
+            stop = first_stop(stage, sde, Step(before, after, whole, _first_piece(walker)))
+            hits = sympy.Add(*walker.hits)
+            held_back = stage.let(stop.hit * Less(hits, _MOST_HITS))
+            stopped = map(sde.within_walls, sde.state, stop.state)
+            state = list(map(stage.let, map(Select, repeat(held_back), stopped, state)))
+            at_once = Less(stop.time - walker.last, _AT_ONCE * whole.h)
+            stage.update_where(moves, walker.hits, [held_back * (1 + at_once * hits)])
+            time = stage.let(Select(held_back, stop.time, now))
+            noise_left = [Select(held_back, left, ZERO) for left in stop.noise_left]
+            reach = stop.reach
+        if walker.piece:
+            passed = [elapsed, draws.uniform, draws.normal, *noise]
+            # The noise that is left after a hit is only roughly Brownian, so it fills in no bridge.
+            passed = [Select(moves + sympy.Add(*walker.hits), ZERO, each) for each in passed]
+            stage.update_where(moves + draws.on_grid, walker.piece, passed)
+        stage.update_where(moves, [*walker.state, walker.last], [*state, time])
+        stage.update(walker.noise, map(Select, repeat(moves), noise_left, noise))
+        ends = before, before | sde.point(state, time)
+        h = stage.let(Maximum(time - walker.last, _SHORTEST))
+        own_draws = [draw.xreplace({REACH: reach}) for draw in draws.of_payoff]
+        walker.ledger.step(stage, ends, h, own_draws, moves)
 
 
 event_step = lru_cache(maxsize=32)(EventStep)

@@ -12,10 +12,17 @@ import numpy as np
 
 from mlmc_cli.driver.moments import Array, Cost
 from mlmc_cli.engine.functions import less_equal
-from mlmc_cli.engine.kernel import Backend, Leg, Plan, Stage
+from mlmc_cli.engine.kernel import Backend, Leg, Plan
 from mlmc_cli.engine.numpy_backend import NumpyRoute
-from mlmc_cli.errors import LimitError, MlmcError, NumericalError, SpecError
-from mlmc_cli.observers.event_stages import END, PILING_UP, RUNNING, START, STEPS, STILL_TRUE
+from mlmc_cli.errors import JumpError, JumpRateError, LimitError, MlmcError
+from mlmc_cli.observers.event_stages import (
+    END,
+    PILING_UP,
+    RUNNING,
+    START,
+    STEPS,
+    STILL_TRUE,
+)
 from mlmc_cli.observers.event_step import EventStep, event_step
 from mlmc_cli.observers.stopped_sampler import never_left
 from mlmc_cli.paths.looping import Ends, Looped, run_programs
@@ -52,34 +59,46 @@ class EventSimulation(Looped):
     @cached_property
     def program(self) -> Sequence[Plan]:
         stages, functional, rows = self._stages, self.setup.functional, self._stages.rows
-        jumps = {
-            stages.dated_jump(n): Counter(j.times)
-            for n, j in enumerate(self.setup.problem.sde.jumps)
-            if j.times
-        }
+        jumps = [Counter(jump.times) for jump in self.setup.problem.sde.jumps]
         dates = Counter(
             functional.watching.dates if functional.watching and not functional.times else ()
         )
         paid = list(stages.payment.updates)
 
-        def once(stage: Stage, time: float, repeats: int = 1) -> Leg:
-            return Leg(stage, {END: time, START: time}, repeats)
+        def cascade(watched: bool) -> list[Plan]:
+            """Further passes over the conditions, for as long as one of them holds."""
+            if not stages.cascades:
+                return []
+            return [Plan([Leg(stages.instant(None, watched))], rows, rows, running=RUNNING)]
 
-        def at(time: float, last: bool = False) -> Plan:
+        def at(time: float, last: bool = False) -> list[Plan]:
             """The jumps come first, because a payoff sees the state after them."""
-            legs = [once(stage, time, times[time]) for stage, times in jumps.items() if times[time]]
-            legs += [once(stages.date, time, dates[time])] if dates[time] else []
+            plans: list[Plan] = []
+            legs: list[Leg] = []
+            for number, times in enumerate(jumps):
+                for _ in range(times[time]):
+                    legs.append(Leg(stages.instant(number, watched=time > 0)))
+                    if stages.cascades:
+                        plans += [Plan(legs, rows, rows), *cascade(watched=time > 0)]
+                        legs = []
+            if time == 0 and not self.setup.problem.sde.begins_at_start:
+                legs.append(Leg(stages.beginning))
+            arguments = {END: time, START: time}
+            legs += [Leg(stages.date, arguments, dates[time])] if dates[time] else []
             pays = time in functional.times if functional.times else last
-            legs += [once(stages.payment, time)] if pays else []
-            return Plan([*legs, once(stages.opening, time)], [*rows, *(paid if pays else ())], rows)
+            legs += [Leg(stages.payment, arguments)] if pays else []
+            legs.append(Leg(stages.opening, arguments))
+            return [*plans, Plan(legs, [*rows, *(paid if pays else ())], rows)]
 
-        program = [Plan([stages.paths.leg(stages.start, self.level)], rows), at(0.0)]
+        program = [Plan([stages.paths.leg(stages.start, self.level)], rows)]
+        program += [] if self.setup.problem.sde.begins_at_start else cascade(watched=False)
+        program += at(0.0)
         stretches = list(self._stretches())
         for start, end, steps in stretches:
             if not functional.times or start < max(functional.times):
                 arguments = {START: start, END: end, STEPS: steps, STEP: (end - start) / steps}
                 program.append(Plan([Leg(stages.step, arguments)], rows, rows, running=RUNNING))
-                program.append(at(end, last=end == stretches[-1][1]))
+                program += at(end, last=end == stretches[-1][1])
         return program
 
     def paid(self, variables: Array, kept: Ends) -> Samples:
@@ -118,13 +137,13 @@ class EventSimulation(Looped):
                 "with the state may explode. Lower the rates, or shorten the horizon."
             )
         if fault >= STILL_TRUE:
-            message = (
-                "The condition still holds after its update, so the jump would repeat for ever."
+            return JumpError(
+                "The condition still holds after its update, or other jumps keep making it hold, "
+                "so the jump would repeat for ever. Let the update make it false. For a fixed "
+                "time, write at: [0.5].",
+                key,
             )
-            return SpecError(
-                f"{message} Let the update make it false. For a fixed time, write at: [0.5].", key
-            )
-        return NumericalError(
+        return JumpRateError(
             f"{key} is negative or undefined on some paths. If it should be 0 there, write "
             "max(..., 0). If an update takes the state out of its range, mend that: an update is "
             "the new value, as in n: n - 1."

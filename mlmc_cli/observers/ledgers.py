@@ -2,14 +2,21 @@
 
 from collections.abc import Sequence
 
+import sympy
+
 from mlmc_cli.engine.kernel import Stage
-from mlmc_cli.engine.symbolic import ONE, ZERO, Expr, LessEqual, Symbol
+from mlmc_cli.engine.symbolic import ONE, ZERO, Expr, LessEqual, Maximum, Symbol, parameter
 from mlmc_cli.observers.account import Account
 from mlmc_cli.observers.staying import staying_chance
-from mlmc_cli.observers.watcher import Track, rules_of
+from mlmc_cli.observers.watcher import Rule, Track, rules_of
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.problems.sde import Point
 from mlmc_cli.problems.shapes.needs import ELAPSED, Segment
+
+# The uniform number that decides how far a step's bridge reaches: the smaller, the further. A
+# threshold and the payoff share it, so that no extreme passes a threshold that was not met.
+REACH = sympy.Symbol("reach")
+_LEAST_UNIFORM = parameter("least_uniform", 1e-30)
 
 
 class Ledger:
@@ -30,8 +37,17 @@ class Ledger:
     def start(self, stage: Stage, point: Point) -> None: ...
 
     def draws(self, stage: Stage) -> list[Expr]:
-        """The random numbers for one step, which the fine and the coarse path share."""
+        """The random numbers for one step, which the fine and the coarse path share.
+
+        Where noise can reach a jump's threshold, they use `REACH` for any uniform number.
+        """
         return []
+
+    def _uniform(self, stage: Stage, kind: str) -> Expr:
+        if not self._sde.has_noisy_threshold:
+            return stage.uniform()
+        # An extreme goes further as its number falls, and a crossing comes as its number rises.
+        return REACH if kind == "extremum" else Maximum(1 - REACH, _LEAST_UNIFORM)
 
     def step(
         self, stage: Stage, ends: tuple[Point, Point], h: Expr, draws: Sequence[Expr], active: Expr
@@ -65,7 +81,12 @@ class _Watching(Ledger):
         self._track.start(stage, point)
 
     def draws(self, stage: Stage) -> list[Expr]:
-        return [getattr(stage, rule.draw)() if rule.draw else ZERO for rule in self._rules]
+        def draw(rule: Rule) -> Expr:
+            if rule.draw == "uniform":
+                return self._uniform(stage, rule.watch.statistic.kind)
+            return stage.normal() if rule.draw else ZERO
+
+        return list(map(draw, self._rules))
 
     def _set(self, stage: Stage, summary: Symbol, value: Expr, active: Expr) -> None:
         stage.update_where(active, [self._track.own[summary]], [value])
@@ -119,7 +140,8 @@ class _InDomain(Ledger):
         self._account.start(stage, point)
 
     def draws(self, stage: Stage) -> list[Expr]:
-        return [stage.uniform()] if self._functional.whole else []
+        drawn = self._functional.whole or self._sde.has_noisy_threshold
+        return [self._uniform(stage, "crossing")] if drawn else []
 
     def step(
         self, stage: Stage, ends: tuple[Point, Point], h: Expr, draws: Sequence[Expr], active: Expr

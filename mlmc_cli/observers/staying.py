@@ -16,18 +16,21 @@ from mlmc_cli.engine.symbolic import (
     ONE,
     ZERO,
     Absolute,
+    And,
     Exp,
     Expr,
     Less,
+    LessEqual,
     Maximum,
     Minimum,
+    Or,
     OrZero,
     Select,
     evaluate,
     parameter,
     variables,
 )
-from mlmc_cli.expressions.sets import margin
+from mlmc_cli.expressions.sets import margin, sharpened
 from mlmc_cli.observers.boundary import spread_of
 from mlmc_cli.observers.turning import turning_value
 from mlmc_cli.paths.stepper import STEP, Increments
@@ -74,7 +77,7 @@ def staying_chance(
     `only_noisy`, faces on which no noise acts are left to the caller.
     """
     chance = ONE
-    for group in _related_faces(sde, domain):
+    for group in _related_faces(sde, _with_sharp_unions(sde, domain)):
         if only_noisy and not sde.loadings(group[0]):
             continue
         plain, filled = zip(
@@ -86,6 +89,15 @@ def staying_chance(
         ]
         chance *= stage.let(sympy.Add(sympy.Mul(*plain), *changes))
     return stage.let(chance)
+
+
+def _with_sharp_unions(sde: Sde, domain: Expr) -> Expr:
+    """In a union, a comparison with no noise only says whether the noisy ones count."""
+    if isinstance(domain, And):
+        return And(*(_with_sharp_unions(sde, part) for part in domain.args))
+    if isinstance(domain, Or) and sde.loadings(margin(domain)):
+        return sharpened(domain, lambda comparison: not sde.loadings(margin(comparison)))
+    return domain
 
 
 def _related_faces(sde: Sde, domain: Expr) -> list[list[Expr]]:
@@ -108,20 +120,12 @@ def _face(
     gaps, loadings = [stage.let(face.xreplace(end)) for end in ends], sde.loadings(face)
     if not loadings:
         first, last = (stage.let(sde.velocity(face).xreplace(end)) for end in ends)
-        lowest = Minimum(turning_value(gaps[0], gaps[1], first, last, h), gaps[1])
-        return (stage.let(OrZero(Less(ZERO, lowest))),) * 2
-    spreads = [stage.let(Maximum(spread_of(sde, face).xreplace(end), _TINY)) for end in ends]
-    # The distance is ∫ d(gap)/spread, and so needs the spread halfway to the face.
-    shrinking = _shrinking(sde, face)
-    halfway = [
-        spread * Minimum(Maximum(1 - OrZero(shrinking.xreplace(end) * gap), _HALF), 1 / _HALF)
-        if shrinking != 0
-        else spread
-        for end, gap, spread in zip(ends, gaps, spreads, strict=True)
-    ]
+        turn = turning_value(gaps[0], gaps[1], first, last, h)
+        return (stage.let(OrZero(LessEqual(ZERO, turn) * Less(ZERO, gaps[1]))),) * 2
+    spreads, distances = in_units_of_noise(stage, sde, face, ends, gaps)
     start, end = (
-        stage.let(Select(gap, Minimum(gap / spread, _FAR * sympy.sqrt(h)), ZERO))
-        for gap, spread in zip(gaps, halfway, strict=True)
+        stage.let(Select(gap, Minimum(distance, _FAR * sympy.sqrt(h)), ZERO))
+        for gap, distance in zip(gaps, distances, strict=True)
     )
     plain = stage.let(_bridge([start, end], h))
     if not fine:
@@ -134,6 +138,22 @@ def _face(
         wander = sympy.sqrt(STEP) * (sum(moves[:number]) - share * sum(moves))
         distances.append(stage.let(Maximum(start + share * (end - start) + wander, ZERO)))
     return plain, stage.let(_bridge([*distances, end], STEP))
+
+
+def in_units_of_noise(
+    stage: Stage, sde: Sde, face: Expr, ends: tuple[Point, Point], gaps: Sequence[Expr]
+) -> tuple[list[Expr], list[Expr]]:
+    """At both ends of a step: the spread of a face's noise, and the gap in units of that."""
+    spreads = [stage.let(Maximum(spread_of(sde, face).xreplace(end), _TINY)) for end in ends]
+    # The distance is ∫ d(gap)/spread, and so needs the spread halfway to the face.
+    shrinking = _shrinking(sde, face)
+    halfway = [
+        spread * Minimum(Maximum(1 - OrZero(shrinking.xreplace(end) * gap), _HALF), 1 / _HALF)
+        if shrinking != 0
+        else spread
+        for end, gap, spread in zip(ends, gaps, spreads, strict=True)
+    ]
+    return spreads, [gap / spread for gap, spread in zip(gaps, halfway, strict=True)]
 
 
 @lru_cache(maxsize=256)
