@@ -4,7 +4,7 @@ import platform
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -14,7 +14,7 @@ from mlmc_cli.driver.source import Progress
 from mlmc_cli.engine.backends import load_backend
 from mlmc_cli.engine.kernel import Backend, Notify
 from mlmc_cli.engine.numpy_backend import NumpyBackend
-from mlmc_cli.errors import MlmcError, SpecError
+from mlmc_cli.errors import JumpError, MlmcError, NumericalError, SpecError
 from mlmc_cli.output.results import COMBINED, TABLES, Outcome
 from mlmc_cli.rows import Tables
 from mlmc_cli.sampling.hierarchy import Stated
@@ -111,7 +111,8 @@ class Runner:
 
     def plan(self, name: str, cases: Sequence[SpecCase]) -> None:
         for case in cases:
-            with _labelled(case):
+            # A sample that fails while its cost is measured is left to the run, which may recover.
+            with _labelled(case), suppress(JumpError, NumericalError):
                 STUDIES[name].plan(self._source(case))
 
     def study(self, name: str, cases: Sequence[SpecCase]) -> Outcome:

@@ -13,13 +13,15 @@ from mlmc_cli.analysis.requirements import faithful_steps, resolved_time, seen_t
 from mlmc_cli.choice.choosing import choose, recast_for
 from mlmc_cli.choice.levels import SdeLevels
 from mlmc_cli.choice.method import Method
-from mlmc_cli.choice.probe import Probe, RareOutcome, seen_outcomes, unmet_warnings
+from mlmc_cli.choice.probe import Probe, RareOutcome, Unmet, ruled_out, seen_outcomes
 from mlmc_cli.choice.rare import with_shifts
 from mlmc_cli.choice.trust import inside_theory
 from mlmc_cli.derivatives.stencil import (
     FIRST_BUMP,
     ODD_BUMP,
     ODD_SHRINKING,
+    PATHWISE_BUMPS,
+    SLIGHT_SHRINKING,
     Derivative,
     narrower_bump,
 )
@@ -27,6 +29,7 @@ from mlmc_cli.driver.hierarchy import Chunk, Requirement, Search
 from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.engine.kernel import Backend
 from mlmc_cli.engine.symbolic import variables
+from mlmc_cli.errors import JumpError, JumpRateError, NumericalError
 from mlmc_cli.importance.shifts import Shifts
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.sampling.hierarchy import S, S_co
@@ -34,6 +37,7 @@ from mlmc_cli.statement.schema import Statement
 from mlmc_cli.statistics.linearised import Trial
 
 _MOST_FIRST_STEPS = 1 << 14  # on level 0: paths that still overflow show an explosion
+_MUCH_LESS = 8.0  # times the bias of a bump, which takes a quarter of the bump
 _STEPS_OF_CHAOS = 512  # with fewer, paths that part may only have met an unresolved feature
 _MOST_WITNESSES = 16  # components
 _FEWEST_WEIGHTS, _WANTED_WEIGHTS = 4, 32  # samples that a weighted variance rests on
@@ -45,6 +49,7 @@ class Case(SdeLevels[S_co]):
 
     builder = "mlmc_cli.choice.case:Case.described"
     rare_outcomes: tuple[RareOutcome, ...] = ()  # that the audit's probe has found
+    unmet: Unmet | None = None  # a large outcome that it could not rule out
 
     @staticmethod
     def of(spec: S, analysis: Analysis | None = None) -> "Case[S]":
@@ -60,10 +65,11 @@ class Case(SdeLevels[S_co]):
         sharing, shifts = entries.pop("sharing", ()), entries.pop("shifts", None)
         trials = tuple(Trial(*each) for each in entries.pop("trials", ()))
         changes = {key: entries.pop(key) for key in ("endings", "alone") if key in entries}
+        less_pathwise = entries.pop("less_pathwise", False)
         case = Case.of(Statement.model_validate(entries)).shared_by(sharing)
-        return replace(
-            case.with_method(trials=trials, shifts=Shifts(*shifts) if shifts else None), **changes
-        )
+        shifts = Shifts(*shifts) if shifts else None
+        case = case.with_method(trials=trials, shifts=shifts, less_pathwise=less_pathwise)
+        return replace(case, **changes)
 
     @property
     def _analysis(self) -> Analysis:
@@ -79,11 +85,17 @@ class Case(SdeLevels[S_co]):
 
     def shared_by(self, keys: Sequence[str]) -> Self:
         """The case whose outputs are the first derivatives by these keys, by this one's method."""
-        sharing = tuple(Derivative(self.spec.by([key]), self.method.setup.problem) for key in keys)
+        own = self.method.derivative
+        sharing = tuple(replace(own, spec=self.spec.by([key])) for key in keys) if own else ()
         return self.with_method(sharing=sharing)
 
     def with_method(self, **changes: Any) -> Self:
         return replace(self, method=replace(self.method, **changes))
+
+    @property
+    def afresh(self) -> Self:
+        """The case on the same grids, without its trials and what was found for those."""
+        return replace(self.with_method(trials=(), shifts=None), rare_outcomes=(), unmet=None)
 
     @cached_property
     def fastest(self) -> Self:
@@ -116,31 +128,42 @@ class Case(SdeLevels[S_co]):
             else seen_tail(self.method.analysis, eps * unit)
         )
         probed = seen_outcomes(self.rare_outcomes, eps, 1 if self.exact else 2)
-        return [each for each in (tail, probed, *self._required_levels) if each]
+        found = tail, probed, ruled_out(self.unmet, eps), *self._required_levels
+        return [each for each in found if each]
 
-    def unseen_size(self, few_events: bool) -> float:
+    def unseen_size(self, few_events: bool) -> float | Array:
         if self.method.shifts:
             return self.method.shifts.size
-        if few_events and not self.method.derivative:
-            return max(abs(self.method.jump), self.method.analysis.spike)
-        return self.method.jump
+        return self.method.unseen_sizes(with_spikes=few_events and not self.method.derivative)
 
     def refined(self, level: int) -> Self | None:
-        free = self.spec.levels.h0 is None and not self.exact
         stable = self.method.analysis.plainly_stable and not self.method.shifts
-        if not free or (stable and not self._required_levels):
-            return None
-        return replace(self, method=self.method.from_level(level))
+        return None if stable and not self._required_levels else self._from_level(level)
 
-    def after_overflow(self, first: Self, in_pilot: bool) -> Self | None:
+    def _from_level(self, level: int) -> Self | None:
+        free = self.spec.levels.h0 is None and not self.exact
+        return replace(self, method=self.method.from_level(level)) if free else None
+
+    def after_failure(self, error: Exception, first: Self, in_pilot: bool) -> Self | None:
+        stencil = self.method.stencil
+        wide = stencil and not stencil.pathwise and stencil.bump > ODD_BUMP
+        if wide and isinstance(error, JumpError | JumpRateError):
+            # A bump may have moved a reset past its threshold, or a rate below zero.
+            return self.with_less_residual(_MUCH_LESS)
+        if not isinstance(error, NumericalError):
+            return None
         if self.alone:
             return self.with_less_residual(2)
         setup, at_first = self.method.setup, first.method.setup.first_steps
         # A step of second order takes about eight evaluations of the drift.
         most = _MOST_FIRST_STEPS // (8 if setup.scheme.keeps_energy else 1)
-        if setup.first_steps >= max(0 if setup.span else most, 64 * at_first):
+        if setup.span or self.method.analysis.plainly_stable:
+            most = 0
+        # Only steps that follow the fastest mode can show that the equation itself explodes.
+        is_resolved = not setup.span or setup.h0 * self.method.analysis.rate_at_start < 1
+        if is_resolved and setup.first_steps >= max(most, 64 * at_first):
             return None
-        return self.refined(2 if in_pilot and setup.refinement == 2 else 1)
+        return self._from_level(2 if in_pilot and setup.refinement == 2 else 1)
 
     def with_less_residual(self, factor: float) -> Self | None:
         if self.alone:
@@ -184,16 +207,34 @@ class Case(SdeLevels[S_co]):
         known = self.problem.known_value is not None
         return bool(method.derivative) and not known and not (method.pathwise and self._trusted)
 
-    def second_opinion(self) -> Self | None:
-        stencil = self.method.stencil
+    def second_opinion(self, cheap: bool = False) -> Self | None:
+        """A pathwise derivative is set against a wide bump, and a wide bump against a smaller."""
+        stencil, shifts = self.method.stencil, self.method.shifts
         assert stencil
-        bump = ODD_BUMP if stencil.pathwise else min(ODD_BUMP, stencil.bump * ODD_SHRINKING)
-        other = self.with_method(bump=bump)
-        return other if other.method.stencil else None
+        if not stencil.pathwise:
+            order = len(self.spec.derivative or ())
+            bump = stencil.bump * (SLIGHT_SHRINKING if cheap else ODD_SHRINKING) ** (1 / order)
+            too_near = self.is_a_gap and bump < 4 * PATHWISE_BUMPS[order]
+            return None if too_near else self.with_method(bump=bump)
+        if shifts:  # the usual gap is 0
+            shifts = shifts._replace(centre=[0.0] * len(shifts.centre))
+        return self.with_method(bump=ODD_BUMP, less_pathwise=True, shifts=shifts)
+
+    @property
+    def is_a_gap(self) -> bool:
+        return self.method.less_pathwise
 
     def overruled(self, opinion: Self) -> Self:
         """A pathwise derivative gives way to the usual wide bump, which needs fewer samples."""
-        return self.with_method(bump=FIRST_BUMP) if self.method.pathwise else opinion
+        method = self.method
+        if not method.pathwise:
+            return opinion
+        # An estimator that was picked to smooth the path's own derivative is not needed now.
+        spec = self.spec.model_copy(update={"bump": FIRST_BUMP})
+        suited = choose(method.analysis, spec, method.derivative, shortcuts=True)
+        alike = suited.setup.scheme.name == method.setup.scheme.name and not method.shifts
+        estimator = suited.estimator if alike else method.estimator
+        return self.with_method(bump=FIRST_BUMP, estimator=estimator)
 
     def for_rare_events(self, search: Search) -> tuple[Self | None, float]:
         fixed = self.problem.known_value is not None or self.alone
@@ -202,14 +243,14 @@ class Case(SdeLevels[S_co]):
         method, work = None, 0.0
         if self.spec.importance != "off":
             method, work = with_shifts(self.method, search, self.spec.seed, self._trusted)
+        if not search.thorough:
+            return replace(self, method=method) if method else None, work
         probe = Probe(self.problem, self.method, search, self.spec.seed)
         # A shift has met the rare outcomes already, and a known theory has none in hiding.
         outcomes = probe.missed_outcomes(plain=not method and not self._trusted)
-        better = replace(self, method=method or self.method, rare_outcomes=outcomes)
-        return better if method or outcomes else None, work + probe.work
-
-    def notes(self, tallies: Sequence[Tally]) -> list[str]:
-        return [] if self._trusted else unmet_warnings(self.method, tallies[0])
+        unmet = None if work else probe.unmet  # a search of the noise has looked much further
+        better = replace(self, method=method or self.method, rare_outcomes=outcomes, unmet=unmet)
+        return better if method or outcomes or unmet else None, work + probe.work
 
     def objection(self, tallies: Sequence[Tally]) -> str:
         if not (shifts := self.method.shifts):

@@ -13,7 +13,9 @@ from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators.base import BY_NAME_ONLY, Estimator
 from mlmc_cli.estimators.events import Events
 from mlmc_cli.estimators.plain import Plain
+from mlmc_cli.paths.scheme import Accuracy
 from mlmc_cli.paths.setup import Setup
+from mlmc_cli.problems.payoffs.stationary import LATE
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.recasting import with_a_wall_at_zero, with_jumps_at_the_start
 from mlmc_cli.problems.shapes.stopped import Stopped
@@ -199,6 +201,8 @@ def _on_first_grid(
         ):
             rate = setup.scheme.reaction_rate(problem.sde, rate)
         steps = estimator.first_steps(problem, needed_steps(problem, rate))
+        if spec.payoff.finds_its_horizon:  # early and late times must follow equally long steps
+            steps = max(steps, 2 * LATE)
     if watching:
         steps *= 2 ** math.ceil(math.log2(max(problem.horizon / steps / watching.longest_step, 1)))
     return replace(method, setup=replace(setup, first_steps=steps))
@@ -220,7 +224,9 @@ def _rank(method: Method, roughness: Roughness | None) -> tuple[float, ...]:
     )
     power, logs = rates.complexity
     power += by_differences / 2  # the bump shrinks with the root of eps
-    return 0, *unwanted, power, logs > 0, -rates.alpha, preference, scheme.preference
+    # Jumps may cap the rates of all schemes alike. The closer paths still differ less.
+    coarser = bool(method.setup.problem.sde.jumps) and method.setup.accuracy is not Accuracy.FIRST
+    return 0, *unwanted, power, logs > 0, -rates.alpha, preference, coarser, scheme.preference
 
 
 def _refusal(

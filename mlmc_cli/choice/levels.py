@@ -130,6 +130,7 @@ class SdeLevels(Stated[S_co]):
             "sharing": sharing,
             "shifts": self.method.shifts,
             "trials": self.method.trials,
+            "less_pathwise": self.method.less_pathwise,
         }
         found |= {"endings": self.endings, "alone": self.alone}
         return json.loads(json.dumps({key: entry for key, entry in found.items() if entry}))

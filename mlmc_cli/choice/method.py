@@ -21,6 +21,7 @@ from mlmc_cli.derivatives.stencil import (
     problem_smoothness,
 )
 from mlmc_cli.driver.hierarchy import Rates
+from mlmc_cli.driver.moments import Array
 from mlmc_cli.errors import SpecError
 from mlmc_cli.estimators.base import Estimator
 from mlmc_cli.estimators.rates import jumps
@@ -43,6 +44,7 @@ class Method:
     sobol: bool = False
     derivative: Derivative | None = None
     bump: float | None = None  # if given, the derivative is by differences with at most this bump
+    less_pathwise: bool = False  # if set, a sample is that difference less the pathwise one
     sharing: tuple[Derivative, ...] = ()  # first derivatives to simulate together, an output each
 
     trials: tuple[Trial, ...] = ()  # if any, the outputs are the steps of these statistics
@@ -81,6 +83,8 @@ class Method:
         if not self.derivative or self.bump:
             return False
         order, scheme = self.derivative.order, self.setup.scheme
+        if self.estimator.built_in() and self.derivative.payoff_smoothness >= order:
+            return True
         beside = self.derivative.nearest
         analyses = [
             self.analysis,
@@ -89,7 +93,7 @@ class Method:
         return all(
             min(
                 self.estimator.smoothness(replace(self.setup, problem=each.problem)),
-                problem_smoothness(each, scheme),
+                problem_smoothness(each, scheme, self.derivative),
             )
             >= order
             for each in analyses
@@ -100,6 +104,11 @@ class Method:
         """The widest that keeps every bumped problem valid, and of the same kind."""
         if not self.derivative:
             return None
+        if self.less_pathwise:
+            wide = replace(self, less_pathwise=False).stencil
+            narrow = replace(self, less_pathwise=False, bump=None).stencil
+            assert wide and narrow
+            return wide.less(narrow)
         bump = (
             PATHWISE_BUMPS[self.derivative.order]
             if self.pathwise
@@ -136,18 +145,18 @@ class Method:
                 self.estimator.has_fixed_plan(setup),
                 len(own.functional.warnings),
                 bool(own.time_jumps),
+                own.sde.begins_at_start,
             )
 
         scheme = self.setup.scheme
         sound = not scheme.objection(problem.sde) and not self.estimator.objection(problem, scheme)
-        return sound and kind(replace(self.setup, problem=problem)) == kind(self.setup)
+        return sound and kind(self.setup.of_problem(problem)) == kind(self.setup)
 
     @cached_property
     def _setups(self) -> list[Setup]:
         if not self.stencil:
             return [self.setup]
-        setup = self.setup
-        return [replace(setup, problem=problem) for problem in self.stencil.problems]
+        return [self.setup.of_problem(problem) for problem in self.stencil.problems]
 
     def is_exact_for(self, setup: Setup) -> bool:
         unbiased = setup.scheme.is_exact(setup.problem.sde) and self.estimator.keeps_exact(setup)
@@ -166,19 +175,38 @@ class Method:
             else self.setup.problem.possible_values
         )
 
+    def _sizes(self, sizes: Array) -> Array:
+        """From the size of an outcome in each output of the payoff to that in each of ours."""
+        functional = self.setup.problem.functional
+        if self.derivative and functional.outputs and not self.sharing:
+            # The derivative of an output that the number leaves alone is 0 on every path.
+            payouts = np.arange(len(sizes)) // max(len(functional.times), 1)
+            unmoved = np.isin(payouts, list(self.derivative.influence.unmoved_payouts))
+            sizes = np.where(unmoved, 0.0, sizes)
+        if not self.trials:
+            return sizes
+        return np.array([trial.unseen_size(sizes[trial.outputs[0]]) for trial in self.trials])
+
     @property
-    def jump(self) -> float:
-        """The size of a rare outcome that the samples may have missed."""
-        jump = self.analysis.outcome_size
-        if self.trials:
-            jump = max(trial.unseen_size(jump) for trial in self.trials)
-        if not self.derivative or not self.stencil:
-            return jump
-        return (
-            jump / self.derivative.unit
-            if self.pathwise
-            else jump * np.abs(self.stencil.weights[0]).max()
-        )
+    def outcome_sizes(self) -> Array:
+        """For each output, what a rare outcome adds to the mean, over its chance."""
+        return self.in_own_units(self.analysis.outcome_sizes)
+
+    def in_own_units(self, sizes: Array) -> Array:
+        """From the sizes of outcomes of the payoff to those of our own samples."""
+        return self._sizes(sizes) / (self.derivative.unit if self.derivative else 1)
+
+    def unseen_sizes(self, with_spikes: bool) -> Array:
+        """For each output, the size of a rare sample that a run may have missed."""
+        if not self.stencil:
+            spike = self.analysis.spike if with_spikes else 0.0
+            return self._sizes(np.maximum(self.analysis.outcome_sizes, spike))
+        if self.pathwise:
+            return self.outcome_sizes
+        wide = self.stencil.weights[0][self.stencil.weights[1] != 0]
+        # Even a smooth payoff jumps by a part of its range where a bump sends a path elsewhere.
+        sizes = self.analysis.ranges if self.less_pathwise else self.analysis.outcome_sizes
+        return self._sizes(sizes) * np.abs(wide).max()
 
     def simulation(self, level: int) -> Simulation:
         if self.setup.problem.known_value is not None:
@@ -191,15 +219,30 @@ class Method:
             return self._shared(level)
         parts = [self.estimator.simulation(setup, level) for setup in self._setups]
         if self.trials:
-            parts = [Linearised(part, self.trials, level) for part in parts]
-        return Differenced(parts, self.stencil.weights) if self.stencil else parts[0]
+            shifts = self.stencil.shifts if self.stencil else [0.0]
+            parts = [
+                Linearised(
+                    part, [trial.moved(shift) for trial in self.trials], level, bool(self.stencil)
+                )
+                for part, shift in zip(parts, shifts, strict=True)
+            ]
+        if not self.stencil or not self.derivative:
+            return parts[0]
+        in_step = bool(self.setup.problem.sde.jumps) and not self.derivative.influence.moves_times
+        return Differenced(parts, self.stencil.weights, in_step)
 
     @property
     def can_share(self) -> bool:
         first = self.derivative is not None and self.derivative.order == 1
         problem = self.setup.problem
         single = problem.known_value is None and len(problem.functional.output_names) == 1
-        return first and single and self.pathwise and not self.shifts and not self.trials
+        plain = (
+            not self.shifts
+            and not self.trials
+            and not problem.sde.jumps
+            and not problem.functional.stopping
+        )
+        return first and single and plain and self.pathwise
 
     def _shared(self, level: int) -> Shared:
         setups = [self.setup, *(replace(self.setup, problem=each.ahead) for each in self.sharing)]

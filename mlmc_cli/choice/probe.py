@@ -15,7 +15,7 @@ import numpy as np
 from mlmc_cli.analysis.analysis import Analysis
 from mlmc_cli.choice.method import Method
 from mlmc_cli.driver.hierarchy import Chunk, Requirement, Search
-from mlmc_cli.driver.moments import Tally
+from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.estimators.events import Events
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.problems.jumps import with_higher_rates
@@ -47,27 +47,26 @@ def seen_outcomes(outcomes: Sequence[RareOutcome], eps: float, levels: int) -> R
     return Requirement(reason, samples=[_EVENTS / min(chances)] * levels)
 
 
-def _unmet_size(method: Method, tally: Tally) -> float:
-    """The size of an outcome that the payoff has, if the samples have met none near it."""
-    met = math.sqrt(tally.moments["fine"].squared_event_size.max())
-    return size if (size := abs(method.jump)) > _FAR_LARGER * met > 0 else 0.0
+class Unmet(NamedTuple):
+    """An outcome that the payoff's formula shows, and that `samples` paths did not come near."""
+
+    size: float
+    samples: float
 
 
-def unmet_warnings(method: Method, tally: Tally) -> list[str]:
-    """For a large outcome that neither the run, the probe nor the search can have ruled out."""
-    if method.derivative or method.trials or method.estimator.has_fixed_plan(method.setup):
-        return []
-    count = max(
-        tally.count, _ON_SUSPICION / method.estimator.slowness / tally.cost_per_sample.effort
-    )
-    error = math.sqrt(tally.moments["fine"].variance.max() / tally.count)
-    if (size := _unmet_size(method, tally)) / count <= error:
-        return []
-    return [
-        f"The payoff can be as large as {size:.2g}, and no sample came near that. With a chance of "
-        f"{1 / count:.0e} it would add {size / count:.2g}, which the error bar leaves out. A "
-        "smaller eps takes more samples."
-    ]
+def ruled_out(unmet: Unmet | None, eps: float) -> Requirement | None:
+    """After n samples without it, an outcome's chance is below 3/n with a confidence of 95%."""
+    if not unmet or not eps or (needed := 3 * unmet.size / eps) <= unmet.samples:
+        return None
+    reason = "the payoff has outcomes so large that they may matter, and no sample came near them"
+    return Requirement(reason, samples=[needed], precaution=True)
+
+
+def _unmet_size(sizes: Array, tally: Tally) -> float:
+    """The largest of the outputs' outcome `sizes` that the samples have not come near."""
+    met = np.sqrt(tally.moments["fine"].squared_event_size)
+    sizes = sizes + 0 * met
+    return float(sizes[(sizes > _FAR_LARGER * met) & (met > 0)].max(initial=0))
 
 
 class Probe:
@@ -76,6 +75,7 @@ class Probe:
     def __init__(self, stated: Problem, method: Method, search: Search, seed: int) -> None:
         self._stated, self._method, self._search, self.work = stated, method, search, 0.0
         self._seed, self._pilot = seed, search.pilot[0]
+        self.unmet: Unmet | None = None  # what the plain samples have left open
         fine = self._pilot.moments["fine"]
         self._eps = max(search.eps, search.rtol * float(np.abs(fine.mean).min()))
         self._run_samples = float(self._pilot.count)  # that the run will take in any case
@@ -106,18 +106,24 @@ class Probe:
         method, sde, count = self._method, self._method.setup.problem.sde, 0
         if self._stated is method.setup.problem and (sde.jumps or sde.random_start):
             count = self._affordable(_AS_ROUTINE / method.estimator.slowness)
-        if size := _unmet_size(method, self._pilot):
+        if size := _unmet_size(method.outcome_sizes, self._pilot):
             enough = _EVENTS * size / self._eps if self._eps else math.inf
             most = self._affordable(_ON_SUSPICION / method.estimator.slowness)
             count = max(count, int(min(enough, most)))
+            self.unmet = self._left_open(self._pilot)
         if count <= 4 * self._run_samples:
             return
         tally = method.simulation(0).sampler(self._search.backend)(self._stream, count)
         self.work += tally.cost.effort
+        self.unmet = self._left_open(tally)
         fine = tally.moments["fine"]
         for variance, kurtosis in zip(fine.variance, fine.kurtosis, strict=True):
             if kurtosis > 0:
                 yield RareOutcome(1 / kurtosis, math.sqrt(variance / kurtosis))
+
+    def _left_open(self, tally: Tally) -> Unmet | None:
+        size = _unmet_size(self._method.in_own_units(self._method.analysis.prizes), tally)
+        return Unmet(size, tally.count) if size else None
 
     def _boosted(self) -> Iterator[RareOutcome]:
         """The kinds of jump whose chances lie in one decade are made common together.

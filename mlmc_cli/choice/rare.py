@@ -18,7 +18,7 @@ _FEWEST_PATHS = 2048  # that the search must be able to afford
 def with_shifts(
     method: Method, search: Search, seed: int, trusted: bool
 ) -> tuple[Method | None, float]:
-    """The method with shifted noise if that is better, and the work of the search.
+    """The method with shifted noise if that is better, and the work of any search.
 
     A `trusted` problem is searched only if its pilot or its law shows that rare paths matter.
     """

@@ -6,14 +6,22 @@ from mlmc_cli.engine.symbolic import TIME, Absolute, Condition, Extremum
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.statement.schema import Statement
 
+_CONTRACTS = "asian", "barrier", "cdf", "digital", "exit_cdf", "exit_time", "lookback", "vanilla"
+
 
 def inside_theory(spec: Statement, problem: Problem) -> bool:
-    """True for a built-in model with constant numbers, under a contract on straight pieces."""
-    if not (spec.sde.built_in() and spec.payoff.built_in()) or problem.sde.formulas:
+    """True for a built-in model with constant numbers, under a contract on straight pieces.
+
+    No such contract has a prize of the user's own choice, which could be both rare and large.
+    """
+    entries = spec.sde, spec.payoff, spec.scheme, spec.estimator
+    if not all(each.built_in() for each in entries if each) or problem.sde.formulas:
         return False
-    for written in problem.formulas.values():
+    for key, written in problem.formulas.items():
+        pieces = (
+            Absolute | Extremum if key == "payoff.underlying" else Absolute | Condition | Extremum
+        )
         nodes = written.expression.atoms(sympy.Function, sympy.Pow)
-        straight = all(isinstance(node, Absolute | Condition | Extremum) for node in nodes)
-        if not straight or written.expression.has(TIME):
+        if not all(isinstance(node, pieces) for node in nodes) or written.expression.has(TIME):
             return False
-    return spec.payoff.name not in ("path", "european", "stationary")
+    return spec.payoff.name in _CONTRACTS and not getattr(spec.payoff, "rebate", 0)

@@ -11,17 +11,22 @@ from mlmc_cli.engine.kernel import Backend, Plan
 from mlmc_cli.paths.simulation import Simulation, Stretch
 from mlmc_cli.paths.tallying import Block, Samples
 
+# Rows whose own value is wanted beside their derivative, for the derivative of a statistic.
+_ALSO_AS_MEANS = {"first", "near", "far"}
+
 
 @dataclass(frozen=True)
 class Differenced(Simulation):
     """A difference formula, sample by sample.
 
     `weights` has a row for the derivative. A second row, for the bias of its bump, gives the
-    moments `residual`.
+    moments `residual`. Parts that are `in_step` draw equally many numbers on every path, so each
+    can run by itself, with the kernels of the value.
     """
 
     parts: Sequence[Simulation]
     weights: Array
+    in_step: bool = False
 
     @property
     def cost(self) -> Cost | None:
@@ -29,7 +34,8 @@ class Differenced(Simulation):
         return sum(costs, Cost()) if costs else None
 
     def samples(self, backend: Backend) -> Block:
-        run = self.parts[0].together(self.parts, backend)
+        together = Simulation.together if self.in_step else self.parts[0].together
+        run = together(self.parts, backend)
 
         def block(stream: Any, count: int) -> Samples:
             found = run(stream, count)
@@ -40,13 +46,20 @@ class Differenced(Simulation):
                 return np.tensordot(self.weights[:, 1:], np.subtract(others, first), 1)
 
             rows = dict(zip(("correction", "residual"), combined("correction"), strict=False))
-            return rows | {"fine": combined("fine")[0]}, sum((cost for _, cost in found), Cost())
+            others = found[0][0].keys() - {"correction", "capped"}
+            rows |= {name: combined(name)[0] for name in sorted(others)}
+            for name in sorted(others & _ALSO_AS_MEANS):
+                rows[f"mean {name}"] = np.mean([own[name] for own, _ in found], axis=0)
+            return rows, sum((cost for _, cost in found), Cost())
 
         return block
 
     @property
     def width(self) -> int:
-        return 2 * sum(part.width for part in self.parts)
+        total = sum(part.width for part in self.parts)
+        # A loop waits for the last paths of each block, so large blocks save it more time than
+        # the cache would.
+        return 2 * total if self.cost else max(total // 2, 1)
 
     @property
     def fixed_plan(self) -> Plan | None:

@@ -15,21 +15,22 @@ from typing import Any
 import numpy as np
 
 from mlmc_cli.analysis.analysis import Analysis
+from mlmc_cli.derivatives.influence import Influence, influence_on
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.symbolic import Stepwise
+from mlmc_cli.engine.symbolic import Expr, Stepwise
 from mlmc_cli.errors import NumericalError, SpecError, under
 from mlmc_cli.observers.boundary import passage_times
 from mlmc_cli.paths.scheme import Scheme
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.shapes.base import Smoothness
-from mlmc_cli.statement.numbers import Place, change_number, place_of
+from mlmc_cli.statement.numbers import Place, place_of, with_numbers
 from mlmc_cli.statement.schema import Statement
 
 PATHWISE_BUMPS = {1: 2.0**-18, 2: 2.0**-11}  # by order: rounding and bias are then both near 1e-9
 ONE_SIDED_BUMP = 2.0**-24  # for a path that several derivatives share: the bias is near 1e-7
 FIRST_BUMP, SMALLEST_BUMP = 0.2317, 2.0**-24  # not round, or it would often be a whole period
 # For a second opinion. No period or band that a user would type is a multiple of these.
-ODD_BUMP, ODD_SHRINKING = 0.0113, 0.137
+ODD_BUMP, ODD_SHRINKING, SLIGHT_SHRINKING = 0.0113, 0.137, 0.571
 _ALIKE = 4.0  # a number within this factor of a start is taken for a level of that component
 
 
@@ -40,10 +41,18 @@ class Stencil:
     problems: list[Problem]
     weights: Array  # a row for the derivative, and for a wide bump one for its bias
     bump: float
+    shifts: Array  # how far each problem has moved the first of the numbers
 
     @property
     def pathwise(self) -> bool:
         return len(self.weights) == 1
+
+    def less(self, other: "Stencil") -> "Stencil":
+        """The formula for this derivative minus the other's."""
+        theirs = np.zeros((len(self.weights), len(other.problems)))
+        theirs[0] = -other.weights[0]
+        weights, shifts = np.hstack([self.weights, theirs]), np.append(self.shifts, other.shifts)
+        return Stencil([*self.problems, *other.problems], weights, self.bump, shifts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +119,29 @@ class Derivative:
             raise self.at_a_limit(str(error)) from None
 
     @cached_property
+    def influence(self) -> Influence:
+        """What the numbers move. Each is tried alone, so that two cannot cancel."""
+        besides = [self.nearest]
+        if len(self._distinct) > 1:
+            besides = [self._moved({number: 1}, PATHWISE_BUMPS[1]) for number in self._distinct]
+        smoothness, paths, times, unmoved = zip(
+            *(influence_on(self.problem, beside) for beside in besides), strict=True
+        )
+        return Influence(min(smoothness), any(paths), any(times), frozenset.union(*unmoved))
+
+    @property
+    def payoff_smoothness(self) -> Smoothness:
+        """Of a sample with jumps in its path or steps in its payoff, if the numbers move no path.
+
+        For any other sample this promises nothing, and `problem_smoothness` decides.
+        """
+        stepped = self.problem.sde.jumps or self.problem.functional.payout.has(Stepwise)
+        if not stepped or self.influence.moves_paths:
+            return Smoothness.JUMPS
+        most = Smoothness.KINKED if self.problem.functional.whole else Smoothness.SMOOTH
+        return min(self.influence.smoothness, most)
+
+    @cached_property
     def ahead(self) -> Problem:
         """The other side of a first derivative's one-sided difference."""
         return self._moved({0: 1}, ONE_SIDED_BUMP)
@@ -124,13 +156,25 @@ class Derivative:
 
     def stencil(self, bump: float, wide: bool) -> Stencil:
         """Raises a SpecError if a bumped problem is not valid."""
+        if (bump, wide) not in self._stencils:
+            self._stencils[bump, wide] = self._stencil(bump, wide)
+        return self._stencils[bump, wide]
+
+    @cached_property
+    def _stencils(self) -> dict[tuple[float, bool], Stencil]:
+        """They are kept, so that the stages of a statistic share their problems and kernels."""
+        return {}
+
+    def _stencil(self, bump: float, wide: bool) -> Stencil:
         rows = [self._central(bump, 1)]
         if wide:  # Richardson's extrapolation, and its correction as the bias
             near, far = rows[0], self._central(bump, 2)
             gap = {at: (near.get(at, 0) - far.get(at, 0)) / 3 for at in near | far}
             rows = [{at: near.get(at, 0) + weight for at, weight in gap.items()}, gap]
         problems = [self._moved(dict(zip(self._distinct, at, strict=True)), bump) for at in rows[0]]
-        return Stencil(problems, np.array([list(row.values()) for row in rows]), bump)
+        weights = np.array([list(row.values()) for row in rows])
+        shifts = np.array([at[0] * bump * self.scales[0] for at in rows[0]])
+        return Stencil(problems, weights, bump, shifts)
 
     @property
     def _distinct(self) -> list[int]:
@@ -148,14 +192,13 @@ class Derivative:
         }
 
     def _moved(self, bumps: Mapping[int, int], bump: float) -> Problem:
-        def change(entries: dict[str, Any]) -> None:
-            for number, count in bumps.items():
-                added = f" + {count * bump * self.scales[number]!r}"
-                change_number(entries, self.places[number], partial(_plus, added))
-
         if not any(bumps.values()):
             return self.problem
-        moved = self.spec.rewritten(change).problem()
+        changes = [
+            (self.places[number], partial(_plus, f" + {count * bump * self.scales[number]!r}"))
+            for number, count in bumps.items()
+        ]
+        moved = with_numbers(self.spec, changes).problem()
         return (self.recast and self.recast(moved)) or moved
 
 
@@ -163,24 +206,42 @@ def _plus(added: str, typed: Any) -> str:
     return f"({typed}){added}"
 
 
-def problem_smoothness(analysis: Analysis, scheme: Scheme) -> Smoothness:
-    declared = _equation_smoothness(analysis, scheme)
-    if not declared or analysis.problem.functional.stopping:
+def problem_smoothness(analysis: Analysis, scheme: Scheme, derivative: Derivative) -> Smoothness:
+    """How smooth a sample is as a function of the numbers, before an estimator smooths it."""
+    problem = analysis.problem
+    if problem.sde.jumps:
+        declared = _smoothness_under_jumps(analysis, scheme, derivative.influence)
+    else:
+        declared = _equation_smoothness(analysis, scheme, derivative)
+    if not declared:
         return Smoothness.JUMPS
-    kinked = analysis.problem.functional.whole  # as a shortfall is
+    kinked = problem.functional.whole  # as a shortfall is
     return min(declared, analysis.smoothness, Smoothness.KINKED if kinked else Smoothness.SMOOTH)
 
 
-def _equation_smoothness(analysis: Analysis, scheme: Scheme) -> Smoothness:
-    """How smooth a path is as a function of the equation's numbers."""
+def _smoothness_under_jumps(analysis: Analysis, scheme: Scheme, influence: Influence) -> Smoothness:
     sde = analysis.problem.sde
-    met = [
-        *analysis.problem.along_the_path,
-        *(sde.random_start.values.values() if sde.random_start else ()),
-    ]
-    if analysis.roughness or sde.jumps or any(each.has(Stepwise) for each in met):
+    if analysis.roughness or not scheme.built_in():
+        return Smoothness.JUMPS
+    return min(
+        influence.smoothness, Smoothness.KINKED if sde.superlinear_pulls else Smoothness.SMOOTH
+    )
+
+
+def _equation_smoothness(analysis: Analysis, scheme: Scheme, derivative: Derivative) -> Smoothness:
+    problem, sde = analysis.problem, analysis.problem.sde
+    stepped = any(each.has(Stepwise) for each in problem.along_the_path)
+    if analysis.roughness or stepped or problem.functional.stopping:
+        return Smoothness.JUMPS
+    # A start may have steps, as it has in the number of jumps that were moved there.
+    if _steps_in_start(derivative.problem) != _steps_in_start(derivative.nearest):
         return Smoothness.JUMPS
     return scheme.smoothness(sde)
+
+
+def _steps_in_start(problem: Problem) -> set[Expr]:
+    drawn = problem.sde.random_start.values.values() if problem.sde.random_start else ()
+    return {step for value in drawn for step in value.atoms(Stepwise)}
 
 
 def narrower_bump(bump: float, factor: float) -> float:

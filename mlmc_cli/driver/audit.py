@@ -5,39 +5,35 @@ for rare outcomes, and takes a second opinion where the hierarchy has one. What 
 requirement, or a better hierarchy, and the run goes on. Its samples stay out of the value.
 """
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 from mlmc_cli.driver.assessment import Assessment
 from mlmc_cli.driver.evidence import same_law, unsettled_level
 from mlmc_cli.driver.goals import Goal
 from mlmc_cli.driver.hierarchy import Chunk, Hierarchy, Requirement, Search
 from mlmc_cli.driver.moments import Tally
-from mlmc_cli.driver.pilot import pilot_counts
-from mlmc_cli.driver.requirements import work_of
+from mlmc_cli.driver.opinion import Opinion, opinion_on
 from mlmc_cli.driver.restarts import StartAgain
 from mlmc_cli.driver.source import AnySource
-from mlmc_cli.errors import MlmcError, NumericalError
+from mlmc_cli.errors import SpecError
 
 LEAST_ALLOWANCE = 3e7  # of work; a long run may spend a quarter of its own
 SHARE_OF_BUDGET = 0.15
 _PER_LEVEL = 1 / 25  # of the allowance
 _MOST_SAMPLES, _FEWEST_SAMPLES, _DEEP_SAMPLES = 8192, 32, 256
 _WITNESSES = 1024, 128
-_FOR_OPINION = 1 / 4  # of the allowance
+_FOR_OPINION = 1 / 2  # of the allowance, for a second opinion on all of a run's levels
+_MOST_FOR_OPINION = 4.0  # times the run's own work, for one on the first level alone
+_BEFORE_A_CHEAPER = 1.0  # the same, where a cheaper opinion could follow
 _MOST_OPINIONS = 3
-
-Estimate = Callable[[AnySource, Goal], tuple[Assessment, float]]  # a plain run, and its work
 
 
 class Audit:
     """The audit of one run, through all of its restarts. `work` is what it has spent."""
 
-    def __init__(self, goal: Goal, estimate: Estimate) -> None:
-        self._goal, self._estimate, self.work = goal, estimate, 0.0
+    def __init__(self, goal: Goal) -> None:
+        self._goal, self.work = goal, 0.0
         self._steps: dict[str, float] = {}  # for each finding, the longest step that will do
         self._finer: dict[tuple[Hierarchy, int], Tally] = {}
         self._searched, self._opinions, self._run_work = False, 0, 0.0
@@ -62,19 +58,21 @@ class Audit:
             for reason, h in self._steps.items()
         ]
 
-    def search(self, source: AnySource, pilot: Sequence[Tally]) -> None:
+    def search(self, source: AnySource, pilot: Sequence[Tally], thorough: bool) -> None:
         """Raises StartAgain if rare outcomes call for another way to sample."""
         if self._searched:
             return
         self._searched, goal = True, self._goal
         eps, rtol = (0.0, 0.0) if goal.budget else (goal.eps, goal.rtol)
-        asked = Search(pilot, eps, rtol, self._left(source) / 3, source.backend)
+        asked = Search(pilot, eps, rtol, self._left(source) / 3, source.backend, thorough)
         better, work = source.hierarchy.for_rare_events(asked)
         self.work += work
         if better:
             raise StartAgain(better)
 
-    def finds_more(self, source: AnySource, state: Assessment, eps: float) -> bool:
+    def finds_more(
+        self, source: AnySource, tallies: Sequence[Tally], state: Assessment, eps: float
+    ) -> bool:
         """Whether the run must go on to meet a new requirement. May raise StartAgain."""
         self._run_work, hierarchy = state.spent, source.hierarchy
         if hierarchy.audits_levels and (finer := self._finer_tallies(source, state.finest)):
@@ -87,7 +85,7 @@ class Audit:
             if level:
                 self._steps[reason] = hierarchy.h(level)
                 return True
-        self._ask_again(source, state, eps)
+        self._ask_again(source, tallies, state, eps)
         return False
 
     def _finer_tallies(self, source: AnySource, finest: int) -> list[Tally]:
@@ -135,32 +133,59 @@ class Audit:
         )
         return deepest
 
-    def _ask_again(self, source: AnySource, state: Assessment, eps: float) -> None:
-        """Raises StartAgain with the second opinion if it disagrees with the run."""
-        budget = min(_FOR_OPINION * self._allowance(source), self._left(source) / 2)
+    def _opinion(
+        self,
+        second: AnySource,
+        tallies: Sequence[Tally],
+        state: Assessment,
+        eps: float,
+        times: float = _MOST_FOR_OPINION,
+    ) -> Opinion:
+        """On the first level, it may take `times` the run's own work."""
+        usual = most = self._left(second)
+        if not self._goal.budget:
+            usual = _FOR_OPINION * self._allowance(second)
+            most = times * max(self._run_work, LEAST_ALLOWANCE)
+            most = min(most, second.hierarchy.limits.max_work - self._run_work - self.work)
+        asked = second.asked
         try:
-            hierarchy = source.hierarchy
-            if not (other := hierarchy.has_second_opinion and hierarchy.second_opinion()):
-                return
-            second = source.of(other)
-            if work_of(second, pilot_counts(second)) > budget:
-                return
-            opinion, work = self._estimate(second, Goal(budget=budget, enough=eps / 4))
-        except NumericalError:
-            raise
-        except MlmcError:  # such as a number that cannot move further
+            return opinion_on(second, tallies, state, eps, usual, most)
+        except SpecError:  # a bump that the model does not allow
+            return Opinion(0.0, decisive=False)
+        finally:
+            self.work += second.asked - asked
+
+    def _ask_again(
+        self, source: AnySource, tallies: Sequence[Tally], state: Assessment, eps: float
+    ) -> None:
+        """Raises StartAgain unless a second opinion confirms the run, or nothing better is left."""
+        hierarchy = source.hierarchy
+        if not eps or not (other := hierarchy.has_second_opinion and hierarchy.second_opinion()):
             return
-        self.work += work
-        gaps = np.abs(opinion.means.sum(axis=0) - state.means.sum(axis=0))
-        noise = np.sqrt(opinion.sampling_variance + state.sampling_variance)
-        excess = gaps - 4 * noise - 3 * opinion.bias - state.bias - eps
-        if not (np.nan_to_num(excess, nan=-math.inf) > 0).any():
+        times = _MOST_FOR_OPINION if other.is_a_gap else _BEFORE_A_CHEAPER
+        opinion = self._opinion(source.of(other), tallies, state, eps, times)
+        if not (opinion.decisive or other.is_a_gap or self._goal.budget):
+            other = hierarchy.second_opinion(cheap=True) or other
+            opinion = self._opinion(source.of(other), tallies, state, eps)
+        # A kink in the value, within the bump, gives a gap too. That one goes as the bump shrinks.
+        while other.is_a_gap and opinion.gap and not opinion.from_jumps:
+            if not (closer := other.second_opinion()):
+                break
+            other = closer
+            opinion = self._opinion(source.of(other), tallies, state, eps)
+        gap, decisive, _ = opinion
+        if not gap and (decisive or self._goal.budget):
             return
-        if (opinions := self._opinions + 1) > _MOST_OPINIONS:
+        if not gap and not other.is_a_gap:
             self.objection = (
-                f"a second opinion at another bump differs by {gaps.max():.2g}, and smaller bumps "
+                "a second opinion at a smaller bump is too noisy to confirm the derivative. Raise "
+                "max_work, or choose a larger eps."
+            )
+        elif self._opinions >= _MOST_OPINIONS:
+            self.objection = (
+                f"a second opinion at another bump differs by {gap:.2g}, and smaller bumps "
                 "do not settle that. The value may have no such derivative here."
             )
-            return
-        self._opinions = opinions
-        raise StartAgain(hierarchy.overruled(other))
+        else:
+            self._opinions += 1
+            raise StartAgain(hierarchy.overruled(other))

@@ -10,7 +10,7 @@ from mlmc_cli.driver.assessment import Assessment
 from mlmc_cli.driver.moments import SCRAMBLINGS, Array
 from mlmc_cli.driver.source import AnySource
 
-_CLEAR_OF_ZERO = 3.0  # times the error
+CLEAR_OF_ZERO = 3.0  # times the error
 _SAMPLES_FOR_ZERO, _WORK_FOR_ZERO = 1e6, 1e9  # after either, a value near zero is left at that
 _PLANNED, _SPENT = 0.9, 0.7  # of a budget
 
@@ -24,12 +24,11 @@ class Goal(NamedTuple):
     eps: float = 0.0
     rtol: float = 0.0
     budget: float = 0.0
-    enough: float = 0.0  # an error at which a run with a budget need not spend the rest
 
     def tolerance(self, source: AnySource, state: Assessment) -> float:
         """The error to aim at, as far as the samples tell."""
         if self.budget:
-            return max(_affordable(source, state, _PLANNED * self.budget), self.enough)
+            return _affordable(source, state, _PLANNED * self.budget)
         asked = max(self.eps, self.rtol * _size(state))
         if self.rtol and _may_be_zero(state):  # no large sum is planned on such a value
             return max(asked, _error(state) / 4)
@@ -47,10 +46,8 @@ class Goal(NamedTuple):
 
     def lost_in_zero(self, state: Assessment) -> bool:
         """Whether a relative error alone is asked of a value that much work cannot tell from 0."""
-        tried = state.counts[0] >= _SAMPLES_FOR_ZERO or state.spent >= _WORK_FOR_ZERO
-        return bool(
-            self.rtol and not self.eps and not self.budget and _may_be_zero(state) and tried
-        )
+        by_share_alone = self.rtol and not self.eps and not self.budget
+        return bool(by_share_alone and _may_be_zero(state) and has_tried_enough(state))
 
     def within_budget(self, wanted: Array, have: Array, efforts: Array) -> Array:
         """The counts, cut back in proportion. A new level that it cannot pay for is left out."""
@@ -62,6 +59,11 @@ class Goal(NamedTuple):
         return np.maximum(counts, have)[: len(counts) - (counts[-1] + have[-1] == 0)]
 
 
+def has_tried_enough(state: Assessment) -> bool:
+    """Whether a value that still cannot be told from 0 is left at that."""
+    return bool(state.counts[0] >= _SAMPLES_FOR_ZERO or state.spent >= _WORK_FOR_ZERO)
+
+
 def _size(state: Assessment) -> float:
     return float(np.abs(state.means.sum(axis=0)).max())
 
@@ -71,7 +73,7 @@ def _error(state: Assessment) -> float:
 
 
 def _may_be_zero(state: Assessment) -> bool:
-    return _size(state) < _CLEAR_OF_ZERO * _error(state) < math.inf
+    return _size(state) < CLEAR_OF_ZERO * _error(state) < math.inf
 
 
 def _affordable(source: AnySource, state: Assessment, work: float) -> float:

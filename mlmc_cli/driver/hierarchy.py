@@ -63,11 +63,13 @@ class Requirement(NamedTuple):
 
     It must reach `level`, and have at least `samples[l]` samples on each level l that is listed.
     `reason` is a clause in lower case, which the user sees if the limits forbid the requirement.
+    A `precaution` rules out what nothing has shown, and gets a far smaller share of `max_work`.
     """
 
     reason: str
     level: int = 0
     samples: Sequence[float] = ()
+    precaution: bool = False
 
 
 class Chunk(NamedTuple):
@@ -99,6 +101,7 @@ class Search(NamedTuple):
     rtol: float
     most_work: float
     backend: Any
+    thorough: bool = True  # if not, only a better way to sample is wanted, and no requirement
 
 
 class Hierarchy(ABC):
@@ -184,16 +187,16 @@ class Hierarchy(ABC):
         """Whether only the samples can show how large an outcome may be."""
         return False
 
-    def unseen_size(self, few_events: bool) -> float:
-        """The size of a rare outcome that no sample may have met."""
+    def unseen_size(self, few_events: bool) -> float | Array:
+        """The size of a rare outcome that no sample may have met, for all outputs or for each."""
         return 0.0
 
     def refined(self, level: int) -> Self | None:
         """The hierarchy that starts from that level's grid, if its start may be moved."""
         return None
 
-    def after_overflow(self, first: Self, in_pilot: bool) -> Self | None:
-        """A finer hierarchy to try after a sample was not finite. The run began with `first`."""
+    def after_failure(self, error: Exception, first: Self, in_pilot: bool) -> Self | None:
+        """Another hierarchy to try after a sample has failed. The run began with `first`."""
         return None
 
     def with_less_residual(self, factor: float) -> Self | None:
@@ -224,9 +227,17 @@ class Hierarchy(ABC):
     def has_second_opinion(self) -> bool:
         return False
 
-    def second_opinion(self) -> Self | None:
-        """A hierarchy with the same limit by another method."""
+    def second_opinion(self, cheap: bool = False) -> Self | None:
+        """A hierarchy whose levels have the same means by another method.
+
+        The `cheap` one differs less from this hierarchy, and serves if the other is too noisy.
+        """
         return None
+
+    @property
+    def is_a_gap(self) -> bool:
+        """Whether this second opinion samples its own difference from the first, path by path."""
+        return False
 
     def overruled(self, opinion: Self) -> Self:
         """The hierarchy to go on with, once the second opinion has disagreed."""

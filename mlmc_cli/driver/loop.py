@@ -13,23 +13,24 @@ counted and never timed, so a run can be replayed.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mlmc_cli.driver.allocation import allocate
 from mlmc_cli.driver.assessment import Assessment, assess
 from mlmc_cli.driver.audit import SHARE_OF_BUDGET, Audit
 from mlmc_cli.driver.goals import Goal
-from mlmc_cli.driver.hierarchy import Chunk, Hierarchy, Requirement
+from mlmc_cli.driver.hierarchy import Hierarchy, Requirement
 from mlmc_cli.driver.limits import refuse_if_too_costly, require
 from mlmc_cli.driver.moments import Array, Tally
-from mlmc_cli.driver.requirements import out_of_reach, with_requirements
+from mlmc_cli.driver.requirements import out_of_reach, unmet, with_requirements
 from mlmc_cli.driver.residual import LEFT_FOR_THE_REST, residual_bias
 from mlmc_cli.driver.restarts import restart_if_better, with_restarts
 from mlmc_cli.driver.source import AnySource, H_co, Source
 from mlmc_cli.driver.stages import next_tolerance, wanted_counts
-from mlmc_cli.driver.verdict import failure_of
+from mlmc_cli.driver.verdict import why_missed
 
 H = TypeVar("H", bound=Hierarchy)
 _MOST_QUADRUPLINGS = 6
@@ -43,7 +44,8 @@ class Run(Generic[H_co]):
     tallies: Sequence[Tally]
     assessment: Assessment
     eps: float
-    failure: str  # why the error is not known to be within eps; empty if the run converged
+    failure: str  # why some error is not known to be within eps; empty if the run converged
+    passed: NDArray[np.bool_]  # for each output, whether it converged
     abandoned: float = 0.0  # the work on hierarchies that were given up
     audit_work: float = 0.0
     tolerances: Array | None = None  # for each output, where they differ
@@ -57,6 +59,12 @@ class Run(Generic[H_co]):
     def values(self) -> Array:
         return self.assessment.means.sum(axis=0)
 
+    def doubted(self, reason: str) -> Self:
+        """The run with none of its outputs converged, if there is a reason for that."""
+        if not reason:
+            return self
+        return replace(self, failure=reason, passed=np.zeros_like(self.passed))
+
 
 class _Task(NamedTuple):
     """What stays the same while samples are added."""
@@ -68,15 +76,24 @@ class _Task(NamedTuple):
 
 
 def drive(
-    source: Source[H], goal: Goal, purpose: str, later_work: float = 0.0, audited: bool = False
+    source: Source[H],
+    goal: Goal,
+    purpose: str,
+    later_work: float = 0.0,
+    audited: bool = False,
+    rough: bool = False,
 ) -> Run[H]:
-    """Runs to the goal. `later_work` is what the caller will do next, for the progress bar."""
-    audit = Audit(goal, _opinion) if audited else None
+    """Runs to the goal. `later_work` is what the caller will do next, for the progress bar.
+
+    A `rough` run only prepares another. Its audit looks for rare outcomes and checks no more, and
+    looks for them thoroughly only if the value's size is what is wanted.
+    """
+    audit = Audit(goal) if audited else None
 
     def attempt(own: Source[H], tallies: list[Tally], spent: float) -> Run[H]:
         kept_back = SHARE_OF_BUDGET * goal.budget if audit and _needs_audit(own.hierarchy) else 0
         if audit:
-            audit.search(own, tallies)
+            audit.search(own, tallies, thorough=not rough or not goal.eps)
         spent_in_all = spent + max(kept_back, audit.work if audit else 0)
         left = goal._replace(budget=goal.budget and max(goal.budget - spent_in_all, 1))
         while True:
@@ -85,19 +102,15 @@ def drive(
             run = replace(concluded(own, tallies, left, found), abandoned=spent)
             if not audit:
                 return run
-            if run.failure or not audit.finds_more(own, run.assessment, run.eps):
-                return replace(run, failure=run.failure or audit.objection, audit_work=audit.work)
+            checked = run.passed.any() and not rough
+            if not checked or not audit.finds_more(own, tallies, run.assessment, run.eps):
+                return replace(run.doubted(audit.objection), audit_work=audit.work)
 
     return with_restarts(source, attempt, purpose)
 
 
 def _needs_audit(hierarchy: Hierarchy) -> bool:
     return hierarchy.audits_levels or hierarchy.has_second_opinion
-
-
-def _opinion(source: AnySource, goal: Goal) -> tuple[Assessment, float]:
-    run = drive(source, goal, "second opinion")
-    return run.assessment, run.assessment.spent + run.abandoned
 
 
 def _settled(source: AnySource, tallies: list[Tally], task: _Task) -> list[Tally]:
@@ -161,14 +174,11 @@ def concluded(
     state = assess(source.hierarchy, tallies)
     state = replace(state, bias=np.hypot(state.bias, residual_bias(tallies, state)))
     eps, hierarchy = goal.achieved(state), source.hierarchy
-    failure = failure_of(source, state, goal, [*source.hierarchy.requirements(eps), *found])
-    return Run(
-        source,
-        tallies,
-        state,
-        eps,
-        hierarchy.fault(tallies) or failure or hierarchy.objection(tallies),
-    )
+    passed = (np.sqrt(state.squared_error) <= eps) & (eps < math.inf)
+    run = Run(source, tallies, state, eps, "" if passed.all() else why_missed(state, goal), passed)
+    lacking = unmet(source, list(state.counts), [*hierarchy.requirements(eps), *found])
+    doubt = hierarchy.objection(tallies) if passed.any() else ""
+    return run.doubted(hierarchy.fault(tallies) or lacking or doubt)
 
 
 def topped_up(
@@ -180,8 +190,4 @@ def topped_up(
     efforts += [source.effort(level) for level in range(len(tallies), len(wanted))]
     wanted = goal.within_budget(wanted, np.array(have), np.array(efforts))
     require(source, float(wanted @ efforts[: len(wanted)]), eps, len(wanted) - 1)
-    ranges = [Chunk(purpose, n, have[n], int(end)) for n, end in enumerate(wanted) if end > have[n]]
-    result = dict(enumerate(tallies))
-    for chunk, tally in zip(ranges, source.draw(ranges), strict=True):
-        result[chunk.level] = Tally.pooled([result[chunk.level], tally]) if chunk.start else tally
-    return list(result.values())
+    return source.topped_up(tallies, wanted, purpose)

@@ -31,9 +31,9 @@ def allowed_variances(
     hierarchy: Hierarchy, tallies: Sequence[Tally], events: Array, decay: Decay
 ) -> Array:
     """Each level's variance with its imagined events. It is never below the samples' own."""
-    jump = hierarchy.unseen_size(few_events=events[0].min() < _ENOUGH_EVENTS) ** 2
+    jump = np.square(hierarchy.unseen_size(few_events=events[0].min() < _ENOUGH_EVENTS))
     if hierarchy.is_opaque:  # what any level has met, level 0 may have missed
-        jump = max(_largest_event(tally) for tally in tallies)
+        jump = np.max([_largest_event(tally) for tally in tallies])
     base = hierarchy.base
     variances: list[Array] = []
     size = np.zeros_like(events[0])

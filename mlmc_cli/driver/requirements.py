@@ -49,7 +49,8 @@ def unmet(source: AnySource, counts: Sequence[float], requirements: Iterable[Req
 
 def out_of_reach(source: AnySource, requirements: Iterable[Requirement]) -> bool:
     """Whether so many samples are required that there is no point in drawing any more."""
-    return any(not each.level and _forbidding_limit(source, each) for each in requirements)
+    firm = (each for each in requirements if not each.level and not each.precaution)
+    return any(_forbidding_limit(source, each) for each in firm)
 
 
 def _least_counts(source: AnySource, requirement: Requirement, begun: int = 0) -> list[float]:
@@ -70,6 +71,6 @@ def _forbidding_limit(source: AnySource, requirement: Requirement) -> str:
     if requirement.level > limits.max_level:
         return "levels.max"
     most = limits.max_work
-    if requirement.level:  # half is left for the run itself
+    if requirement.level or requirement.precaution:  # half is left for the run itself
         most = min(most / 2, max(_MOST_UNASKED, most / 1000))
     return "max_work" if work_of(source, _least_counts(source, requirement)) > most else ""

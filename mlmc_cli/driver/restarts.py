@@ -12,10 +12,11 @@ from mlmc_cli.driver.moments import Tally
 from mlmc_cli.driver.pilot import pilot
 from mlmc_cli.driver.residual import residual_excess
 from mlmc_cli.driver.source import Source
-from mlmc_cli.errors import NumericalError
+from mlmc_cli.errors import NumericalError, SpecError
 
 _WORTH_IT = 1.5  # times less work, against a restart on the word of a few samples
 _STRAY = 30.0  # times the finer paths' spread, which only a path thrown far out gives
+_DEARER = 1.2  # √(V·C) of a further level over that of the finest, where paths are so loose
 _LOOSE = 0.25  # of a path's variance, in a correction whose two paths have little in common
 _PARTED = 0.6  # the same, where finer steps would not pay
 _MOST_LATE_OVERFLOWS = 3  # each of these costs most of a run
@@ -83,13 +84,20 @@ def wasted_levels(tallies: Sequence[Tally], state: Assessment, eps: float) -> in
         implied = spreads[0] - spreads[1 : level + 1].sum()
         if 0 < implied < _STRAY * math.sqrt(variance):
             variance = max(variance, implied**2)
-        work = (math.sqrt(variance * effort) + roots[level + 1 :].sum()) ** 2 / eps**2
+        # The new run takes two levels above its first, even if this one has had no need of them.
+        further = max(level + 2 - state.finest, 0) * roots[-1] * _DEARER
+        work = (math.sqrt(variance * effort) + roots[level + 1 :].sum() + further) ** 2 / eps**2
         # A level that is neither needed nor unstable would only be traded for finer ones, for ever.
         if not (biased[level:].any() or spreads[level] ** 2 > _LOOSE * variance):
             continue
         if variance > 0 and (work := work + 3 * Pilot().first * effort) < least:
             best, least = level, work
     return best
+
+
+def scouted(source: Source[H], purpose: str) -> tuple[Source[H], list[Tally]]:
+    """A pilot that gets through, and the source that it came from."""
+    return with_restarts(source, lambda own, tallies, _: (own, tallies), purpose)
 
 
 def with_restarts(
@@ -107,9 +115,9 @@ def with_restarts(
             return attempt(source, tallies, abandoned)
         except StartAgain as again:
             better = again.hierarchy
-        except NumericalError:
+        except (NumericalError, SpecError) as error:
             late += bool(tallies)
-            finer = source.hierarchy.after_overflow(first, in_pilot=not tallies)
+            finer = source.hierarchy.after_failure(error, first, in_pilot=not tallies)
             if not finer or late > _MOST_LATE_OVERFLOWS:
                 raise
             better = finer

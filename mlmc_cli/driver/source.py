@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, Generic, Self, TypeVar
 
 from mlmc_cli.driver.hierarchy import Chunk, Hierarchy
-from mlmc_cli.driver.moments import SCRAMBLINGS, Tally
+from mlmc_cli.driver.moments import SCRAMBLINGS, Array, Tally
 from mlmc_cli.errors import LimitError, NumericalError
 
 H_co = TypeVar("H_co", bound=Hierarchy, covariant=True)
@@ -80,6 +80,18 @@ class Source(Generic[H_co]):
             for each, tally in zip(ranges, tallies, strict=True):
                 self._probes[each.level] = tally.cost_per_sample.effort
         return tallies
+
+    def topped_up(self, tallies: Sequence[Tally], wanted: Array, purpose: str) -> list[Tally]:
+        """The tallies with `wanted` samples on each level, which may be more levels."""
+        have = [tally.count for tally in tallies] + [0] * (len(wanted) - len(tallies))
+        ranges = [Chunk(purpose, n, have[n], int(end)) for n, end in enumerate(wanted)]
+        ranges = [each for each in ranges if each.count > 0]
+        result = dict(enumerate(tallies))
+        for chunk, tally in zip(ranges, self.draw(ranges), strict=True):
+            result[chunk.level] = (
+                Tally.pooled([result[chunk.level], tally]) if chunk.start else tally
+            )
+        return list(result.values())
 
     def _rounded_up(self, whole: Chunk) -> Chunk:
         """Every scrambling of Sobol points gets the same number of samples."""

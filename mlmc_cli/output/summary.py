@@ -130,11 +130,21 @@ def _estimate(rows: list[Row]) -> Summary:
     tolerances = sorted({row["eps"] for row in rows})
     eps = " to ".join(dict.fromkeys(shown(each, 3) for each in (tolerances[0], tolerances[-1])))
     note = f"{_verdict(rows)} for eps {eps}: {effort}."
+    header = [*at, "value", "95% interval", "rmse", "std. error", "bias"]
     if len(rows) > _MOST_VALUES:
         note += f" The CSV has all {len(rows):,} rows."
     if first.get("capped"):
         note += f" {first['capped']:.1%} of the paths reach the horizon."
-    return Summary([*at, "value", "95% interval", "rmse", "std. error", "bias"], cells, note)
+    return _with_verdicts(Summary(header, cells, note), rows)
+
+
+def _with_verdicts(summary: Summary, rows: list[Row]) -> Summary:
+    """The table with a column that marks the rows that have not converged, if others have."""
+    if len({bool(row["converged"]) for row in rows}) == 1:
+        return summary
+    marks = ("yes" if row["converged"] else "NO" for row in rows)
+    cells = [[*own, mark] for own, mark in zip(summary.cells, marks, strict=False)]
+    return Summary([*summary.header, "converged"], cells, summary.note)
 
 
 def swept_keys(row: Row) -> list[str]:
@@ -149,11 +159,8 @@ def _sweep(rows: list[Row]) -> Summary:
         for row in rows[:_MOST_ROWS]
     ]
     note = f"{_verdict(rows)}: {sum(row['converged'] for row in rows)} of {len(rows)} values."
-    return Summary(
-        [*keys, "value", "95% interval", "rmse"],
-        cells,
-        note + " The CSV has them all." * (len(rows) > _MOST_ROWS),
-    )
+    note += " The CSV has them all." * (len(rows) > _MOST_ROWS)
+    return _with_verdicts(Summary([*keys, "value", "95% interval", "rmse"], cells, note), rows)
 
 
 def usual_name(by: str, spec: Mapping[str, Any]) -> str:
@@ -181,7 +188,8 @@ def _greeks(rows: list[Row], spec: Mapping[str, Any]) -> Summary:
         for row in rows
     ]
     note = f"{_verdict(rows)}. Each row holds all other entries of the spec fixed."
-    return Summary(["", "by", *at, "value", "95% interval", "rmse", "method"], cells, note)
+    header = ["", "by", *at, "value", "95% interval", "rmse", "method"]
+    return _with_verdicts(Summary(header, cells, note), rows)
 
 
 def _points(rows: list[Row]) -> Summary:

@@ -27,7 +27,11 @@ from mlmc_cli.paths.tallying import Block, Samples
 
 
 class Trial(NamedTuple):
-    """One row of the result, and the point from which its step is taken."""
+    """One row of the result, and the point from which its step is taken.
+
+    Where the law has atoms, a quantile is bracketed by the window q ± w. The step is then the plain
+    indicator of lying above the window's `edge`, and `density` only sets how well that is measured.
+    """
 
     kind: str  # mean, variance, sd, quantile or shortfall
     level: float
@@ -37,30 +41,44 @@ class Trial(NamedTuple):
     width: float = 0.0  # s or w
     density: float = 0.0
     scale: float = 1.0  # the factor on the row, which gives all rows one tolerance
+    edge: str = ""  # "upper" or "lower"; "neither" for a row that needs no samples
+    grain: float = 0.0  # the spacing of atoms that lie so close that they are smoothed over
+    slope: float = 0.0  # of the centre, by the number of a derivative
 
-    @property
-    def offset(self) -> float:
-        """The statistic, if the row's mean is 0."""
-        return {"variance": self.width**2, "sd": self.width}.get(self.kind, self.centre)
+    def moved(self, shift: float) -> "Trial":
+        """The trial for a problem whose number has moved by `shift`."""
+        return self._replace(centre=self.centre + self.slope * shift)
 
     def unseen_size(self, outcome: float) -> float:
         """The size of the step that an outcome of this size would give."""
-        tail = 1 / (1 - self.level)
+        if self.kind == "quantile":
+            return 0.0 if self.edge == "neither" else self.scale / self.density
         sizes = {
             "mean": outcome,
             "variance": outcome**2,
             "sd": outcome,
-            "shortfall": outcome * tail,
+            "shortfall": outcome / (1 - self.level),
         }
-        return self.scale * (sizes[self.kind] if self.kind in sizes else 1 / self.density)
+        return self.scale * sizes[self.kind]
 
 
-# Besides its step, a row may have these means, from which the next trial is made.
-SIDES = ("first", "near", "far", "smoothing", "start")
+class _Rows(NamedTuple):
+    """The numbers of the trials of one kind, each in an array that suits row × time × sample."""
+
+    p: Array
+    width: Array
+    density: Array
+    edge: Array
 
 
-def _terms(kind: str, gaps: Array, p: Array, width: Array, density: Array) -> dict[str, Array]:
-    """`gaps` is P less the centre. `first` is the mean gap, or the chance of being above q."""
+def _terms(kind: str, gaps: Array, rows: _Rows, for_slope: bool) -> dict[str, Array]:
+    """The step, and the further means from which the next trial is made.
+
+    `gaps` is P less the centre. `first` is the mean gap, or the chance of being above q less 1 − p.
+    `near` and `far` are the densities over one and over two widths. Every term is near 0 on a usual
+    path, so that the weights of shifted noise add little variance to it.
+    """
+    p, width, density, edge = rows
     if kind == "mean":
         return {"step": gaps}
     if kind in ("variance", "sd"):
@@ -70,13 +88,20 @@ def _terms(kind: str, gaps: Array, p: Array, width: Array, density: Array) -> di
     near, far = np.clip(shares, -1, 1) / 2, np.clip(shares, -2, 2) / 4
     smoothing = (near - far) / 3  # Richardson's correction, which also measures the bias
     terms = {
-        "first": 0.5 + near + smoothing,
-        "near": (np.abs(shares) < 1) / (2 * width),
-        "far": (np.abs(shares) < 2) / (4 * width),
+        "first": p - 0.5 + near + smoothing,
+        "near": (np.abs(shares) <= 1) / (2 * width),
+        "far": (np.abs(shares) <= 2) / (4 * width),
     }
+    if for_slope:  # its derivative shows how a path's own slope changes across the window
+        terms["tilt"] = (4 * np.abs(far) - 2) * width
+    above = terms["first"]
+    if (edge != "").any():
+        terms["upper"], terms["lower"] = (shares > 1) - (1 - p), (shares >= -1) - (1 - p)
+        choices = {"upper": terms["upper"], "lower": terms["lower"], "neither": 0 * above}
+        above = np.select([edge == name for name in choices], list(choices.values()), above)
     if kind == "shortfall":
         return terms | {"step": np.maximum(gaps, 0) / (1 - p)}
-    return terms | {"step": (terms["first"] - (1 - p)) / density, "smoothing": smoothing / density}
+    return terms | {"step": above / density, "smoothing": smoothing / density}
 
 
 @dataclass(frozen=True)
@@ -86,6 +111,7 @@ class Linearised(Simulation):
     inner: Simulation
     trials: Sequence[Trial]
     level: int
+    for_slope: bool = False
 
     @property
     def cost(self) -> Cost | None:
@@ -119,6 +145,8 @@ class Linearised(Simulation):
         rows, cost = samples
         fine = self._of_outcomes(rows["fine"])
         changes = dict(fine)
+        if not self.level and all(trial.kind == "mean" for trial in self.trials):
+            changes = dict(self._of_outcomes(rows["correction"]))  # which may vary less
         if self.level:
             coarse = self._of_outcomes(rows["fine"] - rows["correction"])
             changes = {name: fine[name] - coarse[name] for name in fine}
@@ -134,15 +162,19 @@ class Linearised(Simulation):
             rows, trials = zip(
                 *((n, t) for n, t in enumerate(self.trials) if t.kind == kind), strict=True
             )
-            _, p, late, early, centre, width, density, _ = (
-                np.array(each) for each in zip(*trials, strict=True)
+            columns = dict(
+                zip(Trial._fields, map(np.array, zip(*trials, strict=True)), strict=True)
             )
-            numbers = [each[:, None, None] for each in (p, width, density)]
-            for name, values in _terms(
-                kind, outcomes[late] - centre[:, None, None], *numbers
-            ).items():
+            centre, *numbers = (
+                columns[name][:, None, None]
+                for name in ("centre", "level", "width", "density", "edge")
+            )
+            late = _terms(
+                kind, outcomes[columns["outputs"]] - centre, _Rows(*numbers), self.for_slope
+            )
+            for name, values in late.items():
                 found[name][list(rows)] = values.mean(axis=1)
-            if early.size:
-                steps = _terms(kind, outcomes[early] - centre[:, None, None], *numbers)["step"]
-                found["start"][list(rows)] = steps.mean(axis=1) - found["step"][list(rows)]
+            if columns["earlier"].size:
+                early = _terms(kind, outcomes[columns["earlier"]] - centre, _Rows(*numbers), False)
+                found["start"][list(rows)] = early["step"].mean(axis=1) - found["step"][list(rows)]
         return found

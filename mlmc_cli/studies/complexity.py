@@ -14,8 +14,8 @@ from mlmc_cli.driver.goals import Goal
 from mlmc_cli.driver.loop import drive
 from mlmc_cli.rows import Row
 from mlmc_cli.spec.cases import SpecCase
-from mlmc_cli.studies.estimate import default_eps
 from mlmc_cli.studies.findings import Findings, SpecSource
+from mlmc_cli.studies.tolerances import default_eps
 from mlmc_cli.studies.values import SpecRun, level_rows, run_warnings, total_cost, value_rows
 
 
@@ -23,7 +23,7 @@ def complexity(source: SpecSource) -> Findings:
     section = source.hierarchy.spec.complexity
     tolerances = section.eps
     if tolerances is None:
-        tightest = default_eps(source)
+        tightest = max(default_eps(source))  # one eps serves all outputs here
         tolerances = [float(f"{factor * tightest:.3g}") for factor in (10, 5, 2, 1)]
     tolerances = list(dict.fromkeys(tolerances))
     # The tightest goes first, so that one past the limit is refused before any time is spent.

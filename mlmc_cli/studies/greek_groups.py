@@ -10,6 +10,7 @@ from mlmc_cli.errors import MlmcError
 from mlmc_cli.sampling.chunks import SHARED
 from mlmc_cli.studies.findings import SdeSource
 from mlmc_cli.studies.statistics import needs_trials
+from mlmc_cli.studies.tolerances import Tolerance
 
 _ROUGH = 8.0  # times the tolerance, for the run that forecasts a derivative's work
 _WORTH_COMPILING = 2e8  # work: a group needs kernels of its own
@@ -18,14 +19,14 @@ _MOST_TOGETHER = 8  # more make a stage too large for one loop
 _FINEST_RTOL = 1e-5  # below this, the bias of a one-sided difference could count
 
 
-def shared_sources(rows: Mapping[str, tuple[SdeSource, Goal]]) -> dict[str, SdeSource]:
+def shared_sources(rows: Mapping[str, tuple[SdeSource, Tolerance]]) -> dict[str, SdeSource]:
     """For the first derivatives, by key, that gain from it. They must draw for `SHARED`."""
     able = {
-        key: (source, goal)
-        for key, (source, goal) in rows.items()
+        key: (source, tolerance.goal)
+        for key, (source, tolerance) in rows.items()
         if source.hierarchy.method.can_share
-        and not needs_trials(source.hierarchy, goal)
-        and goal.rtol >= _FINEST_RTOL
+        and not needs_trials(source.hierarchy, tolerance)
+        and tolerance.goal.rtol >= _FINEST_RTOL
     }
     forecasts = {key: _forecast(*row) for key, row in able.items() if len(able) > 1}
     sources = {key: source for key, (source, _) in forecasts.items()}

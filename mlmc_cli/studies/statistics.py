@@ -1,42 +1,45 @@
-"""Runs the driver for a spec's statistics, from better and better trial values."""
+"""The rows that a spec's statistics, outputs and times ask for, each in its own units."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from mlmc_cli.choice.case import Case
 from mlmc_cli.driver.goals import Goal
-from mlmc_cli.driver.loop import Run, drive
-from mlmc_cli.driver.restarts import with_restarts
+from mlmc_cli.driver.loop import drive
+from mlmc_cli.driver.moments import Array
+from mlmc_cli.driver.restarts import scouted
 from mlmc_cli.errors import NumericalError, SpecError
 from mlmc_cli.problems.payoffs.stationary import EARLY
 from mlmc_cli.spec.schema import Spec
 from mlmc_cli.statement.statistics import kind_and_level
-from mlmc_cli.statistics.linearised import SIDES, Trial
-from mlmc_cli.statistics.trials import Measured, Outcome, first_trial, outcome_of
+from mlmc_cli.statistics.law import Law
+from mlmc_cli.statistics.linearised import Trial
+from mlmc_cli.statistics.outcomes import Measured, Outcome, Precision
+from mlmc_cli.statistics.trials import first_trial, outcome_of
 from mlmc_cli.studies.findings import SdeSource
-from mlmc_cli.studies.settling import lengthened, settled
+from mlmc_cli.studies.settling import settled
+from mlmc_cli.studies.stages import Reader, SdeRun, Stages, in_own_units
+from mlmc_cli.studies.targets import Targets
+from mlmc_cli.studies.tolerances import Tolerance
 
-_STAGE = 4.0  # the tolerance falls by this factor from one trial to the next
-_MOST_STAGES, _MOST_REPEATS = 24, 6
-_FIRST_OUTCOMES, _MOST_OUTCOMES = 4096, 4e6
-_FOR_THE_REST = 0.94  # of the tolerance, beside the bias of a trial
-_ON_REPEAT = 0.93
+_FIRST_OUTCOMES, _FEWEST_OUTCOMES, _MOST_OUTCOMES = 4096, 256, 4e6
+_IN_A_TAIL = 100  # outcomes
+_MOST_WORK = 2e7  # for one set of outcomes
 _MOST_ROWS = 20_000
 
-SdeRun = Run[Case[Spec]]
 
-
-def needs_trials(case: Case[Spec], goal: Goal) -> bool:
+def needs_trials(case: Case[Spec], tolerance: Tolerance) -> bool:
     """Whether the rows are anything but plain means with one tolerance."""
-    named = goal.rtol and case.problem.functional.outputs
+    apart = tolerance.goal.rtol or len(set(tolerance.by_output)) > 1
+    named = apart and case.problem.functional.outputs
     own = "statistics" in case.spec.model_fields_set or case.spec.payoff.finds_its_horizon
     return bool(named or own) and not case.problem.functional.thresholds
 
 
-def _rows(case: Case[Spec]) -> list[Trial]:
+def rows_of(case: Case[Spec]) -> list[Trial]:
     """For each output, within that each statistic, and within that each time."""
     functional = case.problem.functional
     times, rows = max(len(functional.times), 1), []
@@ -55,180 +58,93 @@ def _rows(case: Case[Spec]) -> list[Trial]:
     return rows
 
 
-def _tolerances(case: Case[Spec], goal: Goal, values: Sequence[float]) -> list[float]:
-    """A relative one is a share of the largest value over the times of one output and statistic."""
-    times = 1 if case.spec.payoff.finds_its_horizon else max(len(case.problem.functional.times), 1)
-    sizes = np.abs(np.reshape(values, (-1, times))).max(axis=1).repeat(times)
-    sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
-    return list(np.maximum(goal.eps, goal.rtol * sizes))
+def times_in_a_curve(case: Case[Spec]) -> int:
+    return 1 if case.spec.payoff.finds_its_horizon else max(len(case.problem.functional.times), 1)
 
 
-def _first_trials(source: SdeSource, goal: Goal) -> tuple[SdeSource, list[Trial], float]:
-    scouted, pilot = with_restarts(source, lambda own, tallies, _: (own, tallies), "trial")
-    source, level = source.of(scouted.hierarchy), len(pilot) - 1
-    rows = _rows(source.hierarchy)
-    wanted = max(_FIRST_OUTCOMES, *(50 / min(t.level, 1 - t.level) for t in rows if t.level), 0)
-    work = min(2e7, goal.budget / 20 or math.inf)
-    most = min(work / source.effort(level), _MOST_OUTCOMES / len(source.hierarchy.outputs))
-    outcomes, work = source.hierarchy.outcomes(
-        level, int(max(min(wanted, most), 256)), source.backend
-    )
-    outcomes = outcomes[:, np.isfinite(outcomes).all(axis=0)]
-    if not outcomes.size:
-        raise NumericalError(f"No path gave a finite number. {source.hierarchy.explain_failure()}")
-    trials = [first_trial(t, outcomes[list(t.outputs)].ravel(), goal.eps) for t in rows]
-    return source, trials, work + sum(tally.cost.effort for tally in pilot)
+class Values(Reader):
+    """Reads the statistics themselves, with some outcomes of the finest level so far."""
 
+    def __init__(self, source: SdeSource, rows: Sequence[Trial], budget: float = 0.0) -> None:
+        source, pilot = scouted(source, "trial")  # type: ignore[assignment]
+        self.source, self.rows = source, rows
+        self._most_work = min(_MOST_WORK, budget / 20 or math.inf)
+        self.work = sum(tally.cost.effort for tally in pilot)
+        self._h = source.hierarchy.h(len(pilot) - 1)
+        self.laws = self.laws_of(source.hierarchy, len(pilot) - 1)
 
-def _outcomes(run: SdeRun, tolerances: Sequence[float]) -> list[Outcome]:
-    state, found = run.assessment, []
-    sides = {}
-    for name in SIDES:
-        if moments := [tally.moments[name] for tally in run.tallies if name in tally.moments]:
-            sides[name] = (
-                np.sum([m.mean for m in moments], axis=0),
-                np.sqrt(sum(m.mean_se**2 for m in moments)),
-            )
-    for n, (trial, tolerance) in enumerate(
-        zip(run.hierarchy.method.trials, tolerances, strict=True)
-    ):
-        step = Measured(
-            run.values[n] / trial.scale, math.sqrt(state.sampling_variance[n]) / trial.scale
+    def laws_of(self, case: Case[Spec], level: int) -> list[Law]:
+        """For each row, the outcomes of some paths on that level."""
+        tails = [min(row.level, 1 - row.level) for row in self.rows if row.level]
+        wanted = max(_FIRST_OUTCOMES, _IN_A_TAIL / min(tails, default=1))
+        affordable = self._most_work / self.source.of(case).effort(level)
+        count = max(min(wanted, affordable, _MOST_OUTCOMES / len(case.outputs)), _FEWEST_OUTCOMES)
+        outcomes, work = case.outcomes(level, int(count), self.source.backend)
+        self.work += work
+        outcomes = outcomes[:, np.isfinite(outcomes).all(axis=0)]
+        if not outcomes.size:
+            raise NumericalError(f"No path gave a finite number. {case.explain_failure()}")
+        laws = {output: Law(outcomes[output]) for output in {row.outputs[-1] for row in self.rows}}
+        return [laws[row.outputs[-1]] for row in self.rows]
+
+    def prepare(self, run: SdeRun) -> None:
+        """The error of the steps may move an atom, so its place is taken from the finest level."""
+        case, finest = run.hierarchy, run.assessment.finest
+        if any(trial.edge for trial in case.method.trials) and case.h(finest) < self._h:
+            self._h = case.h(finest)
+            self.laws = self.laws_of(case.afresh, finest)
+
+    def read(
+        self, row: int, trial: Trial, step: Measured, sides: Mapping[str, Measured], aim: Precision
+    ) -> Outcome:
+        return outcome_of(trial, step, sides, self.laws[row], aim)
+
+    def spreads(self, times: int) -> Array:
+        """For each row, the largest standard deviation of its output over the times."""
+        return np.reshape([law.spread for law in self.laws], (-1, times)).max(axis=1).repeat(times)
+
+    def eps_of_rows(self, tolerance: Tolerance, times: int) -> Array:
+        if not tolerance.by_output:
+            return np.full(len(self.rows), tolerance.goal.eps)
+        eps = np.repeat(tolerance.by_output, len(self.rows) // len(tolerance.by_output))
+        # A variance moves by twice the spread times as much as the spread does.
+        spreads = 2 * self.spreads(times)
+        factors = 10 ** np.floor(np.log10(np.where(spreads > 0, spreads, 1)))
+        return np.where([row.kind == "variance" for row in self.rows], eps * factors, eps)
+
+    def stages(self, targets: Targets, purpose: str) -> Stages:
+        trials = [
+            first_trial(row, law, eps, targets.rtol)
+            for row, law, eps in zip(self.rows, self.laws, targets.eps, strict=True)
+        ]
+        values = np.array(
+            [
+                {"variance": law.spread**2, "sd": law.spread}.get(trial.kind, trial.centre)
+                for trial, law in zip(trials, self.laws, strict=True)
+            ]
         )
-        own = {
-            name: Measured(float(means[n]), float(errors[n]))
-            for name, (means, errors) in sides.items()
-        }
-        outcome = outcome_of(trial, step, own, tolerance)
-        if start := own.get("start"):
-            left = max(abs(start.mean) - 2 * start.error, 0) * outcome.factor
-            problem = _UNSETTLED if left > 0.35 * tolerance else outcome.problem
-            outcome = outcome._replace(bias=math.hypot(outcome.bias, left), problem=problem)
-        found.append(outcome)
-    return found
+        return Stages(self.source, trials, values, targets, self, purpose)
 
 
-_UNSETTLED = "still depends on the start"
-
-
-def solved(source: SdeSource, goal: Goal, purpose: str) -> SdeRun:
+def solved(source: SdeSource, tolerance: Tolerance, purpose: str) -> SdeRun:
     """A run whose outputs are the statistics themselves, with all errors in their own units."""
-    if source.hierarchy.method.derivative:
-        return _derivative(source, goal, purpose)
-    spent, audit_work, failure = 0.0, 0.0, ""
+    settling_work, failure, goal = 0.0, "", tolerance.goal
     if source.hierarchy.spec.payoff.finds_its_horizon:
-        source, audit_work, failure = settled(source)
+        source, settling_work, failure = settled(source)
     if source.hierarchy.problem.known_value is not None:
-        return _known(source, purpose)
-    source, trials, spent = _first_trials(source, goal)
-    values = [trial.offset for trial in trials]
-    linear = all(trial.kind == "mean" and not trial.earlier for trial in trials) and not goal.rtol
-    looseness, repeats = 1.0 if linear or goal.budget else _STAGE**2, 0
-    for stage in range(_MOST_STAGES):
-        tolerances = (
-            _tolerances(source.hierarchy, goal, values) if not goal.budget else [1.0] * len(trials)
-        )
-        least, final = min(tolerances), looseness == 1
-        scaled = tuple(
-            t._replace(scale=least / own) for t, own in zip(trials, tolerances, strict=True)
-        )
-        # A repeat at the same aim would draw the same samples, and miss in the same way.
-        share = (1 if linear else _FOR_THE_REST) * _ON_REPEAT**repeats
-        aim = Goal(least * looseness * share, 0 if final else 0.05)
-        if goal.budget:
-            aim = Goal(
-                budget=max((goal.budget - spent - audit_work) * (1 if stage or linear else 0.1), 1)
-            )
-            final = bool(stage) or linear
-        if failure:  # a rough value is all that is worth having
-            aim, final = Goal(budget=1e7), True
-        own = source.of(source.hierarchy.with_method(trials=scaled))
-        run = drive(own, aim, purpose if final else f"{purpose}, trial {stage}", audited=True)
-        audit_work += run.audit_work
-        if goal.budget:
-            tolerances = [run.eps] * len(trials)
-        outcomes = _outcomes(run, [each * looseness for each in tolerances])
-        values, problems = [each.value for each in outcomes], [each.problem for each in outcomes]
-        if not goal.budget:
-            tolerances = _tolerances(source.hierarchy, goal, values)
-        result = _in_own_units(
-            replace(run, abandoned=run.abandoned + spent, audit_work=audit_work),
-            outcomes,
-            tolerances,
-        )
-        within = goal.budget or (result.assessment.squared_error <= np.square(tolerances)).all()
-        if failure or (run.failure and final):
-            return replace(result, failure=failure or run.failure)
-        if within and not any(problems) and not run.failure and final:
-            return result
-        if (repeats := repeats + final) > _MOST_REPEATS or (goal.budget and final):
-            break
-        spent += run.assessment.spent + run.abandoned
-        trials = [each.trial for each in outcomes]
-        source = source.of(run.hierarchy.with_method(trials=(), shifts=None))
-        if _UNSETTLED in problems:
-            source = lengthened(source)
-        if not any(problems) or stage % 6 == 5:
-            looseness = max(looseness / _STAGE, 1.0)
-    return replace(result, failure=_why(result, problems))
+        return known(source, purpose)
+    times = times_in_a_curve(source.hierarchy)
+    reader = Values(source, rows_of(source.hierarchy), goal.budget)
+    stages = reader.stages(Targets(reader.eps_of_rows(tolerance, times), goal.rtol, times), purpose)
+    stages.audit_work = settling_work
+    return stages.rough().doubted(failure) if failure else stages.solved(goal.budget)
 
 
-def _why(run: SdeRun, problems: Sequence[str]) -> str:
-    worst = next((n for n, problem in enumerate(problems) if problem), 0)
-    name = run.hierarchy.outputs[worst].get("statistic", "value")
-    return f"the {name} {problems[worst] or 'is not within its tolerance'}. Try a larger eps."
-
-
-def _in_own_units(run: SdeRun, outcomes: Sequence[Outcome], tolerances: Sequence[float]) -> SdeRun:
-    state, trials = run.assessment, run.hierarchy.method.trials
-    factors = np.array(
-        [each.factor / trial.scale for each, trial in zip(outcomes, trials, strict=True)]
-    )
-    means = state.means * factors
-    means[0] += [each.value for each in outcomes] - means.sum(axis=0)
-    state = replace(
-        state,
-        means=means,
-        variances=state.variances * factors**2,
-        seen_variances=state.seen_variances * factors**2,
-        bias=np.hypot(state.bias * factors, [each.bias for each in outcomes]),
-    )
-    spreads = np.array([trial.kind in ("variance", "sd") for trial in trials])
-    low, high = run.hierarchy.problem.possible_values
-    possible = np.where(spreads, 0, low), np.where(spreads, np.inf, high)
-    return replace(run, assessment=state, tolerances=np.array(tolerances), possible=possible)
-
-
-def _known(source: SdeSource, purpose: str) -> SdeRun:
+def known(source: SdeSource, purpose: str) -> SdeRun:
     """Every path pays the same, so each statistic is that number or 0."""
-    run, rows = drive(source, Goal(1.0), purpose), _rows(source.hierarchy)
+    run, rows = drive(source, Goal(1.0), purpose), rows_of(source.hierarchy)
     values = [0.0 if row.kind in ("variance", "sd") else float(run.values[0]) for row in rows]
     named = source.of(source.hierarchy.with_method(trials=tuple(rows)))
     outcomes = [Outcome(value, 1.0, 0.0, row) for value, row in zip(values, rows, strict=True)]
-    return _in_own_units(replace(run, source=named), outcomes, [0.0] * len(rows))
-
-
-def _derivative(source: SdeSource, goal: Goal, purpose: str) -> SdeRun:
-    """The derivative of a statistic is that of its step, taken from a trial at the true value."""
-    case = source.hierarchy
-    assert case.method.derivative
-    kinds = {row.kind for row in _rows(case)}
-    if "quantile" in kinds or (kinds != {"mean"} and case.method.derivative.order > 1):
-        raise SpecError(
-            "A quantile has no derivative here, and only a mean has a second one. Use a sweep.",
-            "statistics",
-        )
-    plain, unit = source.of(case.by([]).fastest), case.method.derivative.unit
-    rough = Goal(rtol=1.0) if kinds == {"mean"} else Goal(0.15 * goal.eps * unit, 0.15 * goal.rtol)
-    value = solved(
-        plain, rough if any(rough) else Goal(budget=goal.budget / 4), f"{purpose}, value"
-    )
-    trials = tuple(
-        each.trial._replace(scale=1.0)
-        for each in _outcomes(value, list(value.tolerances if value.tolerances is not None else ()))
-    )
-    if case.spec.payoff.finds_its_horizon:  # a slope forgets the start more slowly than a value
-        source = lengthened(source, 2 * value.hierarchy.problem.horizon)
-    run = drive(source.of(source.hierarchy.with_method(trials=trials)), goal, purpose, audited=True)
-    spent = value.assessment.spent + value.abandoned
-    return replace(run, abandoned=run.abandoned + spent, failure=value.failure or run.failure)
+    run = in_own_units(replace(run, source=named), outcomes)
+    return replace(run, tolerances=np.zeros(len(rows)), passed=run.passed.repeat(len(rows)))

@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 
 from mlmc_cli.choice.case import Case
-from mlmc_cli.driver.goals import Goal
 from mlmc_cli.driver.loop import concluded, topped_up
 from mlmc_cli.errors import MlmcError, SpecError, excerpt, suggestion
 from mlmc_cli.expressions.parser import parse_number
 from mlmc_cli.sampling.chunks import SHARED
 from mlmc_cli.spec.cases import SpecCase
 from mlmc_cli.statement.numbers import (
-    change_number,
     continuous_numbers,
     place_of,
     section_of,
     split_index,
+    with_numbers,
 )
-from mlmc_cli.studies.estimate import goal_of, run_to
+from mlmc_cli.studies.estimate import run_to
 from mlmc_cli.studies.findings import Findings, SpecSource
+from mlmc_cli.studies.tolerances import Tolerance, tolerance_of
 from mlmc_cli.studies.values import SpecRun, run_warnings, value_rows, with_columns
 
 _MOST_TO_EVEN_OUT = 1.6  # times the work, for giving all points the same samples
@@ -34,20 +34,24 @@ _TRIFLE = 2e7  # work that takes less time than a start-up
 
 
 def _case_at(case: SpecCase, point: Mapping[str, str]) -> SpecCase:
+    items = [key for key in point if isinstance(case, Case) and split_index(key)[1] is not None]
+
     def change(entries: dict[str, Any]) -> None:
         del entries["sweep"]
         for key, text in point.items():
-            if not isinstance(case, Case) or split_index(key)[1] is None:
+            if key not in items:
                 section, last = section_of(entries, key)
                 section[last] = text
-            else:
-                change_number(
-                    entries,
-                    place_of(case.spec, key, len(case.problem.sde.state)),
-                    partial(_instead, text),
-                )
 
-    return case.restated(case.spec.rewritten(change))
+    # Whole entries come first, so that an item is changed in the list that the point has.
+    spec = case.spec.rewritten(change)
+    if isinstance(case, Case):
+        components = len(case.problem.sde.state)
+        changes = [
+            (place_of(spec, key, components), partial(_instead, point[key])) for key in items
+        ]
+        spec = with_numbers(spec, changes)
+    return case.restated(spec)
 
 
 def _instead(text: str, _: Any) -> str:
@@ -102,7 +106,7 @@ def _shown(text: str, case: SpecCase) -> float | str:
 def sweep(source: SpecSource) -> Findings:
     case, points = source.hierarchy, _points(source.hierarchy)
     runs: dict[int, SpecRun] = {}
-    goals: dict[int, Goal] = {}
+    goals: dict[int, Tolerance] = {}
     found: dict[int, Findings] = {}
     failures: dict[int, str] = {}
     spent, own_warnings = 0.0, set(case.warnings)
@@ -116,7 +120,7 @@ def sweep(source: SpecSource) -> Findings:
         try:
             own = source.of(_case_at(case, point).fastest)
             asked = own.hierarchy.spec.estimate.model_fields_set
-            goals[number] = goal_of(own) if asked or not goals else next(iter(goals.values()))
+            goals[number] = tolerance_of(own) if asked or not goals else next(iter(goals.values()))
             run = run_to(own, goals[number], SHARED, later_work)
         except MlmcError as error:
             key = getattr(error, "key", "")
@@ -153,8 +157,9 @@ def _named(point: Mapping[str, str]) -> str:
     return ", ".join(f"{key} = {text}" for key, text in point.items())
 
 
-def _evened_out(runs: dict[int, SpecRun], goals: Mapping[int, Goal]) -> dict[int, SpecRun]:
+def _evened_out(runs: dict[int, SpecRun], asked: Mapping[int, Tolerance]) -> dict[int, SpecRun]:
     """Points with the same samples share their error, and so lie on a smooth curve."""
+    goals = {number: tolerance.goal for number, tolerance in asked.items()}
     settings = {
         (run.hierarchy.spec.seed, run.hierarchy.spec.levels.min, goals[n])
         for n, run in runs.items()

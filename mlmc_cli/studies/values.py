@@ -38,12 +38,7 @@ def value_rows(run: SpecRun) -> list[Row]:
             **{"value": values[n], "eps": eps[n], "rmse": math.sqrt(state.squared_error[n])},
             **{"standard_error": errors[n], "bias": state.bias[n]},
             **{"interval_low": low[n], "interval_high": high[n]},
-            "converged": not run.failure
-            or bool(
-                state.squared_error[n] <= eps[n] ** 2
-                and (state.squared_error > eps**2).any()
-                and run.tolerances is None
-            ),
+            "converged": bool(run.passed[n]),
             **{"max_level": state.finest, "work": whole(cost.work)},
             **({"at": names["at"]} if "at" in names else {}),
             "steps": whole(cost.steps),
@@ -98,7 +93,7 @@ def run_warnings(run: SpecRun) -> list[str]:
         warnings.append(
             f"Every sample had the same payoff{where}: none met a rare outcome, if there is one. "
             f"The interval allows for four such outcomes in {run.tallies[0].count:,} samples, "
-            f"each of the size {run.hierarchy.unseen_size(True):.2g}, and no larger ones."
+            f"each of the size {np.max(run.hierarchy.unseen_size(True)):.2g}, and no larger ones."
         )
     warnings += run.hierarchy.notes(run.tallies)
     return warnings + diagnostics.consistency_warning(run.tallies)

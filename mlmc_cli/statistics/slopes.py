@@ -1,0 +1,94 @@
+"""The derivative of a statistic, from the derivative of its step.
+
+With D the derivative of a path's outcome P, and c′ that of the centre:
+
+- variance: 2·E[(P − m)·(D − c′)], and the sd has that over 2s
+- quantile: c′ + E[D − c′ | P = q]. Hong, Operations Research 57 (2009).
+- shortfall(p): c′ + E[(D − c′)·1{P > q}]/(1 − p)
+
+Each bumped problem moves its centre by c′ times its bump. An error in the centre then counts only
+in second order, and a shortfall is right even where its quantile lies on an atom.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from mlmc_cli.statistics.law import Law
+from mlmc_cli.statistics.linearised import Trial
+from mlmc_cli.statistics.outcomes import (
+    MOST_BIAS,
+    MOST_BLUR,
+    Measured,
+    Outcome,
+    Precision,
+    narrowing,
+)
+
+_COMPARED = 9  # outcomes at an atom, whose slopes must agree
+_DENSITY_ERROR = 0.03  # as a share, for its change over the bumps
+
+
+class Slope(NamedTuple):
+    """A row's derivative, and how far that moves for each unit of error in the statistic."""
+
+    outcome: Outcome
+    sensitivity: float = 0.0
+
+
+def slope_of(
+    trial: Trial, step: Measured, sides: Mapping[str, Measured], precision: Precision
+) -> Slope:
+    if trial.kind == "mean":
+        return Slope(Outcome(step.mean, 1.0, 0.0, trial))
+    if not trial.level:
+        return _of_spread(trial, step, sides)
+    if trial.edge:  # the atom's own slope was measured apart
+        return Slope(Outcome(trial.slope + step.mean, 1.0, 0.0, trial))
+    near, far = sides["mean near"], sides["mean far"]
+    density = (4 * near.mean - far.mean) / 3  # as the smoothed indicator weighs it
+    if density <= 3 * near.error:
+        wider = trial._replace(width=2 * trial.width)
+        return Slope(Outcome(trial.slope, 1.0, 0.0, wider, "has too few paths near its quantile"))
+    better = trial._replace(slope=trial.slope + sides["first"].mean / density, density=density)
+    if trial.kind == "shortfall":
+        sensitivity = sides["first"].clear_part / (1 - trial.level)
+        return Slope(Outcome(trial.slope + step.mean, 1.0, 0.0, better), sensitivity)
+
+    factor = trial.density / density
+    blur = sides["smoothing"].times(factor)
+    bias = math.hypot(blur.clear_part, step.mean * factor * (near.error / density + _DENSITY_ERROR))
+    better = better._replace(width=trial.width / narrowing(blur, precision))
+    outcome = Outcome(trial.slope + step.mean * factor, factor, bias, better)
+    if blur.clear_part > MOST_BLUR * precision.for_now:
+        outcome = outcome._replace(problem="is blurred by smoothing")
+    elif bias > 2 * MOST_BIAS * precision.for_now:
+        outcome = outcome._replace(problem="has not settled")
+    return Slope(outcome, sides["tilt"].clear_part / (4 * trial.width**2 * density))
+
+
+def _of_spread(trial: Trial, step: Measured, sides: Mapping[str, Measured]) -> Slope:
+    """The step's derivative is the variance's plus 2·(m − c)·(m′ − c′), which is taken off."""
+    off, turned = sides["mean first"], sides["first"]
+    per_variance = 1 if trial.kind == "variance" else 2 * trial.width
+    value = step.mean - 2 * off.mean * turned.mean / per_variance
+    errors = off.error * abs(turned.mean) + turned.error * (abs(off.mean) + off.error)
+    better = trial._replace(centre=trial.centre + off.mean, slope=trial.slope + turned.mean)
+    outcome = Outcome(value, 1.0, 2 * errors / per_variance, better)
+    return Slope(outcome, abs(value) / trial.width if trial.kind == "sd" else 0.0)
+
+
+def slope_of_atom(centre: float, below: Law, above: Law, distance: float) -> Measured:
+    """How fast the atom at `centre` moves, from the outcomes of two problems `distance` apart.
+
+    The chances of the atoms may change too. That leaves a quantile on the atom where it is.
+    """
+    middle = (below.outcomes + above.outcomes) / 2
+    gaps = np.abs(middle - centre)
+    nearest = np.argsort(gaps, kind="stable")
+    tied = nearest[: max(int((gaps <= gaps.min() + 1e-9 * abs(centre)).sum()), _COMPARED)]
+    slopes = (above.outcomes - below.outcomes)[tied] / distance
+    low, slope, high = np.quantile(slopes, [0.1, 0.5, 0.9])
+    return Measured(float(slope), float(high - low))

@@ -1,0 +1,49 @@
+"""A second opinion takes the samples that it needs to tell, or says that it could not."""
+
+import numpy as np
+import pytest
+
+from mlmc_cli.driver.assessment import assess
+from mlmc_cli.driver.hierarchy import Chunk, Hierarchy, Rates
+from mlmc_cli.driver.moments import Cost, Moments, Tally
+from mlmc_cli.driver.opinion import opinion_on
+from mlmc_cli.driver.source import Source
+
+EPS = 0.01
+
+
+class Normal(Hierarchy):
+    rates, exact = Rates(1, 2), True
+
+    def __init__(self, mean, spread):
+        self.mean, self.spread = mean, spread
+
+    def h(self, level):
+        return 1.0
+
+    def effort(self, level):
+        return 1.0
+
+    def sample(self, chunk, backend):
+        values = np.random.default_rng(chunk.seed(0)).normal(
+            self.mean, self.spread, (1, chunk.count)
+        )
+        return Tally(dict.fromkeys(("correction", "fine"), Moments.of(values)), Cost(chunk.count))
+
+
+def opinion(mean, most):
+    first = Normal(0, 0.3)
+    run = Source(first).draw([Chunk("run", 0, 0, 2000)])
+    return opinion_on(Source(Normal(mean, 8)), run, assess(first, run), EPS, 1e3, most)
+
+
+def test_a_noisy_opinion_goes_on_until_it_sees_a_gap():
+    assert opinion(12 * EPS, 1e7).gap == pytest.approx(12 * EPS, rel=0.5)
+
+
+def test_it_confirms_a_right_run():
+    assert opinion(0, 1e7)[:2] == (0, True)
+
+
+def test_it_confirms_nothing_without_the_work():
+    assert opinion(12 * EPS, 5e3)[:2] == (0, False)
