@@ -63,7 +63,7 @@ def test_links_lead_somewhere():
 def test_every_source_file_that_a_page_names_exists():
     sources = [
         path.as_posix()
-        for folder in ("mlmc_cli", "benchmarks", "tests", "docs", "experiments")
+        for folder in ("mlmc_cli", "benchmarks", "tests", "docs", "experiments", "validation")
         for path in (ROOT / folder).rglob("*.py")
     ]
     pages = (ROOT / "docs").glob("*.md")

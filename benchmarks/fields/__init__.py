@@ -11,6 +11,7 @@ from benchmarks.fields import (
     rare,
     shortcuts,
     statistics,
+    together,
 )
 from benchmarks.fields.base import PROBLEMS, Trial
 
@@ -27,4 +28,5 @@ __all__ = [
     "rare",
     "shortcuts",
     "statistics",
+    "together",
 ]

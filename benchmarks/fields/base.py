@@ -54,10 +54,11 @@ def mean_of(value: str) -> Spec:
 def _add_file(path: Path) -> None:
     spec = yaml.safe_load(path.read_text())
     for table in spec.get("tables", {}).values():
-        table["file"] = str(path.with_name(table["file"]))
+        if "file" in table:
+            table["file"] = str(path.with_name(table["file"]))
     name = path.stem.replace("_", " ")
     assert name not in PROBLEMS
-    PROBLEMS[name] = Trial(f"specs/{path.parent.name}", spec, lambda: spec["expect"]["value"])
+    PROBLEMS[name] = Trial(f"specs/{path.parent.name}", spec, lambda: spec["expect"].get("value"))
 
 
 for _path in sorted((Path(__file__).parents[1] / "specs").glob("*/*.yaml")):
