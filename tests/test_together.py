@@ -12,7 +12,7 @@ import mlmc_cli
 import mlmc_cli.plugin
 from benchmarks.fields import PROBLEMS
 from benchmarks.fields.base import custom, gbm, mean_of, pays, scalar
-from benchmarks.fields.together import at, at_rate, counts, table, when
+from benchmarks.fields.together.parts import at, at_rate, counts, table, when
 from mlmc_cli.errors import MlmcError
 from tests.support import DATA, assert_estimates
 

@@ -47,7 +47,7 @@ class Analysis:
         return needed_step(self.problem, self.problem.sde.stiffness)
 
     @property
-    def _survey(self) -> Survey:
+    def survey(self) -> Survey:
         return _recent_survey(self.problem, self._first_step)
 
     @cached_property
@@ -57,19 +57,19 @@ class Analysis:
     @cached_property
     def roughness(self) -> Roughness | None:
         declared = self.problem.sde.roughness
-        return declared or (read_roughness(self._survey) if self._may_be_rough else None)
+        return declared or (read_roughness(self.survey) if self._may_be_rough else None)
 
     def check(self) -> None:
         """Raises a SpecError for what the paths show to be wrong with the model."""
         sde = self.problem.sde
         if moving := [jump for jump in sde.jumps if sde.moves(jump.rate)]:
-            refuse_negative_rates(self._survey, moving)
+            refuse_negative_rates(self.survey, moving)
 
     @cached_property
     def warnings(self) -> list[str]:
-        roots = root_warnings(self._survey) if self._may_be_rough else []
+        roots = root_warnings(self.survey) if self._may_be_rough else []
         tabled = any(written.expression.has(Cell) for written in self.problem.formulas.values())
-        return roots + range_warnings(self._survey) if tabled else roots
+        return roots + range_warnings(self.survey) if tabled else roots
 
     @cached_property
     def time_scale(self) -> TimeScale | None:
@@ -85,12 +85,12 @@ class Analysis:
             or self.problem.sde.jumps
         ):
             return math.inf
-        return faithful_step(self._survey, self._first_step)
+        return faithful_step(self.survey, self._first_step)
 
     @cached_property
     def crossing_step(self) -> float:
         return (
-            crossing_step(self._survey)
+            crossing_step(self.survey)
             if watched_gaps(self.problem) and not self.problem.sde.jumps
             else math.inf
         )
@@ -98,7 +98,7 @@ class Analysis:
     @cached_property
     def smoothness(self) -> Smoothness:
         """Of the expressions as numbers, whatever functions they are written with."""
-        return scanned_smoothness(self._survey)
+        return scanned_smoothness(self.survey)
 
     @cached_property
     def spike(self) -> float:
@@ -106,7 +106,7 @@ class Analysis:
         functional = self.problem.functional
         if functional.stopping or np.isfinite(functional.bounds).any():
             return 0.0
-        return spike_height(self._survey) * self.problem.discount
+        return spike_height(self.survey) * self.problem.discount
 
     @cached_property
     def tail(self) -> Tail | None:
@@ -122,7 +122,7 @@ class Analysis:
         def count(rate: Expr) -> float:
             if horizon < math.inf and not variables(rate):
                 return sde.at_start(rate) * horizon
-            survey = self._survey
+            survey = self.survey
             duration = horizon if horizon < math.inf else survey.times[-1]
             return float(np.nan_to_num(survey.values(rate)).mean() * duration)
 
@@ -149,7 +149,7 @@ class Analysis:
         """The outcome sizes, as far as a path could really be paid them."""
         if not self.problem.functional.stopping:
             return self.outcome_sizes
-        return np.minimum(self.outcome_sizes, prize_size(self._survey, self._first_step))
+        return np.minimum(self.outcome_sizes, prize_size(self.survey, self._first_step))
 
     @cached_property
     def ranges(self) -> NDArray[np.float64]:
@@ -158,13 +158,13 @@ class Analysis:
         sizes = (
             np.ones(1)
             if functional.thresholds and not functional.stopping
-            else outcome_sizes(self._survey, self._first_step)
+            else outcome_sizes(self.survey, self._first_step)
         )
         return sizes.repeat(len(functional.output_names) // len(sizes)) * self.problem.discount
 
     @property
     def _few_paths(self) -> Survey:
-        survey = self._survey
+        survey = self.survey
         return replace(survey, times=survey.times[::4], states=survey.states[:, ::4, :32])
 
     @cached_property
@@ -195,7 +195,7 @@ class Analysis:
             return False
         turning = np.abs(self._eigenvalues.imag).max(axis=-1)
         speed = np.percentile(turning[turning > 0], _USUAL) if turning.any() else 0.0
-        return bool(speed * min(self.problem.horizon, self._survey.times[-1]) > 2 * math.pi)
+        return bool(speed * min(self.problem.horizon, self.survey.times[-1]) > 2 * math.pi)
 
     @cached_property
     def reaction_rate(self) -> float:
@@ -203,7 +203,7 @@ class Analysis:
         sde = self.problem.sde
         if self.plainly_stable or len(sde.state) > _MOST_FOR_EIGENVALUES:
             return sde.stiffness
-        survey, few = self._survey, self._few_paths
+        survey, few = self.survey, self._few_paths
         rates = np.abs(self._eigenvalues).max(axis=-1)
         if not self.roughness:  # a root's slope says nothing of the step that it needs
             for x, loadings in sde.rows.items():

@@ -2,7 +2,9 @@
 
 import math
 
+from mlmc_cli.engine.symbolic import And
 from mlmc_cli.errors import SpecError
+from mlmc_cli.expressions.sets import complement
 from mlmc_cli.observers.boundary import passage_times
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import Sde
@@ -42,6 +44,15 @@ def _time_between_jumps(sde: Sde) -> float:
     return 1 / total if total > 0 else last_date or math.inf
 
 
+def _time_to_cross_between_thresholds(problem: Problem) -> float:
+    """A threshold that sends a path back closes a domain that is open on that side."""
+    sde, rule = problem.sde, problem.functional.stopping
+    untriggered = [complement(jump.when) for jump in sde.jumps if jump.when is not None]
+    if not rule or not untriggered:
+        return math.inf
+    return _STEPS_TO_LEAVE * passage_times(sde, And(rule.domain, *untriggered), math.inf).across
+
+
 def needed_step(problem: Problem, rate: float) -> float:
     """The step on level 0, from the reaction and exit times."""
     rule = problem.functional.stopping
@@ -49,11 +60,10 @@ def needed_step(problem: Problem, rate: float) -> float:
         return problem.horizon / needed_steps(problem, rate)
     passage = passage_times(problem.sde, rule.domain, problem.horizon)
     time = min(passage.across, passage.by_drift, 2 / rate if rate else math.inf)
-    if problem.sde.jumps:  # jumps land on the grid wherever they fall, so they need no finer one
-        fading = problem.sde.at_start(rule.potential)
-        time = min(time, 1 / fading if fading > 0 else math.inf)
+    if (fading := problem.sde.at_start(rule.potential)) > 0:
+        time = min(time, (1 if problem.sde.jumps else _STEPS_TO_LEAVE) / fading)
     if passage.across == math.inf:
-        time = min(time, _FARTHEST * passage.to_nearest)
+        time = min(time, _FARTHEST * passage.to_nearest, _time_to_cross_between_thresholds(problem))
     if time == math.inf:
         time = _time_between_jumps(problem.sde)
     return float(f"{(time if 0 < time < math.inf else 1) / _STEPS_TO_LEAVE:.2g}")

@@ -7,22 +7,26 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from mlmc_cli.analysis.time_scales import clocks_of
+from mlmc_cli.analysis.analysis import Analysis
+from mlmc_cli.analysis.survey import Survey
 from mlmc_cli.engine.functions import Array, knots_of
 from mlmc_cli.engine.symbolic import (
     TIME,
     Cell,
     Cos,
     Expr,
+    Less,
+    LessEqual,
     Sin,
     Stepwise,
     Symbol,
     evaluate,
     gradient,
+    parameter,
     variables,
 )
 from mlmc_cli.problems.problem import Problem
-from mlmc_cli.problems.sde import Sde
+from mlmc_cli.problems.sde import Point, Sde
 
 _MOST_COMPONENTS = 64
 _DRAWS, _STATES = 64, 8
@@ -96,29 +100,79 @@ def angles_of(problem: Problem) -> set[Symbol]:
     return set(problem.sde.state) - set().union(*map(variables, bare))
 
 
-def end_of_forcing(problem: Problem) -> float:
-    """The time from which the equation no longer changes. It is infinite if it never stops."""
+def steady_clocks(sde: Sde) -> Point:
+    """The mean path of each component that has a constant drift, and that nothing else moves."""
+    jumping = {x for jump in sde.jumps for x in jump.updates}
+    return {
+        x: parameter("start", start) + drift * TIME
+        for (x, drift), start in zip(sde.drifts.items(), sde.start.values(), strict=True)
+        if drift != 0 and not variables(drift) and x not in jumping and x not in sde.walls
+    }
+
+
+def distances_to_thresholds(problem: Problem) -> list[Expr]:
+    """The distances to the conditions of jumps that matter, which must come to rest as well.
+
+    One that grows or shrinks may yet set its jump off, and one that is reset like a timer keeps the
+    equation periodic. Distances of steady clocks are left to `end_of_forcing`.
+    """
     sde = problem.sde
+    upstream, clocks = sde.upstream(problem.functional.payout), {TIME, *steady_clocks(sde)}
+    conditions = [j.when for j in sde.jumps if j.when is not None and upstream & j.updates.keys()]
+    comparisons = {each for when in conditions for each in when.atoms(Less, LessEqual)}
+    distances = (each.args[1] - each.args[0] for each in sorted(comparisons, key=str))
+    return [each for each in distances if variables(each) - clocks]
+
+
+def end_of_forcing(analysis: Analysis) -> float:
+    """The time from which the equation no longer changes. It is infinite if it never stops."""
+    problem, sde = analysis.problem, analysis.problem.sde
     upstream = sde.upstream(problem.functional.payout)
-    dates = [t for jump in sde.jumps if upstream & jump.updates.keys() for t in jump.times]
-    reset = {x for jump in sde.jumps for x in jump.updates}
-    clocks = {x: time for x, time in clocks_of(problem).items() if not sde.rows[x]}
-    clocks = {x: time for x, time in clocks.items() if x not in reset and x not in sde.walls}
-    formulas = {each.xreplace(clocks) for each in _formulas(problem)}
-    ends = [_last_change(sde, each) for each in formulas if each.has(TIME)]
-    return max([0.0, *dates, *ends])
+    ends = [t for jump in sde.jumps if upstream & jump.updates.keys() for t in jump.times]
+    clocks = steady_clocks(sde)
+    quiet = {x: time for x, time in clocks.items() if not sde.rows[x]}
+    for formula in set(_formulas(problem)):
+        if (timed := formula.xreplace(quiet)).has(TIME):
+            ends.append(_last_change(analysis.survey, timed))
+        # Noise blurs the phase of a periodic change, and only delays a change that comes once.
+        if variables(timed) & clocks.keys():
+            once = _last_change(analysis.survey, timed.xreplace(clocks))
+            ends += [once] if once < math.inf else []
+    return max([0.0, *ends])
 
 
-def _last_change(sde: Sde, formula: Expr) -> float:
-    switches = [each for each in formula.atoms(Stepwise, Cell) if variables(each) == {TIME}]
+def _last_change(survey: Survey, formula: Expr) -> float:
     knots = [knots_of(cell.args[0].numbers) for cell in formula.atoms(Cell)]
     times = np.unique(np.concatenate([_TIMES, *knots]).clip(0))
-    point = {x: values[:_STATES, None] for x, values in sde.scattered.items()} | {TIME: times}
+    point = _visited(survey, formula) | {TIME: times}
     point |= dict.fromkeys(variables(formula) - point.keys(), 0.5)  # the draws of a jump
     last = _last_unlike_the_end(np.nan_to_num(evaluate(formula, point)), times, _FADED)
-    # A switch counts however little it changes, unless it goes on for ever under a fading factor.
-    flips = (_last_unlike_the_end(evaluate(each, point), times, 0.0) for each in switches)
-    return max([last, *filter(math.isfinite, flips)])
+    # A part in t alone counts at any state and however little it changes the whole, unless it goes
+    # on for ever under a fading factor.
+    parts = [each for each in formula.atoms(sympy.Function) if variables(each) == {TIME}]
+    ends = (
+        _last_unlike_the_end(
+            evaluate(each, point), times, 0.0 if isinstance(each, Stepwise | Cell) else _FADED
+        )
+        for each in parts
+    )
+    return max([last, *filter(math.isfinite, ends)])
+
+
+def _visited(survey: Survey, formula: Expr) -> Point:
+    """A column of states: some near the start, some from the paths, and the paths' extremes."""
+    sde = survey.problem.sde
+    states = survey.states.reshape(len(sde.state), -1)
+    states = states[:, np.isfinite(states).all(axis=0)]
+    places = list(np.linspace(0, states.shape[1] - 1, _STATES * bool(states.size)).astype(int))
+    for row in (
+        states[[x in variables(formula) for x in sde.state]][:_STATES] if states.size else ()
+    ):
+        places += [row.argmin(), row.argmax()]
+    return {
+        x: np.append(sde.scattered[x][:_STATES], row[places])[:, None]
+        for x, row in zip(sde.state, states, strict=True)
+    }
 
 
 def _last_unlike_the_end(values: Array, times: Array, share: float) -> float:

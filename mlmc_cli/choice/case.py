@@ -1,5 +1,6 @@
 """A stochastic differential equation with its payoff and its method, as a hierarchy."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -120,6 +121,15 @@ class Case(SdeLevels[S_co]):
         in_time = None if self.exact else resolved_time(analysis, setup)
         return [each for each in (in_time, faithful_steps(analysis, setup)) if each]
 
+    @cached_property
+    def _filled_windows(self) -> Requirement | None:
+        """Shifted paths go to the windows of their own accord."""
+        method = self.method
+        least = [trial.least_samples(bool(method.derivative)) for trial in method.trials]
+        if method.shifts or not any(least):
+            return None
+        return Requirement("few paths lie near the quantile", samples=[max(least)], precaution=True)
+
     def requirements(self, eps: float) -> Sequence[Requirement]:
         unit = self.method.derivative.unit if self.method.derivative else 1
         tail = (
@@ -128,7 +138,9 @@ class Case(SdeLevels[S_co]):
             else seen_tail(self.method.analysis, eps * unit)
         )
         probed = seen_outcomes(self.rare_outcomes, eps, 1 if self.exact else 2)
-        found = tail, probed, ruled_out(self.unmet, eps), *self._required_levels
+        # The pilot comes before the search for a shift.
+        windows = self._filled_windows if eps < math.inf else None
+        found = tail, probed, ruled_out(self.unmet, eps), windows, *self._required_levels
         return [each for each in found if each]
 
     def unseen_size(self, few_events: bool) -> float | Array:

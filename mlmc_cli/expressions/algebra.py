@@ -172,10 +172,10 @@ class Algebra:
             return fold(left, right)
         # On a date, t >= T/3 holds and t > T/3 does not, however either of them was rounded.
         slack = symbolic.SAME_TIME if node is LessEqual else -symbolic.SAME_TIME
-        if left == symbolic.TIME and is_constant(right):
-            right += slack * abs(right)
-        if right == symbolic.TIME and is_constant(left):
-            left -= slack * abs(left)
+        if left == symbolic.TIME:
+            right *= 1 + slack if is_constant(right) else self.symbolic(1 + slack)
+        elif right == symbolic.TIME:
+            left *= 1 - slack if is_constant(left) else self.symbolic(1 - slack)
         return node(self.symbolic(left), self.symbolic(right))
 
     def join(self, word: str, *conditions: Scalar) -> Scalar:

@@ -153,6 +153,8 @@ class _Parser:
             right = self._sum()
             links.append(self._algebra.each(partial(self._algebra.compare, sign), left, right))
             left = right
+        if self._tokens[-1] in ("==", "!=", "="):  # before `and` can complain of the left side
+            raise self._unexpected("a comparison")
         return self._joined("and", links or [left])
 
     def _sum(self) -> Value:

@@ -26,6 +26,7 @@ from mlmc_cli.observers.ledgers import Ledger, ledger_of
 from mlmc_cli.observers.thresholds import is_filled_in, thresholds_of
 from mlmc_cli.paths.setup import Setup
 from mlmc_cli.paths.stepper import PHASE, Stepper
+from mlmc_cli.problems.lattices import on_lattice
 from mlmc_cli.problems.sde import Point
 from mlmc_cli.problems.traits import Jump
 
@@ -160,7 +161,10 @@ class EventStages:
         own = dict(zip(self._sde.state, walker.state, strict=True))
         before = self._standing(stage, walker)
         for fires, values in updates:
-            new = [self._sde.within_walls(x, value.xreplace(before)) for x, value in values.items()]
+            new = [
+                self._sde.within_walls(x, on_lattice(self._sde, x, value.xreplace(before)))
+                for x, value in values.items()
+            ]
             stage.update_where(fires, [own[x] for x in values], new)
         jumped = stage.let(sympy.Add(*(fires for fires, _ in updates)))
         after = self._standing(stage, walker)

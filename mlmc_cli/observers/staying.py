@@ -40,6 +40,7 @@ _FAR = 50  # times √h: a path at this distance is safe, and a finite one keeps
 _HALF = sympy.S.Half
 _MOST_FOR_SLOPE = 6  # components: with more, the slope costs more than it saves
 _TINY = parameter("tiny", 1e-150)
+_CANCELLED = parameter("cancelled", 1e-8)
 
 
 @lru_cache(maxsize=64)
@@ -144,7 +145,10 @@ def in_units_of_noise(
     stage: Stage, sde: Sde, face: Expr, ends: tuple[Point, Point], gaps: Sequence[Expr]
 ) -> tuple[list[Expr], list[Expr]]:
     """At both ends of a step: the spread of a face's noise, and the gap in units of that."""
-    spreads = [stage.let(Maximum(spread_of(sde, face).xreplace(end), _TINY)) for end in ends]
+    least: Expr = _TINY
+    if sde.noise.can_cancel:  # a division by the spread must not blow up what rounding leaves
+        least += _CANCELLED * sympy.Add(*map(Absolute, sde.loadings(face).values()))
+    spreads = [stage.let(Maximum(spread_of(sde, face), least).xreplace(end)) for end in ends]
     # The distance is ∫ d(gap)/spread, and so needs the spread halfway to the face.
     shrinking = _shrinking(sde, face)
     halfway = [

@@ -49,6 +49,8 @@ from mlmc_cli.problems.sde import Point, Sde
 # Distances are kept between these multiples of √h, so that 0/0 and ∞/∞ stay out.
 _NEAREST, _FURTHEST = parameter("nearest", 1e-12), parameter("furthest", 1e12)
 _CALM = parameter("calm", 1e6)  # times √h: beyond this distance, the drift alone decides
+# A clock that misses its threshold by this share of a step does so by rounding, and is on time.
+_ON_TIME = parameter("on_time", 1e-8)
 _NEWTON_STEPS = 5  # for a curved face; one reaches a flat one
 
 
@@ -89,7 +91,7 @@ class Stop(NamedTuple):
     state: list[Expr]
     time: Expr
     noise_left: list[Expr]  # the increments after that time, which the next step must still take
-    reach: Expr  # see `ledgers.REACH`
+    reach: Expr  # a uniform number for the payoff's own bridges, which agrees with the outcome
 
 
 class _Meeting(NamedTuple):
@@ -200,7 +202,10 @@ def first_stop(stage: Stage, sde: Sde, step: Step) -> Stop:
     gap = of_chosen([each.face.xreplace(point) for each in thresholds])
     arrived = LessEqual(gap, ZERO) * LessEqual(-gap, first_gap + 2 * margin)
     hit = stage.let(OrZero(sympy.Add(*chosen) * arrived))
-    time = Minimum(Maximum(point[TIME], step.before[TIME]), step.after[TIME])
+    # The state goes a little past the face, but the time must not, or a timer would run late.
+    timeless = of_chosen([ZERO if each.face.has(TIME) else ONE for each in thresholds])
+    time = point[TIME] - timeless * OrZero(gap / slope) * direction[TIME]
+    time = Minimum(Maximum(time, step.before[TIME]), step.after[TIME])
     noise = step.whole.noise
     pulls += [ZERO] * (len(noise) - len(pulls))  # a scheme's own noise moves no face
     return Stop(
@@ -240,7 +245,7 @@ def _meeting(stage: Stage, sde: Sde, threshold: Threshold, step: Step) -> _Meeti
     armed = stage.let(armed * LessEqual(ZERO, gaps[0]))
     motions = range(sde.normals_per_step)
     straight = _Meeting(
-        hit=armed * LessEqual(gaps[1], ZERO) * Less(gaps[1], gaps[0]),
+        hit=armed * LessEqual(gaps[1], _ON_TIME * gaps[0]) * Less(gaps[1], gaps[0]),
         share=stage.let(gaps[0] / (gaps[0] - gaps[1])),
         gap=gaps[0],
         lag=ZERO,

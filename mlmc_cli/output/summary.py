@@ -96,7 +96,8 @@ def _with_interval(row: Row, written: Callable[[float | None], str]) -> list[str
 
 def _format_for(rows: list[Row]) -> Callable[[float | None], str]:
     found = [row for row in rows if row["value"] is not None]
-    return to_error(max(row["rmse"] or 0 for row in found), max(abs(row["value"]) for row in found))
+    error = max((row["rmse"] or 0 for row in found), default=0)
+    return to_error(error, max((abs(row["value"]) for row in found), default=0))
 
 
 def _verdict(rows: list[Row]) -> str:
@@ -153,12 +154,17 @@ def swept_keys(row: Row) -> list[str]:
 
 
 def _sweep(rows: list[Row]) -> Summary:
-    keys, written = swept_keys(rows[0]), _format_for(rows)
+    keys = swept_keys(rows[0])
+    formats = {
+        curve: _format_for([row for row in rows if _curve_of(row) == curve])
+        for curve in set(map(_curve_of, rows[:_MOST_ROWS]))
+    }
     cells = [
-        [*(shown(row[key], 6) for key in keys), *_with_interval(row, written)]
+        [*(shown(row[key], 6) for key in keys), *_with_interval(row, formats[_curve_of(row)])]
         for row in rows[:_MOST_ROWS]
     ]
-    note = f"{_verdict(rows)}: {sum(row['converged'] for row in rows)} of {len(rows)} values."
+    missed = sum(not row["converged"] for row in rows)
+    note = f"{_verdict(rows)}: {missed or len(rows)} of {len(rows)} values."
     note += " The CSV has them all." * (len(rows) > _MOST_ROWS)
     return _with_verdicts(Summary([*keys, "value", "95% interval", "rmse"], cells, note), rows)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
@@ -49,6 +50,12 @@ class Noise:
                 [parameter(f"factor{j:04}_{k:04}", entry) for k, entry in enumerate(row)]
                 for j, row in enumerate(factorised(self.matrix))
             ]
+
+    @cached_property
+    def can_cancel(self) -> bool:
+        """Whether some sum of the motions has no noise at all."""
+        correlated = self._factor or self._pairwise
+        return bool(correlated) and np.linalg.eigvalsh(self.matrix)[0] < 1e-9
 
     def correlation(self, j: int, k: int) -> Expr:
         return ONE if j == k else parameter(f"rho{min(j, k)}_{max(j, k)}", self.matrix[j, k])

@@ -42,6 +42,21 @@ class Law:
         spacings = np.diff(self.outcomes[ranks.start : ranks.stop])
         return bool((spacings <= self._rounding(centre)).sum() >= 2)
 
+    def heaviest_atom(self, centre: float, reach: float) -> range:
+        """The places of the longest run of equal outcomes there. It is empty if none has three."""
+        ranks = self.ranks(centre, reach)
+        inside = self.outcomes[ranks.start : ranks.stop]
+        firsts = np.flatnonzero([True, *(np.diff(inside) > self._rounding(centre)), True])
+        longest = int(np.diff(firsts).argmax())
+        atom = range(ranks.start + firsts[longest], ranks.start + firsts[longest + 1])
+        return atom if len(atom) >= 3 else range(0)
+
+    def beside(self, atom: range, side: int, count: int) -> range:
+        """The places of up to `count` outcomes just above an atom, or with the side −1 below it."""
+        if side > 0:
+            return range(atom.stop, min(atom.stop + count, self.count))
+        return range(max(atom.start - count, 0), atom.start)
+
     def grain(self, centre: float, reach: float) -> float:
         """The width of the atoms or gaps within `reach` of `centre`, or 0 if it looks continuous.
 

@@ -25,6 +25,9 @@ from mlmc_cli.engine.kernel import Backend, Plan
 from mlmc_cli.paths.simulation import Simulation
 from mlmc_cli.paths.tallying import Block, Samples
 
+_IN_A_WINDOW = 48  # paths
+_NARROW = 0.1  # of the tail's chance; the first window holds half of it
+
 
 class Trial(NamedTuple):
     """One row of the result, and the point from which its step is taken.
@@ -48,6 +51,14 @@ class Trial(NamedTuple):
     def moved(self, shift: float) -> "Trial":
         """The trial for a problem whose number has moved by `shift`."""
         return self._replace(centre=self.centre + self.slope * shift)
+
+    def least_samples(self, for_slope: bool) -> float:
+        """So many that some dozens of them fall into a window that is narrow, or gives a slope."""
+        if not self.level or self.edge:
+            return 0.0
+        chance = 2 * self.width * self.density
+        is_narrow = chance < _NARROW * min(self.level, 1 - self.level)
+        return _IN_A_WINDOW / chance if chance and (for_slope or is_narrow) else 0.0
 
     def unseen_size(self, outcome: float) -> float:
         """The size of the step that an outcome of this size would give."""

@@ -59,5 +59,5 @@ class Outcome(NamedTuple):
     factor: float  # on the run's errors, for the density or the spread that was measured
     bias: float  # of the linearisation and the smoothing
     trial: Trial  # a better one
-    problem: str = ""  # why the row has not converged
+    problem: str = ""  # why the row has not converged; with a full stop if it has its own remedy
     hopeless: bool = False  # whether another run would end with the same problem

@@ -11,7 +11,7 @@ in second order, and a shortfall is right even where its quantile lies on an ato
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ from mlmc_cli.statistics.outcomes import (
 )
 
 _COMPARED = 9  # outcomes at an atom, whose slopes must agree
+_WELL_INSIDE = 2.5  # a margin stands 3.5 errors clear, so this leaves two errors to spare
 _DENSITY_ERROR = 0.03  # as a share, for its change over the bumps
 
 
@@ -50,8 +51,9 @@ def slope_of(
     near, far = sides["mean near"], sides["mean far"]
     density = (4 * near.mean - far.mean) / 3  # as the smoothed indicator weighs it
     if density <= 3 * near.error:
-        wider = trial._replace(width=2 * trial.width)
-        return Slope(Outcome(trial.slope, 1.0, 0.0, wider, "has too few paths near its quantile"))
+        # A wider window might reach an atom. A lower density brings more samples instead.
+        lower = trial._replace(density=trial.density / 3)
+        return Slope(Outcome(trial.slope, 1.0, 0.0, lower, "has too few paths near its quantile"))
     better = trial._replace(slope=trial.slope + sides["first"].mean / density, density=density)
     if trial.kind == "shortfall":
         sensitivity = sides["first"].clear_part / (1 - trial.level)
@@ -80,15 +82,58 @@ def _of_spread(trial: Trial, step: Measured, sides: Mapping[str, Measured]) -> S
     return Slope(outcome, abs(value) / trial.width if trial.kind == "sd" else 0.0)
 
 
-def slope_of_atom(centre: float, below: Law, above: Law, distance: float) -> Measured:
-    """How fast the atom at `centre` moves, from the outcomes of two problems `distance` apart.
+class AtomSlope(NamedTuple):
+    """How fast an atom moves, and how that differs within it and beside it."""
+
+    slope: float
+    spread: float  # among its own outcomes
+    chance: float
+    # Below and above it: the chance of the window's other outcomes, and how their slopes differ.
+    neighbours: list[tuple[float, float]]
+
+
+def slope_of_atom(
+    centre: float, reach: float, below: Law, above: Law, distance: float
+) -> AtomSlope:
+    """For the atom within `reach` of `centre`, from the outcomes of two problems `distance` apart.
 
     The chances of the atoms may change too. That leaves a quantile on the atom where it is.
     """
-    middle = (below.outcomes + above.outcomes) / 2
-    gaps = np.abs(middle - centre)
-    nearest = np.argsort(gaps, kind="stable")
-    tied = nearest[: max(int((gaps <= gaps.min() + 1e-9 * abs(centre)).sum()), _COMPARED)]
-    slopes = (above.outcomes - below.outcomes)[tied] / distance
-    low, slope, high = np.quantile(slopes, [0.1, 0.5, 0.9])
-    return Measured(float(slope), float(high - low))
+    law = Law((below.outcomes + above.outcomes) / 2)
+    slopes = (above.outcomes - below.outcomes) / distance
+    if not (atom := law.heaviest_atom(centre, reach)):  # a cluster stands for it
+        nearest = np.argsort(np.abs(law.outcomes - centre), kind="stable")[:_COMPARED]
+        atom = range(nearest.min(), nearest.max() + 1)
+    low, slope, high = np.quantile(slopes[atom], [0.1, 0.5, 0.9])
+    window, neighbours = law.ranks(centre, reach), []
+    for side, others in (-1, range(window.start, atom.start)), (1, range(atom.stop, window.stop)):
+        if not (nearest_ones := law.beside(atom, side, _COMPARED)):
+            neighbours.append((0.0, 0.0))
+            continue
+        # A narrow window may hold none of them by luck, so their density counts as well.
+        span = np.abs(law.outcomes[nearest_ones] - law.outcomes[atom.start]).max()
+        count = max(len(others), len(nearest_ones) * min(2 * reach / span, 1))
+        furthest = others[::side][-_COMPARED:] or nearest_ones
+        gaps = [abs(np.median(slopes[each]) - slope) for each in (nearest_ones, furthest)]
+        neighbours.append((count / law.count, float(max(gaps))))
+    return AtomSlope(float(slope), float(high - low), len(atom) / law.count, neighbours)
+
+
+def doubt_near(trial: Trial, atom: AtomSlope) -> float:
+    """The error of a window's slope, if an atom may lie in the window or hold the quantile."""
+    gap = max(gap for _, gap in atom.neighbours)
+    rest = 1 - trial.level if trial.kind == "shortfall" else 2 * trial.width * trial.density
+    return gap * min(atom.chance / rest, 1)
+
+
+def doubt_beside(trial: Trial, atom: AtomSlope, margins: Sequence[float]) -> float:
+    """The error of an atom's slope, if the quantile may lie beside the atom.
+
+    `margins` are the chances by which the quantile lies within the lower and the upper edge of its
+    window. It is on the atom itself if those far exceed the chances between the atom and the edges.
+    """
+    pairs = zip(atom.neighbours, margins, strict=True)
+    doubts = [(chance, gap) for (chance, gap), margin in pairs if margin < _WELL_INSIDE * chance]
+    if trial.kind == "shortfall":  # only the paths in between are counted on the wrong side
+        return sum(chance * gap for chance, gap in doubts) / (1 - trial.level)
+    return max((gap for _, gap in doubts), default=0.0)

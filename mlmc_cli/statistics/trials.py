@@ -58,7 +58,22 @@ def _clear_of_atoms(trial: Trial, law: Law, tolerance: float) -> Trial:
         if (grain := law.grain(q, 2 * width)) <= min(MOST_GRAIN * tolerance, width):
             density = len(law.ranks(q, 2 * width)) / law.count / (4 * width)
             return trial._replace(width=width, density=density, grain=grain)
-    return bracketed(trial, law, law.nearest(q), tolerance)
+    beside = _beside_an_atom(trial, law, law.heaviest_atom(q, 2 * trial.width), tolerance)
+    return beside or bracketed(trial, law, law.nearest(q), tolerance)
+
+
+def _beside_an_atom(trial: Trial, law: Law, atom: range, tolerance: float) -> Trial | None:
+    """A window that stops short of the atom, if the law is continuous on the trial's side of it."""
+    if not atom or abs(distance := trial.centre - law.outcomes[atom.start]) < tolerance / 2:
+        return None
+    places = law.beside(atom, 1 if distance > 0 else -1, _FEWEST_BESIDE_AN_ATOM)
+    if len(places) < _FEWEST_BESIDE_AN_ATOM:
+        return None
+    low, high = law.outcomes[places.start], law.outcomes[places.stop - 1]
+    if not high - low > abs(distance) / 2 or law.grain((low + high) / 2, (high - low) / 2):
+        return None
+    density = len(places) / law.count / (high - low)
+    return trial._replace(width=abs(distance) / 2.1, density=density, edge="", grain=0.0)
 
 
 def outcome_of(
@@ -69,7 +84,11 @@ def outcome_of(
     if not trial.level:
         return _of_spread(trial, step, sides["first"])
     if trial.edge:
-        return outcome_in_bracket(trial, step, sides, law, precision)
+        found = outcome_in_bracket(trial, step, sides, law, precision)
+        atom, tolerance = law.heaviest_atom(trial.centre, trial.width), precision.tolerance
+        has_left = abs(found.trial.centre - trial.centre) > trial.width
+        beside = _beside_an_atom(found.trial, law, atom, tolerance) if has_left else None
+        return found._replace(trial=beside or found.trial)
     found = _of_tail(trial, step, sides, precision)
     if found.trial.width <= precision.tolerance / 4 and found.problem == _ON_AN_ATOM:
         return found._replace(trial=bracketed(trial, law, found.trial.centre, precision.tolerance))

@@ -42,7 +42,9 @@ def default_rows(case: Case[Spec]) -> list[list[str]]:
     starts = [key for key in keys if key in _STARTS or key.startswith("sde.state.")]
     named = getattr(spec.payoff, "underlying", None)
     start = [key for key in starts if key == f"sde.state.{named}"] or starts[:1]
-    return [start, 2 * start] * bool(start) + [[key] for key in keys if key not in start]
+    # Of the statistics, only a mean has a second derivative.
+    by_start = [start, 2 * start] if set(spec.statistics) == {"mean"} else [start]
+    return by_start * bool(start) + [[key] for key in keys if key not in start]
 
 
 def planned_greeks(source: SpecSource) -> None:

@@ -6,7 +6,8 @@ The algebra gives a first length. That is doubled until three things hold:
 2. It has that law from other starts too, to which strong pushes have taken the paths. So a well
    that they do not leave by themselves is noticed.
 3. Every component that the value depends on has come to rest, or else plainly wanders. The noise of
-   the value could hide a slow one for a long time.
+   the value could hide a slow one for a long time. The distance to a jump's threshold may not
+   wander, and nothing may cycle without noise.
 """
 
 import math
@@ -16,12 +17,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlmc_cli.analysis.pushes import jumped_starts, pushed_starts
-from mlmc_cli.analysis.relaxation import angles_of, end_of_forcing, relaxation_of
+from mlmc_cli.analysis.relaxation import (
+    angles_of,
+    distances_to_thresholds,
+    end_of_forcing,
+    relaxation_of,
+    steady_clocks,
+)
 from mlmc_cli.choice.case import Case
 from mlmc_cli.driver.evidence import same_law
 from mlmc_cli.driver.moments import Array
 from mlmc_cli.driver.restarts import scouted
-from mlmc_cli.engine.symbolic import ZERO, Symbol
+from mlmc_cli.engine.symbolic import ZERO, Expr, Symbol
 from mlmc_cli.problems.payoffs.stationary import EARLY, REACTIONS
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.spec.schema import Spec
@@ -34,10 +41,20 @@ _RELAXATIONS = 4  # times of the slowest reaction, after which early and late ti
 _WANDERING = 8  # times a run's length, over which a component must move while the value does not
 _CLEAR = 4.5  # standard errors
 _AT_REST = 0.02  # of the way that a component has come from its start
+# The times of a run may all fall on one phase of a cycle. Those of a run this much longer do not.
+_OUT_OF_STEP = 1.0717
 _REMEDY = ". If a longer run would do, give its length as payoff.length."
 _DRIFTS = "the value's law has not settled by the time {:.3g}: it may drift, spread or oscillate"
 _TRAPPED = "the value still depends on the start at the time {:.3g}: paths may be caught in wells"
 _SLOW = "a component that the value depends on has not settled by the time {:.3g}"
+_TOO_LONG = (
+    "the equation's slowest part, or its last change with t, needs a run of the length {:.3g}, "
+    "which takes too much work. Start the equation nearer to its long-run form."
+)
+_PERIODIC = (
+    "a part of the equation has no noise and keeps cycling, so there is no single long-run law. "
+    "For a mean over time, write type: path with integral(...)/horizon."
+)
 _FORCED = (
     "the equation keeps changing with t, so it has no single long-run law. For a mean over time, "
     "write type: path with integral(...)/horizon."
@@ -52,13 +69,13 @@ class Settled(NamedTuple):
     failure: str = ""
 
 
-def lengthened(source: SdeSource, like: SdeSource | None = None) -> SdeSource:
-    """The problem with a run twice as long as its own, or as that of `like`, in the same steps."""
+def lengthened(source: SdeSource, like: SdeSource | None = None, factor: float = 2) -> SdeSource:
+    """The problem with a longer run than its own, or than that of `like`, in about equal steps."""
     before = (like or source).hierarchy
-    longer = _with_length(source, 2 * before.problem.horizon).hierarchy
+    longer = _with_length(source, factor * before.problem.horizon).hierarchy
     if not longer.exact and not before.exact:
         setup = longer.method.setup
-        steps = max(setup.first_steps, 2 * before.method.setup.first_steps)
+        steps = max(setup.first_steps, round(factor) * before.method.setup.first_steps)
         longer = longer.with_method(setup=replace(setup, first_steps=steps))
     return source.of(longer)
 
@@ -82,7 +99,7 @@ def _first_length(case: Case[Spec], forced_until: float) -> float:
 
 
 def settled(source: SdeSource) -> Settled:
-    if (forced_until := end_of_forcing(source.hierarchy.problem)) == math.inf:
+    if (forced_until := end_of_forcing(source.hierarchy.method.analysis)) == math.inf:
         return Settled(source, 0.0, _FORCED)
     most = min(_MOST_WORK, source.hierarchy.limits.max_work / 2)
     if (
@@ -90,7 +107,7 @@ def settled(source: SdeSource) -> Settled:
     ) != source.hierarchy.problem.horizon:
         longer = _with_length(source, length)
         if _FEWEST_PATHS * (longer.hierarchy.method.setup.steps(1)) > most:
-            return Settled(source, 0.0, _SLOW.format(source.hierarchy.problem.horizon) + _REMEDY)
+            return Settled(source, 0.0, _TOO_LONG.format(length))
         source = longer
     looks = _Looks(source)
     first_steady: SdeSource | None = None
@@ -101,6 +118,8 @@ def settled(source: SdeSource) -> Settled:
         reason, moving = looks.at(source, min(len(pilot) - 1, 1))
         if not reason and not moving:
             return Settled(source, looks.work)
+        if reason == _PERIODIC:
+            return Settled(source, looks.work, reason)
         first_steady = None if reason else first_steady or source
         if first_steady and _only_wander(source.hierarchy.problem, moving, first_steady):
             return Settled(first_steady, looks.work)
@@ -126,7 +145,9 @@ class _Looks:
             case.method.setup, source.backend
         )
         relaxation, exempt = relaxation_of(case.problem), angles_of(case.problem)
-        exempt |= set(case.problem.functional.payouts)
+        exempt |= set(case.problem.functional.payouts)  # the look at the value has judged these
+        exempt |= steady_clocks(case.problem.sde).keys()  # the run's length allows for these
+        self._distances = distances_to_thresholds(case.problem)
         # The eigenvalues of a linear equation have shown all of its slow parts already.
         self._watched = [
             x for x in relaxation.components if x not in exempt and not relaxation.linear
@@ -145,16 +166,20 @@ class _Looks:
                 # The start that has failed is the likeliest to fail again.
                 self._starts.insert(0, self._starts.pop(number))
                 return _TRAPPED, []
-        if not self._watched:
+        if not self._watched and not self._distances:
             return "", []
-        paths = self._values(_paying(case, self._watched), level, count)
-        firsts = map(case.problem.sde.at_start, self._watched)
-        moving = [
-            x
-            for x, first, values in zip(self._watched, firsts, paths, strict=False)
-            if not _at_rest(values, first)
-        ]
-        return "", moving
+        return self._at_parts(lengthened(source, factor=_OUT_OF_STEP).hierarchy, level, count)
+
+    def _at_parts(self, case: Case[Spec], level: int, count: int) -> tuple[str, list[Symbol]]:
+        parts = [*self._watched, *self._distances]
+        paths = self._values(_paying(case, parts), level, count)
+        firsts = map(case.problem.sde.at_start, parts)
+        if any(map(_cycles, paths)):
+            return _PERIODIC, []
+        at_rest = list(map(_at_rest, paths, firsts))
+        if not all(at_rest[len(self._watched) :]):
+            return _SLOW, []
+        return "", [x for x, rests in zip(self._watched, at_rest, strict=False) if not rests]
 
     def _values(self, case: Case[Spec], level: int, count: int) -> Array:
         """By output, time and path, without the paths that overflowed."""
@@ -171,12 +196,23 @@ def _started_at(case: Case[Spec], start: Array) -> Case[Spec]:
     return case.with_method(setup=case.method.setup.with_sde(sde))
 
 
-def _paying(case: Case[Spec], components: list[Symbol]) -> Case[Spec]:
-    """The case whose outputs are these components."""
+def _paying(case: Case[Spec], parts: list[Expr]) -> Case[Spec]:
+    """The case whose outputs are these expressions."""
     setup = case.method.setup
-    changes: dict[str, Any] = {"value": ZERO, "outputs": {str(x): x for x in components}}
+    changes: dict[str, Any] = {"value": ZERO, "outputs": {str(n): x for n, x in enumerate(parts)}}
     problem = replace(setup.problem, functional=replace(setup.problem.functional, **changes))
     return case.with_method(setup=replace(setup, problem=problem))
+
+
+def _cycles(values: Array) -> bool:
+    """Whether all paths go up and down together, and no less at late times than at early ones."""
+    if not values.size:
+        return False
+    means = values.mean(axis=1)
+    early, late = np.ptp(means[:EARLY]), np.ptp(means[-EARLY:])
+    moves = np.diff(means[EARLY:])
+    both_ways = min(moves.max(), -moves.min()) > 1e-6 * np.abs(means).max() + late / 100
+    return bool(both_ways and late > early / 2 and np.ptp(values, axis=1).max() < 1e-6 * late)
 
 
 def _at_rest(values: Array, start: float) -> bool:

@@ -17,11 +17,11 @@ from mlmc_cli.spec.schema import Spec
 from mlmc_cli.statistics.law import Law
 from mlmc_cli.statistics.linearised import Trial
 from mlmc_cli.statistics.outcomes import MOST_BIAS, Measured, Outcome, Precision
-from mlmc_cli.statistics.slopes import slope_of, slope_of_atom
+from mlmc_cli.statistics.slopes import doubt_beside, doubt_near, slope_of, slope_of_atom
 from mlmc_cli.statistics.trials import first_trial
 from mlmc_cli.studies.findings import SdeSource
 from mlmc_cli.studies.settling import lengthened, settled
-from mlmc_cli.studies.stages import Reader, SdeRun, Stages
+from mlmc_cli.studies.stages import Reader, SdeRun, Stages, sides_of
 from mlmc_cli.studies.statistics import Values, known, rows_of, times_in_a_curve
 from mlmc_cli.studies.targets import Targets
 from mlmc_cli.studies.tolerances import Tolerance
@@ -31,6 +31,8 @@ _FIRST_SHARE = 0.02  # of the spread, for the first error of a quantile or a sta
 _OF_THE_WINDOW = 0.1  # the same for a quantile, as a share of its smoothing's width
 _AIM = 0.2  # of a derivative's tolerance, for what the error of its statistic adds
 _MOST_REFINEMENTS = 3
+_CLOSER = 6.0  # times as closely, where a quantile may lie on an atom or beside it
+_AT_AN_EDGE = "lies at the very edge of an atom, where its slope jumps. Move its level a little."
 
 
 class _Slopes(Reader):
@@ -47,6 +49,7 @@ class _Slopes(Reader):
         self.spreads = self.values.spreads(times_in_a_curve(derivative))
         self._errors = np.zeros(len(self._rows))  # of the statistics
         self._atom_errors = np.zeros(len(self._rows))  # of the slopes of atoms
+        self._doubts = np.zeros(len(self._rows))  # the same, where a quantile may lie beside one
         self._wanted = np.array(list(map(_first_error, self._rows, self.values.laws)))
         self._wanted = np.where(self._wanted > 0, self._wanted, 1e-6 * (self.spreads.max() or 1))
         self._problems = [""] * len(self._rows)
@@ -78,16 +81,20 @@ class _Slopes(Reader):
         ):
             found = {"centre": value} if trial.level else {"width": value or trial.width}
             self._solved[n] = trial._replace(kind=self._rows[n].kind, scale=1.0, **found)
-            self._problems[n] = "" if passed else f"needs the value itself, but {run.failure[:-1]}"
+            self._problems[n] = "" if passed else f"needs the value itself, but {run.failure}"
         self._find_atoms(run)
 
     def _find_atoms(self, run: SdeRun) -> None:
         """The slope of an atom is measured on two levels, whose difference shows its bias."""
+        # A window with a slope of its own must be clear of atoms, wherever the quantile truly lies.
+        reaches = {n: 2 * trial.width + 3 * self._errors[n] for n, trial in self._solved.items()}
         atoms = [
             n
             for n, trial in self._solved.items()
-            if trial.edge or _is_among_atoms(trial, self.values.laws[n])
+            if trial.edge
+            or (trial.level and self.values.laws[n].has_atom(trial.centre, reaches[n]))
         ]
+        self._atom_errors[:] = self._doubts[:] = 0
         if not atoms:
             return
         assert self._derivative.method.derivative
@@ -104,22 +111,38 @@ class _Slopes(Reader):
         ]
         self.work += self.values.work - before
         distance = stencil.shifts[1] - stencil.shifts[0]
+        means = {name: mean for name, (mean, _) in sides_of(run).items()}
         for n in atoms:
-            trial = self._solved[n]
-            rough, fine = (slope_of_atom(trial.centre, a[n], b[n], distance) for a, b in laws)
-            self._solved[n] = trial._replace(slope=fine.mean, edge="neither", grain=0.0)
-            self._atom_errors[n] = fine.error + abs(fine.mean - rough.mean)
+            trial, row = self._solved[n], self._needed.index(n)
+            is_on_one = trial.edge or _is_among_atoms(trial, self.values.laws[n])
+            reach = 2 * self._errors[n] + trial.grain if is_on_one else reaches[n]
+            reach = trial.width if trial.edge else reach
+            rough, fine = (
+                slope_of_atom(trial.centre, reach, a[n], b[n], distance) for a, b in laws
+            )
+            if not is_on_one:
+                self._doubts[n] = doubt_near(trial, fine)
+                continue
+            margins = (means["lower"][row], -means["upper"][row]) if trial.edge else (0, 0)
+            self._doubts[n] = doubt_beside(trial, fine, margins)
+            self._atom_errors[n] = fine.spread + abs(fine.slope - rough.slope)
+            self._solved[n] = trial._replace(slope=fine.slope, edge="neither", grain=0.0)
 
     def read(
         self, row: int, trial: Trial, step: Measured, sides: Mapping[str, Measured], aim: Precision
     ) -> Outcome:
         outcome, sensitivity = slope_of(trial, step, sides, aim)
-        inherited = sensitivity * self._errors[row] + self._atom_errors[row]
+        inherited = sensitivity * self._errors[row] + self._atom_errors[row] + self._doubts[row]
         outcome = outcome._replace(bias=float(np.hypot(outcome.bias, inherited)))
         if self._problems[row]:
             return outcome._replace(problem=self._problems[row], hopeless=True)
+        if self._doubts[row] > MOST_BIAS * aim.tolerance > 0:
+            hopeless = bool(self._budget) or self._refinements >= _MOST_REFINEMENTS
+            self._wanted[row] /= 1 if hopeless else _CLOSER
+            self._stale |= not hopeless
+            return outcome._replace(problem=_AT_AN_EDGE, hopeless=hopeless)
         if self._atom_errors[row] > aim.tolerance > 0:
-            problem = "lies on an atom whose paths move apart, so it has no derivative"
+            problem = "lies on an atom whose paths move apart, so it has no derivative."
             return outcome._replace(problem=problem, hopeless=True)
         if sensitivity * self._errors[row] > MOST_BIAS * aim.tolerance > 0 and not self._budget:
             # A rough run may overstate the sensitivity, so it asks for no more than it has shown.
@@ -154,7 +177,7 @@ def _with_value(trial: Trial, solved: Trial | None) -> Trial:
     """The trial of a derivative, with a better value of its statistic."""
     if not solved:
         return trial
-    if solved.edge:
+    if solved.edge or trial.edge:
         return solved
     if trial.level:
         return solved._replace(slope=trial.slope, width=min(trial.width, solved.width))

@@ -170,7 +170,7 @@ class Stages:
     ) -> list[Outcome]:
         self.reader.prepare(run)
         state, found = run.assessment, []
-        errors, sides = np.sqrt(state.sampling_variance), _sides(run)
+        errors, sides = np.sqrt(state.sampling_variance), sides_of(run)
         for n, (trial, aim) in enumerate(zip(run.hierarchy.method.trials, aims, strict=True)):
             step = Measured(
                 *(float(each[n]) / trial.scale for each in (run.values, errors, state.bias))
@@ -198,7 +198,7 @@ class Stages:
             self.source = lengthened(self.source)
 
 
-def _sides(run: SdeRun) -> dict[str, tuple[Array, Array]]:
+def sides_of(run: SdeRun) -> dict[str, tuple[Array, Array]]:
     """The further means of a run's rows, each summed over the levels, with its standard error."""
     found = {}
     for name in run.tallies[0].moments.keys() - {"correction", "fine", "scramblings", "capped"}:
@@ -238,7 +238,8 @@ def _judged(result: SdeRun, run: SdeRun, outcomes: Sequence[Outcome], tolerances
     if not failure and not passed.all():
         first = int(np.argmin(passed))
         problem, name = outcomes[first].problem, _name_of(result, first)
-        failure = f"{name} {problem or 'is not within its tolerance'}. Try a larger eps."
+        failure = f"{name} {problem or 'is not within its tolerance'}"
+        failure += "" if problem.endswith(".") else ". Try a larger eps."
         if problem == LOST_IN_ZERO:
             failure = problem.replace("the value", name)
     if failure and passed.any():

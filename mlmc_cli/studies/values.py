@@ -88,8 +88,10 @@ def run_warnings(run: SpecRun) -> list[str]:
     state, warnings = run.assessment, [f"Not converged: {run.failure}"] * bool(run.failure)
     warnings += _cap_warning(run)
     blank = (state.seen_variances == 0) & (state.variances > 0)
+    # The steps of a quantile on an atom are all alike, though the payoffs are not.
+    blank &= ["(" not in str(row.get("statistic")) for row in run.hierarchy.outputs]
     if (blank | (state.variances == 0)).all(axis=0)[blank.any(axis=0)].any():
-        where = " at some thresholds" * (blank.shape[1] > 1)
+        where = " in some rows" * (blank.shape[1] > 1)
         warnings.append(
             f"Every sample had the same payoff{where}: none met a rare outcome, if there is one. "
             f"The interval allows for four such outcomes in {run.tallies[0].count:,} samples, "

@@ -1,7 +1,7 @@
 import pytest
 
 from benchmarks.fields.base import mean_of, pays
-from benchmarks.fields.together import at, at_rate, walk, when
+from benchmarks.fields.together.parts import at, at_rate, walk, when
 from mlmc_cli.choice.case import Case
 from mlmc_cli.spec.schema import Spec
 

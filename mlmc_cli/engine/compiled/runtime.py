@@ -148,11 +148,14 @@ def walk_while(
     while True:
         fresh = min(stopped, count - started)
         for index in range(fresh):
-            lane = free[index]
-            path_in[lane] = started + index
-            for row in range(source.shape[0]):
-                cells[row * LANES + lane] = origins[row * width + column]
-            column = column + 1 if column + 1 < width else 0
+            path_in[free[index]] = started + index
+        # Row by row, because the rows of one lane all compete for the same few cache lines.
+        for row in range(source.shape[0]):
+            at = column
+            for index in range(fresh):
+                cells[row * LANES + free[index]] = origins[row * width + at]
+                at = at + 1 if at + 1 < width else 0
+        column = (column + fresh) % width
         started, busy = started + fresh, busy + fresh
         if busy == 0:
             return
