@@ -229,7 +229,8 @@ class Method:
         if not self.stencil or not self.derivative:
             return parts[0]
         in_step = bool(self.setup.problem.sde.jumps) and not self.derivative.influence.moves_times
-        return Differenced(parts, self.stencil.weights, in_step)
+        thinned = bool(self.setup.problem.sde.jumps) and not (self.pathwise or self.less_pathwise)
+        return Differenced(parts, self.stencil.weights, in_step, thinned)
 
     @property
     def can_share(self) -> bool:

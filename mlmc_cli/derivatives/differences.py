@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,24 @@ from mlmc_cli.paths.tallying import Block, Samples
 _ALSO_AS_MEANS = {"first", "near", "far"}
 
 
+_THINNING = 4  # near the best for a payoff with jumps, where it saves 30% of the work
+_FEWEST_TO_THIN = 1024  # samples in a block: a pilot is not worth further kernels
+
+
+def _combined(found: Sequence[Samples], weights: Array) -> Samples:
+    def combined(name: str) -> Array:
+        # Against the first part, so that a payoff which does not move gives an exact zero.
+        first, *others = (rows[name] for rows, _ in found)
+        return np.tensordot(weights[:, 1:], np.subtract(others, first), 1)
+
+    rows = dict(zip(("correction", "residual"), combined("correction"), strict=False))
+    others = found[0][0].keys() - {"correction", "capped"}
+    rows |= {name: combined(name)[0] for name in sorted(others)}
+    for name in sorted(others & _ALSO_AS_MEANS):
+        rows[f"mean {name}"] = np.mean([own[name] for own, _ in found], axis=0)
+    return rows, sum((cost for _, cost in found), Cost())
+
+
 @dataclass(frozen=True)
 class Differenced(Simulation):
     """A difference formula, sample by sample.
@@ -22,11 +41,15 @@ class Differenced(Simulation):
     `weights` has a row for the derivative. A second row, for the bias of its bump, gives the
     moments `residual`. Parts that are `in_step` draw equally many numbers on every path, so each
     can run by itself, with the kernels of the value.
+
+    The bias is a small term, and its wider bump doubles the paths. So if the formula is `thinned`,
+    only one sample in four takes that bump, with four times the weight. The mean stays the same.
     """
 
     parts: Sequence[Simulation]
     weights: Array
     in_step: bool = False
+    thinned: bool = False
 
     @property
     def cost(self) -> Cost | None:
@@ -35,22 +58,25 @@ class Differenced(Simulation):
 
     def samples(self, backend: Backend) -> Block:
         together = Simulation.together if self.in_step else self.parts[0].together
-        run = together(self.parts, backend)
+        run_all = together(self.parts, backend)
+        if not self.thinned:
+            return lambda stream, count: _combined(run_all(stream, count), self.weights)
+
+        whole, bias = self.weights
+        near = np.flatnonzero(np.abs(whole - bias) > 1e-9 * np.abs(whole))
+        run_near = cache(lambda: together([self.parts[n] for n in near], backend))
 
         def block(stream: Any, count: int) -> Samples:
-            found = run(stream, count)
-
-            def combined(name: str) -> Array:
-                # Against the first part, so that a payoff which does not move gives an exact zero.
-                first, *others = (rows[name] for rows, _ in found)
-                return np.tensordot(self.weights[:, 1:], np.subtract(others, first), 1)
-
-            rows = dict(zip(("correction", "residual"), combined("correction"), strict=False))
-            others = found[0][0].keys() - {"correction", "capped"}
-            rows |= {name: combined(name)[0] for name in sorted(others)}
-            for name in sorted(others & _ALSO_AS_MEANS):
-                rows[f"mean {name}"] = np.mean([own[name] for own, _ in found], axis=0)
-            return rows, sum((cost for _, cost in found), Cost())
+            if count <= _FEWEST_TO_THIN:
+                return _combined(run_all(stream, count), self.weights)
+            some = count // _THINNING
+            scaled = bias * count / some
+            first, cost = _combined(
+                run_all(stream, some), np.array([whole - bias + scaled, scaled])
+            )
+            weights = np.array([whole - bias, 0 * bias])[:, near]
+            rest, more = _combined(run_near()(stream, count - some), weights)
+            return {name: np.hstack([first[name], rest[name]]) for name in first}, cost + more
 
         return block
 

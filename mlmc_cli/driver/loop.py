@@ -26,7 +26,7 @@ from mlmc_cli.driver.hierarchy import Hierarchy, Requirement
 from mlmc_cli.driver.limits import refuse_if_too_costly, require
 from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.driver.requirements import out_of_reach, unmet, with_requirements
-from mlmc_cli.driver.residual import LEFT_FOR_THE_REST, residual_bias
+from mlmc_cli.driver.residual import left_by_residual, residual_bias
 from mlmc_cli.driver.restarts import restart_if_better, with_restarts
 from mlmc_cli.driver.source import AnySource, H_co, Source
 from mlmc_cli.driver.stages import next_tolerance, wanted_counts
@@ -164,7 +164,7 @@ def _assessed(source: AnySource, tallies: list[Tally], goal: Goal) -> tuple[Asse
     eps = goal.tolerance(source, state)
     if not goal.budget or state.spent < goal.budget / 4:
         restart_if_better(source.hierarchy, tallies, state, eps)
-    return state, eps * (LEFT_FOR_THE_REST if "residual" in tallies[0].moments else 1)
+    return state, left_by_residual(tallies, state, eps)
 
 
 def concluded(

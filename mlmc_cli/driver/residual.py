@@ -12,8 +12,9 @@ import numpy as np
 from mlmc_cli.driver.assessment import Assessment
 from mlmc_cli.driver.moments import Array, Tally
 
-LEFT_FOR_THE_REST = 0.92  # of eps: a little under √(1 − _MOST²)
+_LEAST_LEFT, _MOST_LEFT = 0.92, 0.985  # of eps; the first is a little under √(1 − _MOST²)
 _MOST = 0.35  # of eps
+_UNSEEN = 0.15  # of eps: a little under √(1 − _MOST_LEFT²)
 _NOISE = 0.5  # of the value's standard error, which the residual's estimate has at most
 
 
@@ -22,6 +23,14 @@ def residual_bias(tallies: Sequence[Tally], state: Assessment) -> Array:
     means = (tally.moments["residual"].mean for tally in tallies if "residual" in tally.moments)
     total = sum(means, np.zeros_like(state.bias))
     return np.maximum(np.abs(total) - _NOISE * np.sqrt(state.sampling_variance), 0)
+
+
+def left_by_residual(tallies: Sequence[Tally], state: Assessment, eps: float) -> float:
+    """The part of `eps` that sampling and the finest level may take."""
+    if "residual" not in tallies[0].moments:
+        return eps
+    is_clear = residual_bias(tallies, state).max() > _UNSEEN * eps
+    return eps * (_LEAST_LEFT if is_clear else _MOST_LEFT)
 
 
 def residual_excess(tallies: Sequence[Tally], state: Assessment, eps: float) -> float:
