@@ -20,7 +20,6 @@ from tests.support import DATA, assert_estimates
 LOOSER = {"stepped heston": 5, "reset level slope": 4, "two genes": 4, "geometric under when": 3}
 COSTLY = {
     "a pulse in the noise",
-    "slow logistic wear",
     "count quantile",
     "table items",
     "rare greeks",
@@ -103,6 +102,46 @@ def test_a_seasonal_equation_has_no_long_run_law():
     result = mlmc_cli.load(spec).estimate(0.05)
     assert not result.converged
     assert "keeps changing with t" in result.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("sde", "reason"),
+    [
+        (scalar(0, "10 - y - max(y - 5, 0)*(1 + sin(2*pi*t))", 0.5), "keeps changing with t"),
+        (
+            custom(
+                {"y": 0, "age": 0},
+                {"y": "-y", "age": 1},
+                {"y": 0.5},
+                jumps=[when("age >= 0.25", age=0, y="y + 1")],
+            ),
+            "keeps cycling",
+        ),
+        (
+            custom(
+                {"y": 0, "due": 1},
+                {"y": "-y"},
+                {"y": 0.5},
+                jumps=[when("t >= due", due="due + 1", y="y + 1")],
+            ),
+            "keeps cycling",
+        ),
+    ],
+)
+def test_a_cycle_is_seen_however_it_is_written(sde, reason):
+    result = mlmc_cli.load({"sde": sde, "payoff": pays("stationary", value="y")}).estimate(0.05)
+    assert not result.converged
+    assert reason in result.warnings[-1]
+
+
+def test_a_fast_turn_with_no_horizon_is_not_taken_for_an_explosion():
+    """The time for a lightly damped spin to reach its equator, by quadrature of its own equation."""
+    spec = PROBLEMS["spin"].spec
+    sde = spec["sde"] | {"state": {"mx": 0, "my": 0, "mz": 1}}
+    endless = {"sde": sde, "horizon": "inf", "payoff": pays("exit_time", domain="mz > 0")}
+    assert_estimates(
+        spec | endless | {"parameters": spec["parameters"] | {"al": 0.02}}, 1.89e-9, 4e-10
+    )
 
 
 def test_an_angle_may_wander_under_a_settled_value():

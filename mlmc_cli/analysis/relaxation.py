@@ -12,14 +12,18 @@ from mlmc_cli.analysis.survey import Survey
 from mlmc_cli.engine.functions import Array, knots_of
 from mlmc_cli.engine.symbolic import (
     TIME,
+    Absolute,
     Cell,
     Cos,
+    Exp,
     Expr,
+    Extremum,
     Less,
     LessEqual,
     Sin,
     Stepwise,
     Symbol,
+    Tanh,
     evaluate,
     gradient,
     parameter,
@@ -91,11 +95,15 @@ def _formulas(problem: Problem) -> list[Expr]:
     return found
 
 
-def angles_of(problem: Problem) -> set[Symbol]:
-    """The components that are read through sines and cosines alone, and so may wander."""
-    waves = sympy.Symbol("waves")
+def free_to_wander(problem: Problem) -> set[Symbol]:
+    """The components that are read through waves and switches alone.
+
+    An angle may wander. So may a count, if `distances_to_switches` finds its switch behind it.
+    """
+    bounded = Sin, Cos, Less, LessEqual, Tanh
+    hidden = sympy.Symbol("hidden")
     bare = (
-        each.xreplace(dict.fromkeys(each.atoms(Sin, Cos), waves)) for each in _formulas(problem)
+        each.xreplace(dict.fromkeys(each.atoms(*bounded), hidden)) for each in _formulas(problem)
     )
     return set(problem.sde.state) - set().union(*map(variables, bare))
 
@@ -110,18 +118,26 @@ def steady_clocks(sde: Sde) -> Point:
     }
 
 
-def distances_to_thresholds(problem: Problem) -> list[Expr]:
-    """The distances to the conditions of jumps that matter, which must come to rest as well.
+def distances_to_switches(problem: Problem) -> list[Expr]:
+    """The distances to the places at which the formulas that matter change their form.
 
-    One that grows or shrinks may yet set its jump off, and one that is reset like a timer keeps the
-    equation periodic. Distances of steady clocks are left to `end_of_forcing`.
+    One that shrinks may yet switch the equation, and one that is reset like a timer keeps it
+    periodic. Distances of steady clocks are left to `end_of_forcing`.
     """
-    sde = problem.sde
-    upstream, clocks = sde.upstream(problem.functional.payout), {TIME, *steady_clocks(sde)}
-    conditions = [j.when for j in sde.jumps if j.when is not None and upstream & j.updates.keys()]
-    comparisons = {each for when in conditions for each in when.atoms(Less, LessEqual)}
-    distances = (each.args[1] - each.args[0] for each in sorted(comparisons, key=str))
-    return [each for each in distances if variables(each) - clocks]
+    nodes = {node for formula in _formulas(problem) for node in formula.atoms(sympy.Function)}
+    distances = [each for node in sorted(nodes, key=str) for each in _distances(node)]
+    clocks, state = {TIME, *steady_clocks(problem.sde)}, {TIME, *problem.sde.state}
+    moving = (each for each in distances if state >= variables(each) and variables(each) - clocks)
+    return list(dict.fromkeys(moving))[:_MOST_COMPONENTS]
+
+
+def _distances(node: Expr) -> list[Expr]:
+    if isinstance(node, Less | LessEqual | Extremum):
+        return [node.args[1] - node.args[0]]
+    if isinstance(node, Cell):
+        knots = knots_of(node.args[0].numbers)
+        return [node.args[1] - parameter(f"end{n}", knots[n]) for n in (0, -1)]
+    return [node.args[0]] if isinstance(node, Absolute | Tanh | Exp) else []
 
 
 def end_of_forcing(analysis: Analysis) -> float:

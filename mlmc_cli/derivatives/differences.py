@@ -63,7 +63,7 @@ class Differenced(Simulation):
             return lambda stream, count: _combined(run_all(stream, count), self.weights)
 
         whole, bias = self.weights
-        near = np.flatnonzero(np.abs(whole - bias) > 1e-9 * np.abs(whole))
+        near = np.flatnonzero(np.abs(whole - bias) > 1e-9 * np.abs(whole)).tolist()
         run_near = cache(lambda: together([self.parts[n] for n in near], backend))
 
         def block(stream: Any, count: int) -> Samples:

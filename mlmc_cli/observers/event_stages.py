@@ -8,6 +8,7 @@ import sympy
 from mlmc_cli.engine.kernel import Stage
 from mlmc_cli.engine.symbolic import (
     ONE,
+    SAME_TIME,
     TIME,
     ZERO,
     Argument,
@@ -38,6 +39,7 @@ PASSES = sympy.Symbol("passes")
 # The codes of faults. The jump's number is added to the first two.
 NEGATIVE, STILL_TRUE, PILING_UP = 1000, 2000, 3000
 _MOST_PASSES = parameter("most_passes", 1000)
+_JUST_AFTER = parameter("just_after", 1 + 10 * SAME_TIME)
 
 
 Updates = dict[Symbol, Expr]
@@ -183,7 +185,10 @@ class EventStages:
         return Maximum(*held) if held else ZERO
 
     def _holds(self, stage: Stage, walker: Walker, when: Expr, watched: bool) -> Expr:
-        holds = when.xreplace(self._standing(stage, walker))
+        point = self._standing(stage, walker)
+        holds = when.xreplace(point)
+        if when.has(TIME):  # the time of a hit may be short of its threshold by rounding
+            holds = Maximum(holds, when.xreplace(point | {TIME: point[TIME] * _JUST_AFTER}))
         return stage.let(OrZero(self._alive(stage, walker, watched) * holds))
 
     def _fire_conditions(self, stage: Stage, active: Expr, watched: bool = True) -> None:

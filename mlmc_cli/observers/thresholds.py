@@ -203,8 +203,7 @@ def first_stop(stage: Stage, sde: Sde, step: Step) -> Stop:
     arrived = LessEqual(gap, ZERO) * LessEqual(-gap, first_gap + 2 * margin)
     hit = stage.let(OrZero(sympy.Add(*chosen) * arrived))
     # The state goes a little past the face, but the time must not, or a timer would run late.
-    timeless = of_chosen([ZERO if each.face.has(TIME) else ONE for each in thresholds])
-    time = point[TIME] - timeless * OrZero(gap / slope) * direction[TIME]
+    time = point[TIME] - OrZero(gap / slope) * direction[TIME]
     time = Minimum(Maximum(time, step.before[TIME]), step.after[TIME])
     noise = step.whole.noise
     pulls += [ZERO] * (len(noise) - len(pulls))  # a scheme's own noise moves no face

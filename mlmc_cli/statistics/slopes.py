@@ -15,6 +15,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mlmc_cli.statistics.law import Law
 from mlmc_cli.statistics.linearised import Trial
@@ -29,6 +30,8 @@ from mlmc_cli.statistics.outcomes import (
 
 _COMPARED = 9  # outcomes at an atom, whose slopes must agree
 _WELL_INSIDE = 2.5  # a margin stands 3.5 errors clear, so this leaves two errors to spare
+_BLOCKS, _CLEAR = (16, 64), 7.0  # outcomes in a block; standard errors for a jump between blocks
+_CONTRAST = np.array([0.5, -1.5, 1.5, -0.5])  # it gives the size of a jump in the middle
 _DENSITY_ERROR = 0.03  # as a share, for its change over the bumps
 
 
@@ -117,6 +120,43 @@ def slope_of_atom(
         gaps = [abs(np.median(slopes[each]) - slope) for each in (nearest_ones, furthest)]
         neighbours.append((count / law.count, float(max(gaps))))
     return AtomSlope(float(slope), float(high - low), len(atom) / law.count, neighbours)
+
+
+class Break(NamedTuple):
+    """A place at which the paths' slopes jump, as they do at a kink of the payoff."""
+
+    distance: float  # from the quantile
+    size: float
+
+
+def break_near(
+    centre: float, reach: float, below: Law, above: Law, distance: float
+) -> Break | None:
+    """The nearest such place within `reach`, from the outcomes of two problems `distance` apart.
+
+    A window would average the slopes on both sides of it. Four neighbouring blocks of outcomes show
+    it in the third difference of their mean slopes, to which a smooth trend adds next to nothing.
+    """
+    ranks, beyond = below.ranks(centre, reach), 2 * max(_BLOCKS)
+    near = slice(max(ranks.start - beyond, 0), ranks.stop + beyond)
+    outcomes = (below.outcomes + above.outcomes)[near] / 2
+    slopes = (above.outcomes - below.outcomes)[near] / distance
+    found = []
+    for size in (each for each in _BLOCKS if 4 * each < len(slopes)):
+        blocks = sliding_window_view(slopes, size)
+        means, variances = blocks.mean(axis=1), blocks.var(axis=1)
+        first = np.arange(len(slopes) - 4 * size + 1)
+        four = first + size * np.arange(4)[:, None]
+        steps = np.abs(_CONTRAST @ means[four])
+        noise = np.sqrt(_CONTRAST**2 @ variances[four] / size)
+        # The slopes are differences over a tiny bump, so they have only some digits.
+        is_clear = steps > _CLEAR * noise + 1e-6 * np.abs(slopes).mean()
+        around = sliding_window_view(np.pad(steps * is_clear, 2 * size), 4 * size + 1)
+        is_peak = steps == around.max(axis=1)
+        for n in np.flatnonzero(is_clear & is_peak):
+            low, high = outcomes[n + 2 * size - 2], outcomes[n + 2 * size + 1]
+            found.append(Break(max(low - centre, centre - high, 0), steps[n]))
+    return min((each for each in found if each.distance < reach), default=None)
 
 
 def doubt_near(trial: Trial, atom: AtomSlope) -> float:

@@ -6,8 +6,8 @@ The algebra gives a first length. That is doubled until three things hold:
 2. It has that law from other starts too, to which strong pushes have taken the paths. So a well
    that they do not leave by themselves is noticed.
 3. Every component that the value depends on has come to rest, or else plainly wanders. The noise of
-   the value could hide a slow one for a long time. The distance to a jump's threshold may not
-   wander, and nothing may cycle without noise.
+   the value could hide a slow one for a long time. The distance to a switch may only grow,
+   and nothing may cycle without noise.
 """
 
 import math
@@ -18,9 +18,9 @@ import numpy as np
 
 from mlmc_cli.analysis.pushes import jumped_starts, pushed_starts
 from mlmc_cli.analysis.relaxation import (
-    angles_of,
-    distances_to_thresholds,
+    distances_to_switches,
     end_of_forcing,
+    free_to_wander,
     relaxation_of,
     steady_clocks,
 )
@@ -43,6 +43,7 @@ _CLEAR = 4.5  # standard errors
 _AT_REST = 0.02  # of the way that a component has come from its start
 # The times of a run may all fall on one phase of a cycle. Those of a run this much longer do not.
 _OUT_OF_STEP = 1.0717
+_NEARLY_ALL = 0.995  # of the paths
 _REMEDY = ". If a longer run would do, give its length as payoff.length."
 _DRIFTS = "the value's law has not settled by the time {:.3g}: it may drift, spread or oscillate"
 _TRAPPED = "the value still depends on the start at the time {:.3g}: paths may be caught in wells"
@@ -144,10 +145,10 @@ class _Looks:
         self._starts = pushed_starts(case.problem) + jumped_starts(
             case.method.setup, source.backend
         )
-        relaxation, exempt = relaxation_of(case.problem), angles_of(case.problem)
+        relaxation, exempt = relaxation_of(case.problem), free_to_wander(case.problem)
         exempt |= set(case.problem.functional.payouts)  # the look at the value has judged these
         exempt |= steady_clocks(case.problem.sde).keys()  # the run's length allows for these
-        self._distances = distances_to_thresholds(case.problem)
+        self._distances = distances_to_switches(case.problem)
         # The eigenvalues of a linear equation have shown all of its slow parts already.
         self._watched = [
             x for x in relaxation.components if x not in exempt and not relaxation.linear
@@ -177,7 +178,8 @@ class _Looks:
         if any(map(_cycles, paths)):
             return _PERIODIC, []
         at_rest = list(map(_at_rest, paths, firsts))
-        if not all(at_rest[len(self._watched) :]):
+        distances = list(zip(paths, at_rest, strict=True))[len(self._watched) :]
+        if not all(rests or _recedes(values) for values, rests in distances):
             return _SLOW, []
         return "", [x for x, rests in zip(self._watched, at_rest, strict=False) if not rests]
 
@@ -202,6 +204,15 @@ def _paying(case: Case[Spec], parts: list[Expr]) -> Case[Spec]:
     changes: dict[str, Any] = {"value": ZERO, "outputs": {str(n): x for n, x in enumerate(parts)}}
     problem = replace(setup.problem, functional=replace(setup.problem.functional, **changes))
     return case.with_method(setup=replace(setup, problem=problem))
+
+
+def _recedes(distances: Array) -> bool:
+    """Whether the paths are moving away from a switch, and not just spreading out around it."""
+    if not distances.size:
+        return False
+    side = np.sign(distances[-1].mean())
+    early, late = side * distances[:EARLY].mean(axis=0), side * distances[-EARLY:].mean(axis=0)
+    return bool(np.mean((late > early) & (late > 0)) > _NEARLY_ALL)
 
 
 def _cycles(values: Array) -> bool:

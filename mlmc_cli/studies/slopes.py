@@ -17,7 +17,14 @@ from mlmc_cli.spec.schema import Spec
 from mlmc_cli.statistics.law import Law
 from mlmc_cli.statistics.linearised import Trial
 from mlmc_cli.statistics.outcomes import MOST_BIAS, Measured, Outcome, Precision
-from mlmc_cli.statistics.slopes import doubt_beside, doubt_near, slope_of, slope_of_atom
+from mlmc_cli.statistics.slopes import (
+    Break,
+    break_near,
+    doubt_beside,
+    doubt_near,
+    slope_of,
+    slope_of_atom,
+)
 from mlmc_cli.statistics.trials import first_trial
 from mlmc_cli.studies.findings import SdeSource
 from mlmc_cli.studies.settling import lengthened, settled
@@ -32,7 +39,7 @@ _OF_THE_WINDOW = 0.1  # the same for a quantile, as a share of its smoothing's w
 _AIM = 0.2  # of a derivative's tolerance, for what the error of its statistic adds
 _MOST_REFINEMENTS = 3
 _CLOSER = 6.0  # times as closely, where a quantile may lie on an atom or beside it
-_AT_AN_EDGE = "lies at the very edge of an atom, where its slope jumps. Move its level a little."
+_AT_AN_EDGE = "lies just where its slope jumps, as at an atom's edge. Move its level a little."
 
 
 class _Slopes(Reader):
@@ -82,51 +89,61 @@ class _Slopes(Reader):
             found = {"centre": value} if trial.level else {"width": value or trial.width}
             self._solved[n] = trial._replace(kind=self._rows[n].kind, scale=1.0, **found)
             self._problems[n] = "" if passed else f"needs the value itself, but {run.failure}"
-        self._find_atoms(run)
+        self._bumped_laws: dict[int, list[list[Law]]] = {}
+        self._look_around(run)
 
-    def _find_atoms(self, run: SdeRun) -> None:
-        """The slope of an atom is measured on two levels, whose difference shows its bias."""
-        # A window with a slope of its own must be clear of atoms, wherever the quantile truly lies.
-        reaches = {n: 2 * trial.width + 3 * self._errors[n] for n, trial in self._solved.items()}
-        atoms = [
-            n
-            for n, trial in self._solved.items()
-            if trial.edge
-            or (trial.level and self.values.laws[n].has_atom(trial.centre, reaches[n]))
-        ]
+    def _look_around(self, run: SdeRun) -> None:
+        """Finds the atoms and the jumps of the slope that lie near each quantile.
+
+        A window must be clear of both, wherever the quantile truly lies.
+        """
         self._atom_errors[:] = self._doubts[:] = 0
-        if not atoms:
-            return
+        for n, trial in self._solved.items():
+            if not trial.level:
+                continue
+            reach = 2 * trial.width + 3 * self._errors[n]
+            if trial.edge or _is_among_atoms(trial, self.values.laws[n]):
+                self._take_the_atom(run, n)
+            elif self.values.laws[n].has_atom(trial.centre, reach):
+                atom = slope_of_atom(trial.centre, reach, *self._bumped(run, n))
+                self._doubts[n] = doubt_near(trial, atom)
+            elif trial.kind == "quantile" and self._derivative.method.pathwise:
+                self._keep_clear(n, break_near(trial.centre, reach, *self._bumped(run, n)))
+
+    def _keep_clear(self, row: int, found: Break | None) -> None:
+        trial = self._solved[row]
+        if found and found.distance < 6 * self._errors[row]:
+            self._doubts[row] = found.size
+        elif found:
+            self._solved[row] = trial._replace(width=min(trial.width, found.distance / 4))
+
+    def _take_the_atom(self, run: SdeRun, row: int) -> None:
+        """The slope of an atom is measured on two levels, whose difference shows its bias."""
+        trial, sides, place = self._solved[row], sides_of(run), self._needed.index(row)
+        reach = trial.width if trial.edge else 2 * self._errors[row] + trial.grain
+        rough, fine = (
+            slope_of_atom(trial.centre, reach, *self._bumped(run, row, finer))
+            for finer in (0, int(not run.hierarchy.exact))
+        )
+        margins = (sides["lower"][0][place], -sides["upper"][0][place]) if trial.edge else (0, 0)
+        self._doubts[row] = doubt_beside(trial, fine, margins)
+        self._atom_errors[row] = fine.spread + abs(fine.slope - rough.slope)
+        self._solved[row] = trial._replace(slope=fine.slope, edge="neither", grain=0.0)
+
+    def _bumped(self, run: SdeRun, row: int, finer: int = 0) -> tuple[Law, Law, float]:
+        """A row's outcomes with the number a little lower and a little higher, and the distance."""
         assert self._derivative.method.derivative
         stencil = self._derivative.method.derivative.stencil(PATHWISE_BUMPS[1], wide=False)
-        case = run.hierarchy.afresh
-        sides = [
-            case.with_method(setup=replace(case.method.setup, problem=problem))
-            for problem in stencil.problems
-        ]
-        finest, before = run.assessment.finest, self.values.work
-        laws = [
-            [self.values.laws_of(side, level) for side in sides]
-            for level in (finest, finest + (not case.exact))
-        ]
-        self.work += self.values.work - before
-        distance = stencil.shifts[1] - stencil.shifts[0]
-        means = {name: mean for name, (mean, _) in sides_of(run).items()}
-        for n in atoms:
-            trial, row = self._solved[n], self._needed.index(n)
-            is_on_one = trial.edge or _is_among_atoms(trial, self.values.laws[n])
-            reach = 2 * self._errors[n] + trial.grain if is_on_one else reaches[n]
-            reach = trial.width if trial.edge else reach
-            rough, fine = (
-                slope_of_atom(trial.centre, reach, a[n], b[n], distance) for a, b in laws
-            )
-            if not is_on_one:
-                self._doubts[n] = doubt_near(trial, fine)
-                continue
-            margins = (means["lower"][row], -means["upper"][row]) if trial.edge else (0, 0)
-            self._doubts[n] = doubt_beside(trial, fine, margins)
-            self._atom_errors[n] = fine.spread + abs(fine.slope - rough.slope)
-            self._solved[n] = trial._replace(slope=fine.slope, edge="neither", grain=0.0)
+        if finer not in self._bumped_laws:
+            case, before = run.hierarchy.afresh, self.values.work
+            setups = (replace(case.method.setup, problem=each) for each in stencil.problems)
+            self._bumped_laws[finer] = [
+                self.values.laws_of(case.with_method(setup=setup), run.assessment.finest + finer)
+                for setup in setups
+            ]
+            self.work += self.values.work - before
+        below, above = self._bumped_laws[finer]
+        return below[row], above[row], stencil.shifts[1] - stencil.shifts[0]
 
     def read(
         self, row: int, trial: Trial, step: Measured, sides: Mapping[str, Measured], aim: Precision

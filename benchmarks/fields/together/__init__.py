@@ -2,6 +2,7 @@
 
 from benchmarks.fields.together import (
     atoms,
+    beside_atoms,
     discounts,
     edges,
     extremes,
@@ -9,10 +10,12 @@ from benchmarks.fields.together import (
     penalties,
     slopes,
     thresholds,
+    timers,
 )
 
 __all__ = [
     "atoms",
+    "beside_atoms",
     "discounts",
     "edges",
     "extremes",
@@ -20,4 +23,5 @@ __all__ = [
     "penalties",
     "slopes",
     "thresholds",
+    "timers",
 ]

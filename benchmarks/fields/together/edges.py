@@ -22,6 +22,7 @@ from benchmarks.fields.together.parts import (
     quad,
     reaches,
     slope,
+    table,
     walk,
     when,
 )
@@ -282,4 +283,86 @@ add_walk(
     lambda: HIT,
     scalar(2e-10, 2e-10, 8e-10, jumps=[at_rate(1, y="y")]),
     pays("exit_cdf", domain="y < 1.1e-9", at=[T]),
+)
+add(
+    "an exit with a threshold behind it",
+    0.003,
+    lambda: 0.4,
+    horizon="inf",
+    sde=walk(0.1, 0, 1, when("y <= -0.3", y=0.2)),
+    payoff=pays("exit_time", domain="y < 0.6"),
+)
+add(
+    "a perpetuity that never leaves",
+    0.2,
+    lambda: 50.0,
+    horizon="inf",
+    sde=scalar(0, 0, 0.01),
+    payoff=pays("feynman_kac", domain="y < 100", source=1, discount_rate=0.02),
+)
+add(
+    "a perpetuity under a curve",
+    0.05,
+    lambda: -math.expm1(-0.5) / 0.1 + math.exp(-0.5) / 0.3,
+    horizon="inf",
+    sde=scalar(0, 0, 0.01),
+    tables=table([0, 5], [0.1, 0.3], "previous"),
+    payoff=pays("feynman_kac", domain="y < 100", source=1, discount_rate="f(t)"),
+)
+add(
+    "a perpetuity that a shock ends",
+    0.02,
+    lambda: 1 / 0.45,
+    horizon="inf",
+    sde=walk(0, 0, 0.01, at_rate(0.15, y=200)),
+    payoff=pays("feynman_kac", domain="y < 100", source=1, discount_rate=0.3),
+)
+add(
+    "a perpetuity that begins late",
+    0.01,
+    lambda: math.exp(-0.3 * 7.7) / 0.3,
+    horizon="inf",
+    sde=scalar(0, 0, 0.01),
+    payoff=pays("feynman_kac", domain="y < 100", source="t > 7.7", discount_rate=0.3),
+)
+add(
+    "a perpetuity that a late jump starts",
+    0.01,
+    lambda: math.exp(-0.3 * 7.7) / 0.3,
+    horizon="inf",
+    sde=walk(0, 0, 0.01, at([7.7], n=1), n=0),
+    payoff=pays("feynman_kac", domain="y < 100", source="n", discount_rate=0.3),
+)
+add(
+    "a third failure's discount",
+    0.002,
+    lambda: (1.4 / 1.7) ** 3,
+    horizon="inf",
+    sde=counts({"n": 0}, at_rate(1.4, n="n + 1")),
+    payoff=pays("feynman_kac", domain="n < 3", boundary=1, discount_rate=0.3),
+)
+add(
+    "the time of a third spike",
+    0.005,
+    lambda: 0.8 / 1.5 + 2 / 1.5,
+    horizon="inf",
+    sde=walk(0.2, 1.5, 0.8, when("y >= 1", y=0, n="n + 1"), n=0),
+    payoff=pays("exit_time", domain="n < 3"),
+)
+add(
+    "the spread of a third spike",
+    0.005,
+    lambda: math.sqrt(2.8 * 0.64 / 1.5**3),
+    horizon="inf",
+    sde=walk(0.2, 1.5, 0.8, when("y >= 1", y=0, n="n + 1"), n=0),
+    payoff=pays("exit_time", domain="n < 3"),
+    statistics=["sd"],
+)
+add(
+    "an exit after a drift that turns",
+    0.005,
+    lambda: 0.45 + (0.9 + 0.45) / 1.5,
+    horizon="inf",
+    sde=custom({"y": 0.2, "v": -1}, {"y": "v"}, {"y": 0.05}, jumps=[at([0.45], v=1.5)]),
+    payoff=pays("exit_time", domain="y < 1.1"),
 )

@@ -160,3 +160,130 @@ add(
     sde=scalar(0, "-0.7*y", 0.8, jumps=[at_rate(0.003, y="y + 50")]),
     payoff=pays("stationary", value="y"),
 )
+add(
+    "a late change away from the start",
+    0.01,
+    lambda: 7.5,
+    payoff=pays("stationary", value="y"),
+    sde=scalar(0, "10 - y - max(y - 5, 0)*(1 + tanh(t - 100))/2", 0.5),
+)
+add(
+    "a switch after slow wear",
+    0.02,
+    lambda: 0.0,
+    payoff=pays("stationary", value="y"),
+    sde=custom(
+        {"y": 0, "w": 0, "g": 1},
+        {"y": "g - y", "w": 0.01},
+        {"y": 0.5, "w": 0.01},
+        jumps=[when("w >= 1 and g > 0.5", g=0)],
+    ),
+)
+add(
+    "a switch after slow warming",
+    0.02,
+    lambda: 3.0,
+    payoff=pays("stationary", value="y"),
+    sde=custom(
+        {"y": 1, "w": 0, "g": 1},
+        {"y": "g - y", "w": "0.02*(6 - w)"},
+        {"y": 0.5},
+        jumps=[when("w >= 5 and g < 2", g=3)],
+    ),
+)
+add(
+    "a switch after many shocks",
+    0.02,
+    lambda: 3.0,
+    payoff=pays("stationary", value="y"),
+    sde=custom(
+        {"y": 1, "n": 0, "g": 1},
+        {"y": "g - y"},
+        {"y": 0.5},
+        jumps=[at_rate(1, n="n + 1"), when("n >= 150 and g < 2", g=3)],
+    ),
+)
+add(
+    "a drift that many shocks switch",
+    0.02,
+    lambda: 3.0,
+    payoff=pays("stationary", value="y"),
+    sde=custom(
+        {"y": 1, "n": 0}, {"y": "1 + 2*(n >= 150) - y"}, {"y": 0.5}, jumps=[at_rate(1, n="n + 1")]
+    ),
+)
+add(
+    "a drift that slow growth switches",
+    0.02,
+    lambda: 3.0,
+    payoff=pays("stationary", value="y"),
+    sde=custom(
+        {"y": 1, "w": 0.01}, {"y": "1 + 2*(w > 5) - y", "w": "0.05*w*(1 - w/10)"}, {"y": 0.5}
+    ),
+)
+add(
+    "a table of a noisy age",
+    0.02,
+    lambda: 3.0,
+    payoff=pays("stationary", value="y"),
+    tables=table([0, 90, 120], [1, 1, 3]),
+    sde=custom({"y": 1, "w": 0}, {"y": "f(w) - y", "w": 1}, {"y": 0.5, "w": 0.7}),
+)
+add(
+    "one rare switch for good",
+    0.02,
+    lambda: 3.0,
+    payoff=pays("stationary", value="y"),
+    sde=custom({"y": 1, "g": 1}, {"y": "g - y"}, {"y": 0.5}, jumps=[at_rate(0.003, g=3)]),
+)
+add(
+    "a late change of the noise",
+    0.01,
+    lambda: 0.9**2 / 2,
+    payoff=pays("stationary", value="y^2"),
+    sde=scalar(0, "-y", "0.3 + 0.6/(1 + exp(70 - t))"),
+)
+add(
+    "a late change of a rate",
+    0.05,
+    lambda: 7.0,
+    payoff=pays("stationary", value="n"),
+    sde=counts({"n": 0}, at_rate(7, n="n + 1"), at_rate("n*(1 + (t < 60))", n="n - 1")),
+)
+add(
+    "a noisy timer's doses",
+    0.02,
+    lambda: 1 / 2.5 / 0.4,
+    payoff=pays("stationary", value="c"),
+    sde=custom(
+        {"c": 0, "age": 0},
+        {"c": "-0.4*c", "age": 1},
+        {"age": 0.3},
+        jumps=[when("age >= 2.5", age=0, c="c + 1")],
+    ),
+)
+add(
+    "the gap to a ladder in the long run",
+    0.005,
+    lambda: 0.375,
+    payoff=pays("stationary", value="y - m"),
+    sde=walk(0, 1, 0.5, when("y >= m + 1", m="m + 1"), m=0),
+)
+add(
+    "a spread between two wanderers",
+    0.005,
+    lambda: (0.25 + 0.09) / 2.8,
+    payoff=pays("stationary", value="(a - b)^2"),
+    sde=custom({"a": 0, "b": 1}, {"a": "0.7*(b - a)", "b": "0.7*(a - b)"}, {"a": 0.5, "b": 0.3}),
+)
+add(
+    "a damped ringing in the long run",
+    0.01,
+    lambda: 2.0,
+    payoff=pays("stationary", value="y"),
+    sde=custom(
+        {"y": 0, "a": 1, "b": 0},
+        {"y": "2 + a*tanh(y) - y", "a": "3*b", "b": "-3*a - 0.3*b"},
+        {"y": 0.5},
+    ),
+)
