@@ -11,6 +11,7 @@ from benchmarks.fields.together import (
     slopes,
     thresholds,
     timers,
+    triples,
 )
 
 __all__ = [
@@ -24,4 +25,5 @@ __all__ = [
     "slopes",
     "thresholds",
     "timers",
+    "triples",
 ]
