@@ -37,6 +37,11 @@ def test_a_problem_comes_out_right(name):
     assert (np.abs(found.value - right()) <= 3.5 * tolerance).all()
 
 
+def test_a_smaller_bump_still_meets_the_rare_jumps():
+    _, spec, right = PROBLEMS["a variance by a rare shock's rate"]
+    assert_estimates(spec | {"seed": 1}, right(), 30)
+
+
 @pytest.mark.parametrize("name", ["low quantile", "narrow spread", "a quantile of whole prices"])
 def test_a_value_does_not_rest_on_the_seed(name):
     _, spec, right = PROBLEMS[name]

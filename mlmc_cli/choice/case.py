@@ -14,7 +14,7 @@ from mlmc_cli.analysis.requirements import faithful_steps, resolved_time, seen_t
 from mlmc_cli.choice.choosing import choose, recast_for
 from mlmc_cli.choice.levels import SdeLevels
 from mlmc_cli.choice.method import Method
-from mlmc_cli.choice.probe import Probe, RareOutcome, Unmet, ruled_out, seen_outcomes
+from mlmc_cli.choice.probe import Probe, RareOutcome, Unmet, outcomes_in, ruled_out, seen_outcomes
 from mlmc_cli.choice.rare import with_shifts
 from mlmc_cli.choice.trust import inside_theory
 from mlmc_cli.derivatives.stencil import (
@@ -177,11 +177,19 @@ class Case(SdeLevels[S_co]):
             return None
         return self._from_level(2 if in_pilot and setup.refinement == 2 else 1)
 
-    def with_less_residual(self, factor: float) -> Self | None:
+    def with_less_residual(self, factor: float, tallies: Sequence[Tally] = ()) -> Self | None:
         if self.alone:
             return replace(self, method=self.method.from_level(1), alone=False)
         stencil = self.method.stencil
-        return self.with_method(bump=narrower_bump(stencil.bump, factor)) if stencil else None
+        return self._with_bump(narrower_bump(stencil.bump, factor), tallies) if stencil else None
+
+    def _with_bump(self, bump: float, tallies: Sequence[Tally]) -> Self:
+        """The paths that a smaller bump sends elsewhere are fewer, but add as much to the mean."""
+        assert self.method.stencil
+        share = bump / self.method.stencil.bump
+        met = outcomes_in(tallies[0]) if tallies else []
+        rarer = (each._replace(chance=share * each.chance) for each in (*self.rare_outcomes, *met))
+        return replace(self.with_method(bump=bump), rare_outcomes=tuple(rarer))
 
     def uncoupled(self, level: int) -> Self | None:
         setup, method = self.method.setup, self.method
@@ -236,11 +244,12 @@ class Case(SdeLevels[S_co]):
     def is_a_gap(self) -> bool:
         return self.method.less_pathwise
 
-    def overruled(self, opinion: Self) -> Self:
+    def overruled(self, opinion: Self, tallies: Sequence[Tally]) -> Self:
         """A pathwise derivative gives way to the usual wide bump, which needs fewer samples."""
         method = self.method
         if not method.pathwise:
-            return opinion
+            assert opinion.method.bump
+            return self._with_bump(opinion.method.bump, tallies)
         # An estimator that was picked to smooth the path's own derivative is not needed now.
         spec = self.spec.model_copy(update={"bump": FIRST_BUMP})
         suited = choose(method.analysis, spec, method.derivative, shortcuts=True)

@@ -39,6 +39,16 @@ class RareOutcome(NamedTuple):
     adds: float
 
 
+def outcomes_in(tally: Tally) -> list[RareOutcome]:
+    """A variance V with kurtosis κ acts like an outcome of size √(κV) and chance 1/κ."""
+    fine = tally.moments["fine"]
+    return [
+        RareOutcome(1 / kurtosis, math.sqrt(variance / kurtosis))
+        for variance, kurtosis in zip(fine.variance, fine.kurtosis, strict=True)
+        if kurtosis > 0
+    ]
+
+
 def seen_outcomes(outcomes: Sequence[RareOutcome], eps: float, levels: int) -> Requirement | None:
     """Each of the first levels must meet the outcomes that add more than eps/2."""
     if not (chances := [each.chance for each in outcomes if each.adds > eps / 2]):
@@ -102,7 +112,6 @@ class Probe:
         return self._search.backend.stream(Chunk("probe", 0, 0, 0).seed(self._seed), False)
 
     def _plain(self) -> Iterator[RareOutcome]:
-        """A variance V with kurtosis κ acts like an outcome of size √(κV) and chance 1/κ."""
         method, sde, count = self._method, self._method.setup.problem.sde, 0
         if self._stated is method.setup.problem and (sde.jumps or sde.random_start):
             count = self._affordable(_AS_ROUTINE / method.estimator.slowness)
@@ -116,10 +125,7 @@ class Probe:
         tally = method.simulation(0).sampler(self._search.backend)(self._stream, count)
         self.work += tally.cost.effort
         self.unmet = self._left_open(tally)
-        fine = tally.moments["fine"]
-        for variance, kurtosis in zip(fine.variance, fine.kurtosis, strict=True):
-            if kurtosis > 0:
-                yield RareOutcome(1 / kurtosis, math.sqrt(variance / kurtosis))
+        yield from outcomes_in(tally)
 
     def _left_open(self, tally: Tally) -> Unmet | None:
         size = _unmet_size(self._method.in_own_units(self._method.analysis.prizes), tally)

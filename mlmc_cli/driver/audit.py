@@ -188,4 +188,4 @@ class Audit:
             )
         else:
             self._opinions += 1
-            raise StartAgain(hierarchy.overruled(other))
+            raise StartAgain(hierarchy.overruled(other, tallies))

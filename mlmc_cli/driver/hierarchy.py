@@ -199,7 +199,7 @@ class Hierarchy(ABC):
         """Another hierarchy to try after a sample has failed. The run began with `first`."""
         return None
 
-    def with_less_residual(self, factor: float) -> Self | None:
+    def with_less_residual(self, factor: float, tallies: Sequence[Tally] = ()) -> Self | None:
         """The hierarchy whose moments `residual` have a mean that is smaller by that factor."""
         return None
 
@@ -239,7 +239,7 @@ class Hierarchy(ABC):
         """Whether this second opinion samples its own difference from the first, path by path."""
         return False
 
-    def overruled(self, opinion: Self) -> Self:
+    def overruled(self, opinion: Self, tallies: Sequence[Tally]) -> Self:
         """The hierarchy to go on with, once the second opinion has disagreed."""
         return opinion
 

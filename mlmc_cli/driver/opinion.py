@@ -5,6 +5,7 @@ and no bias enters. An opinion that is too noisy to show a gap of a few ε confi
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +61,10 @@ def opinion_on(
     tallies = source.draw([Chunk(_PURPOSE, level, 0, n) for level, n in enumerate(counts)])
     while True:
         own = assess(hierarchy, tallies)
+        if not hierarchy.is_a_gap:
+            # A smaller bump varies no less than a wider one, unless it has yet to meet its events.
+            floor = state.seen_variances[: len(tallies)]
+            own = replace(own, variances=np.maximum(own.variances, floor))
         if hierarchy.is_a_gap and (spread := _missed_spread(tallies[0], state, eps)):
             return Opinion(spread, decisive=True, from_jumps=True)
         if gap := _clear_gap(source, own, tallies, state, run, eps):

@@ -43,7 +43,7 @@ def restart_if_better(
     if (levels := wasted_levels(tallies, state, eps)) and (finer := hierarchy.refined(levels)):
         raise StartAgain(finer)
     excess = residual_excess(tallies, state, eps)
-    if excess and (better := hierarchy.with_less_residual(excess)):
+    if excess and (better := hierarchy.with_less_residual(excess, tallies)):
         raise StartAgain(better)
 
 

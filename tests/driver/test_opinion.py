@@ -47,3 +47,10 @@ def test_it_confirms_a_right_run():
 
 def test_it_confirms_nothing_without_the_work():
     assert opinion(12 * EPS, 5e3)[:2] == (0, False)
+
+
+def test_an_opinion_that_has_met_no_event_yet_is_not_believed():
+    first = Normal(0, 3)
+    run = Source(first).draw([Chunk("run", 0, 0, 100_000)])
+    blind = Source(Normal(0, 1e-3))
+    assert opinion_on(blind, run, assess(first, run), EPS, 1e3, 5e3)[:2] == (0, False)

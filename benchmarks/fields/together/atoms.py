@@ -302,3 +302,12 @@ add_walk(
     statistics=["variance"],
     derivative="parameters.lam",
 )
+add_walk(
+    "a rare shock by a rate that also pulls",
+    1,
+    lambda: 30 * T * math.exp(-1e-3 * T),
+    scalar(0, "-lam*y", 0.6, jumps=[at_rate("lam", y="y + 30")]),
+    mean_of("y"),
+    parameters={"lam": 1e-3},
+    derivative="parameters.lam",
+)

@@ -506,7 +506,9 @@ add_walk(
     0.002,
     lambda: [HIT, 0],
     flagged(FLAG),
-    pays("path", value={"both": "hit*(highest(y) >= 1.1)", "one": "abs(hit - (highest(y) >= 1.1))"}),
+    pays(
+        "path", value={"both": "hit*(highest(y) >= 1.1)", "one": "abs(hit - (highest(y) >= 1.1))"}
+    ),
 )
 add_walk(
     "the time after a hit by the horizon",
@@ -519,9 +521,9 @@ add_walk(
 add_walk(
     "a cliquet under crashes",
     0.002,
-    lambda: 2
-    * sum(
-        poisson.pmf(n, 0.4 * T / 2) * call(0.85**n, 0.03, 0.27, T / 2, 1) for n in range(30)
+    lambda: (
+        2
+        * sum(poisson.pmf(n, 0.4 * T / 2) * call(0.85**n, 0.03, 0.27, T / 2, 1) for n in range(30))
     ),
     STOCK | {"jumps": [at_rate(0.4, x="0.85*x")]},
     pays(
@@ -535,13 +537,17 @@ add_walk(
 add_walk(
     "a call whose volatility a shock raises",
     0.05,
-    lambda: math.exp(-0.6 * T) * call(97, 0.03, 0.2, T, 100)
-    + quad(
-        lambda s: 0.6
-        * math.exp(-0.6 * s)
-        * call(97, 0.03, math.sqrt((0.04 * s + 0.25 * (T - s)) / T), T, 100),
-        0,
-        T,
+    lambda: (
+        math.exp(-0.6 * T) * call(97, 0.03, 0.2, T, 100)
+        + quad(
+            lambda s: (
+                0.6
+                * math.exp(-0.6 * s)
+                * call(97, 0.03, math.sqrt((0.04 * s + 0.25 * (T - s)) / T), T, 100)
+            ),
+            0,
+            T,
+        )
     ),
     custom({"s": 97, "v": 0.2}, {"s": "0.03*s"}, {"s": "v*s"}, jumps=[at_rate(0.6, v=0.5)]),
     pays("vanilla", underlying="s", strike=100),
@@ -549,8 +555,10 @@ add_walk(
 add_walk(
     "a put that a default pays",
     0.1,
-    lambda: math.exp(-0.1 * T) * (call(97, 0.03, 0.27, T, 90) - LAW.mean() + 90)
-    - math.expm1(-0.1 * T) * 90,
+    lambda: (
+        math.exp(-0.1 * T) * (call(97, 0.03, 0.27, T, 90) - LAW.mean() + 90)
+        - math.expm1(-0.1 * T) * 90
+    ),
     STOCK | {"jumps": [at_rate(0.1, x=0)]},
     pays("vanilla", strike=90, side="put"),
 )
@@ -665,7 +673,7 @@ add_walk(
     derivative="horizon",
 )
 add_walk(
-    "a rare hit under a default",
+    "a rare hit under a discount",
     2e-8,
     lambda: math.exp(-0.3 * T) * reaches(4.8, 0.2, 0.8, T),
     PLAIN,
