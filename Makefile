@@ -47,7 +47,7 @@ calibration: $(VENV)/.installed ## Measure the error bars against known answers
 	$(BIN)/python -m benchmarks.trials rare jumps --seeds 42
 	$(BIN)/python -m benchmarks.trials hidden --seeds 20
 	$(BIN)/python -m benchmarks.trials specs/evidence specs/rare specs/walls specs/statistics specs/jumps --seeds 10
-	$(BIN)/python -m benchmarks.trials together specs/together --seeds 10
+	$(BIN)/python -m benchmarks.trials together triples specs/together --seeds 10
 	$(BIN)/python -m benchmarks.samplers
 	$(BIN)/python -m benchmarks.hunt --seed 32
 

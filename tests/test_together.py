@@ -19,10 +19,27 @@ from tests.support import DATA, assert_estimates
 # The factor on each one's tolerance, where the usual 2 would take many seconds.
 LOOSER = {"stepped heston": 5, "reset level slope": 4, "two genes": 4, "geometric under when": 3}
 COSTLY = {
+    "a damped ringing in the long run",
+    "a far penalty as a jump",
+    "a far penalty in a table",
+    "a far penalty through a flag",
+    "a far penalty under a jump",
+    "a far penalty with a slope under a jump",
+    "a flag by the time it is armed",
+    "a large count's quantile by its size",
+    "a perpetuity that a late jump starts",
+    "a pool that is refilled when empty",
     "a pulse in the noise",
+    "a switch after slow warming",
+    "a switch in the long run by its rate",
+    "a variance by a rare shock's rate",
+    "an exit after a drift that turns",
     "count quantile",
-    "table items",
+    "quantiles of squared arrivals",
     "rare greeks",
+    "table items",
+    "the side that is reached first",
+    "the time above the start",
 }
 NAMES = [n for n, each in PROBLEMS.items() if each.group.endswith("together") and n not in COSTLY]
 

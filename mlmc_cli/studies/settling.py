@@ -193,8 +193,14 @@ class _Looks:
 
 
 def _started_at(case: Case[Spec], start: Array) -> Case[Spec]:
-    sde = case.method.setup.problem.sde
-    sde = replace(sde, start=dict(zip(sde.start, start.tolist(), strict=True)), random_start=None)
+    """A random component that nothing changes is a part of the model, and stays random."""
+    sde, random = case.method.setup.problem.sde, None
+    if sde.random_start:
+        jumping = {x for jump in sde.jumps for x in jump.updates}
+        drawn = sde.random_start.values.items()
+        kept = {x: value for x, value in drawn if not sde.moves(x) and x not in jumping}
+        random = sde.random_start._replace(values=kept) if kept else None
+    sde = replace(sde, start=dict(zip(sde.start, start.tolist(), strict=True)), random_start=random)
     return case.with_method(setup=case.method.setup.with_sde(sde))
 
 

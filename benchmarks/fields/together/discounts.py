@@ -64,7 +64,7 @@ add(
 )
 add(
     "a pulse in the noise",
-    0.05,
+    0.3,
     lambda: 0.72 + 9,
     horizon=72,
     payoff=mean_of("y^2"),

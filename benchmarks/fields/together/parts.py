@@ -102,9 +102,15 @@ HIT = reaches(0.9, 0.2, 0.8, 1.3)
 
 
 def add_walk(
-    name: str, eps: float, right: Callable[[], Any], sde: Spec, payoff: Spec, **more: Any
+    name: str,
+    eps: float,
+    right: Callable[[], Any],
+    sde: Spec,
+    payoff: Spec,
+    group: str = "together",
+    **more: Any,
 ) -> None:
-    add(name, eps, right, sde=sde, horizon=1.3, payoff=payoff, **more)
+    base.add(group, name, eps, right, sde=sde, horizon=1.3, payoff=payoff, **more)
 
 
 def flagged(condition: Spec, **still: float) -> Spec:

@@ -1,11 +1,14 @@
 """Everyday problems in which three features meet."""
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import linalg, optimize, stats
 
+from benchmarks.fields import base
 from benchmarks.fields.base import custom, gbm, mean_of, pays, scalar
+from benchmarks.fields.together import parts
 from benchmarks.fields.together.parts import (
     CIR,
     DRIFTLESS,
@@ -17,8 +20,6 @@ from benchmarks.fields.together.parts import (
     VARIANCE,
     VASICEK,
     T,
-    add,
-    add_walk,
     at,
     at_rate,
     at_the_hit,
@@ -38,6 +39,7 @@ from benchmarks.fields.together.parts import (
     when,
 )
 
+add, add_walk = partial(base.add, "triples"), partial(parts.add_walk, group="triples")
 SPREAD = math.sqrt(VARIANCE)
 Z95 = normal.ppf(0.95)
 LONG_RUN = pays("stationary", value="y")
