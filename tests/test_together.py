@@ -29,7 +29,6 @@ COSTLY = {
     "a large count's quantile by its size",
     "a perpetuity that a late jump starts",
     "a pool that is refilled when empty",
-    "a pulse in the noise",
     "a switch after slow warming",
     "a switch in the long run by its rate",
     "a variance by a rare shock's rate",

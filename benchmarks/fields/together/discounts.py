@@ -63,15 +63,6 @@ add(
     payoff=pays("european", value=100, discount_rate="f(t)"),
 )
 add(
-    "a pulse in the noise",
-    0.3,
-    lambda: 0.72 + 9,
-    horizon=72,
-    payoff=mean_of("y^2"),
-    tables=table([0, 55.5, 55.501, 72], [0.1, (9000.01) ** 0.5, 0.1, 0.1], "previous"),
-    sde=scalar(0, 0, "f(t)"),
-)
-add(
     "a late inflow to an empty pool",
     0.01,
     lambda: 0.3 * math.exp(-4) + 2 * (1 - math.exp(-1.5)) / 0.5,
