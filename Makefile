@@ -40,16 +40,16 @@ check: $(VENV)/.installed ## Test every experiment's expect section, at quick sc
 	$(MLMC) check experiments/*.yaml experiments/*/*.yaml --quick --out results/check
 
 calibration: $(VENV)/.installed ## Measure the error bars against known answers
-	$(BIN)/python -m benchmarks.calibration
-	$(BIN)/python -m benchmarks.trials equations contracts derivatives shortcuts statistics --seeds 10
-	$(BIN)/python -m benchmarks.trials specs/equations specs/speed specs/contracts specs/derivatives --seeds 10
-	$(BIN)/python -m benchmarks.trials exits --seeds 50
-	$(BIN)/python -m benchmarks.trials rare jumps --seeds 42
-	$(BIN)/python -m benchmarks.trials hidden --seeds 20
-	$(BIN)/python -m benchmarks.trials specs/evidence specs/rare specs/walls specs/statistics specs/jumps --seeds 10
-	$(BIN)/python -m benchmarks.trials together triples specs/together --seeds 10
-	$(BIN)/python -m benchmarks.samplers
-	$(BIN)/python -m benchmarks.hunt --seed 32
+	$(BIN)/python -m validation.calibration
+	$(BIN)/python -m validation.trials equations contracts derivatives shortcuts statistics --seeds 10
+	$(BIN)/python -m validation.trials specs/equations specs/speed specs/contracts specs/derivatives --seeds 10
+	$(BIN)/python -m validation.trials exits --seeds 50
+	$(BIN)/python -m validation.trials rare jumps --seeds 42
+	$(BIN)/python -m validation.trials hidden --seeds 20
+	$(BIN)/python -m validation.trials specs/evidence specs/rare specs/walls specs/statistics specs/jumps --seeds 10
+	$(BIN)/python -m validation.trials together triples specs/together --seeds 10
+	$(BIN)/python -m validation.samplers
+	$(BIN)/python -m validation.hunt --seed 32
 
 combinations: $(VENV)/.installed ## Compare 500 drawn combinations of features with the reference
 	$(BIN)/python -m validation.combinations --seed $(or $(SEED),0) --workers 2

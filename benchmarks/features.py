@@ -10,10 +10,10 @@ import numpy as np
 from scipy.stats import norm
 
 import mlmc_cli
-from benchmarks.fields import PROBLEMS
-from benchmarks.fields.base import custom, gbm, mean_of, pays, scalar
-from benchmarks.problems import Spec
 from benchmarks.timing import Line, best_seconds, levels_job, nanoseconds
+from validation.problems import PROBLEMS
+from validation.problems.base import custom, gbm, mean_of, pays, scalar
+from validation.problems.papers import Spec
 
 _TOO_SLOW = ("weak push from zero",)  # its bias falls so slowly that a tight eps is out of reach
 

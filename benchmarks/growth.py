@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.fields.base import gbm, mean_of, pays, scalar
-from benchmarks.problems import Spec
 from benchmarks.processes import Finished, run_mlmc
 from benchmarks.timing import Line
+from validation.problems.base import gbm, mean_of, pays, scalar
+from validation.problems.papers import Spec
 
 _CALL = {"sde": gbm(100, 0.05, 0.2), "payoff": pays("vanilla", strike=100)}
 

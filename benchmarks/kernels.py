@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from benchmarks.problems import GBM, KNOWN, Spec, gbm_digital, problem
 from benchmarks.timing import Line, generator_job, levels_job, nanoseconds, numpy_loop
+from validation.problems.papers import GBM, KNOWN, Spec, gbm_digital, problem
 
 _WRITTEN_OUT: dict[str, Spec] = {
     "gbm digital": {"state": {"y": 1}, "drift": {"y": "0.05*y"}, "diffusion": {"y": "0.2*y"}},

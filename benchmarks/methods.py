@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 import mlmc_cli
-from benchmarks.fields import PROBLEMS
-from benchmarks.fields.contracts import LOCAL
-from benchmarks.problems import ASSET, CEV_CALL, KNOWN, Spec, option
 from benchmarks.timing import Job, Line, levels_job, nanoseconds
-from mlmc_cli.choice.case import AnyCase, Case
-from mlmc_cli.driver.hierarchy import Chunk
+from mlmc_cli.driver.chunks import Chunk
 from mlmc_cli.engine.backends import load_backend
+from mlmc_cli.hierarchies.sde.case import AnyCase, Case
 from mlmc_cli.spec.schema import Spec as CheckedSpec
+from validation.problems import PROBLEMS
+from validation.problems.contracts import LOCAL
+from validation.problems.papers import ASSET, CEV_CALL, KNOWN, Spec, option
 
 
 def _work(spec: Spec, eps: float, sampling: str) -> float:

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 import mlmc_cli
-from benchmarks.problems import ASSET, CEV_CALL, DISCOUNT, KNOWN, Spec, option
 from benchmarks.timing import Line, levels_job, nanoseconds
+from validation.problems.papers import ASSET, CEV_CALL, DISCOUNT, KNOWN, Spec, option
 
 _STEPS = 64
 _RACES = Path(__file__).parent / "specs" / "speed"

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 import mlmc_cli
-from benchmarks.problems import GBM, lognormal_cdf, problem
 from benchmarks.timing import Line
+from validation.problems.papers import GBM, lognormal_cdf, problem
 
 _EXPERIMENTS = Path(__file__).parents[1] / "experiments"
 _DEMO = str(_EXPERIMENTS / "demo.yaml")

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from benchmarks.problems import Spec
-from mlmc_cli.choice.case import Case
-from mlmc_cli.driver.hierarchy import Chunk
+from mlmc_cli.driver.chunks import Chunk
 from mlmc_cli.engine.backends import load_backend
 from mlmc_cli.engine.kernel import Leg, Plan, Stage
+from mlmc_cli.hierarchies.sde.case import Case
 from mlmc_cli.spec.schema import Spec as CheckedSpec
+from validation.problems.papers import Spec
 
 Key = TypeVar("Key")
 Job = Callable[[], float]  # does some work, and returns how many units of it

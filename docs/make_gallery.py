@@ -9,8 +9,8 @@ import yaml
 
 import mlmc_cli
 from mlmc_cli.cli.tools import EXAMPLES
-from mlmc_cli.output.digits import plus_minus
 from mlmc_cli.output.figures import rendered
+from mlmc_cli.output.tables import plus_minus
 
 DOCS = Path(__file__).parent
 _OPENING = """# Gallery

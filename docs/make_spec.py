@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from mlmc_cli.hierarchies.custom.function import SamplerSection
 from mlmc_cli.problems.jumps import JumpSection
 from mlmc_cli.problems.tables.section import TableSection
-from mlmc_cli.samplers.section import SamplerSection
 from mlmc_cli.spec.json_schema import json_schema
 from mlmc_cli.spec.schema import ENTRIES, SECTIONS, Panel
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mlmc_cli.driver.fitting import fit_power
-from mlmc_cli.output.summary import plus_minus, span
+from mlmc_cli.driver.decay import fit_power
+from mlmc_cli.output.summary import span
+from mlmc_cli.output.tables import plus_minus
 
 RESULTS = Path(sys.argv[1])
 METHODS = Path(os.path.relpath(Path(__file__).parents[1] / "docs/methods.md", RESULTS)).as_posix()

@@ -12,17 +12,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from mlmc_cli.errors import MlmcError, SpecError
+from mlmc_cli.hierarchies.custom.function import LevelFunction, SamplerSection
+from mlmc_cli.hierarchies.statement import Levels
 from mlmc_cli.output.files import locked
 from mlmc_cli.output.results import Outcome
 from mlmc_cli.problems.plugins import LOADED_FILES, load_plugins
 from mlmc_cli.problems.tables.frames import with_plain_tables
 from mlmc_cli.runner import Runner, machine, with_expectations
-from mlmc_cli.samplers.functions import LevelFunction
-from mlmc_cli.samplers.section import SamplerSection
 from mlmc_cli.spec.cases import SpecCase, build_cases
 from mlmc_cli.spec.nodes import Node, cleaned, from_python, nested, path_of
 from mlmc_cli.spec.reader import read_file
-from mlmc_cli.statement.schema import Levels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,21 +11,18 @@ from mlmc_cli.engine.symbolic import (
     NormalCdf,
     parameter,
 )
-from mlmc_cli.estimators.base import Estimator
-from mlmc_cli.observers.terminal import terminal_simulation
-from mlmc_cli.paths.scheme import Accuracy, Scheme
-from mlmc_cli.paths.setup import Setup
-from mlmc_cli.paths.simulation import Simulation
-from mlmc_cli.paths.tree import Fork
+from mlmc_cli.methods.estimator import Estimator
+from mlmc_cli.methods.scheme import Accuracy, Scheme
+from mlmc_cli.methods.setup import Setup
+from mlmc_cli.methods.simulation import Simulation
+from mlmc_cli.methods.walks.grid import Fork, terminal_simulation
 from mlmc_cli.problems.fields import Formula, Number, Positive, Whole
 from mlmc_cli.problems.models import Model
 from mlmc_cli.problems.noise import Noise
 from mlmc_cli.problems.payoffs import Context, Payoff
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import Sde, state_symbols
-from mlmc_cli.problems.shapes.needs import Segment, Statistic
-from mlmc_cli.problems.shapes.terminal import Terminal
-from mlmc_cli.problems.shapes.watched import PathDependent
+from mlmc_cli.problems.shapes import PathDependent, Segment, Statistic, Terminal
 
 __all__ = [
     "TIME",

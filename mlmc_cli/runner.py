@@ -10,25 +10,23 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from mlmc_cli.catalogue import COMBINED, STUDIES
 from mlmc_cli.driver.source import Progress
 from mlmc_cli.engine.backends import load_backend
 from mlmc_cli.engine.kernel import Backend, Notify
 from mlmc_cli.engine.numpy_backend import NumpyBackend
 from mlmc_cli.errors import JumpError, MlmcError, NumericalError, SpecError
-from mlmc_cli.output.results import COMBINED, TABLES, Outcome
+from mlmc_cli.execution.source import Site, StoredSource
+from mlmc_cli.execution.store import StoreFolder
+from mlmc_cli.execution.workers import Local, Workers
+from mlmc_cli.hierarchies.stated import AnyStated
+from mlmc_cli.output.results import Outcome
 from mlmc_cli.rows import Tables
-from mlmc_cli.sampling.hierarchy import Stated
-from mlmc_cli.sampling.source import Site, StoredSource
-from mlmc_cli.sampling.store import StoreFolder
-from mlmc_cli.sampling.workers import Local, Workers
 from mlmc_cli.spec.cases import SpecCase
-from mlmc_cli.spec.schema import Spec
-from mlmc_cli.studies.catalogue import STUDIES
-from mlmc_cli.studies.complexity import share_baselines
-from mlmc_cli.studies.findings import Findings, SpecSource, cell
+from mlmc_cli.studies.base import Results, SpecSource, cell, study_named
+from mlmc_cli.studies.check import Expect
 from mlmc_cli.version import __version__
 
-_OF_LEVELS = "convergence", "kurtosis", "complexity", "tau_sweep"
 STORE_FOLDER = ".samples"
 
 
@@ -49,7 +47,7 @@ def machine(
     loaded = load_backend(backend, notify)
     pool: Workers
     if scheduler:
-        from mlmc_cli.sampling.cluster import Cluster
+        from mlmc_cli.execution.cluster import Cluster
 
         pool = Cluster(scheduler, loaded.name, notify)
     else:
@@ -69,7 +67,7 @@ def asked_for(cases: Sequence[SpecCase]) -> dict[str, list[SpecCase]]:
 
 
 def with_expectations(cases: Sequence[SpecCase]) -> list[SpecCase]:
-    expecting = [c for c in cases if c.spec.expect.model_fields_set - {"tolerance"}]
+    expecting = [c for c in cases if Expect.of(c).model_fields_set - {"tolerance"}]
     if not expecting:
         raise SpecError("The spec expects nothing. Add a section such as expect: {value: 0.44}.")
     return expecting
@@ -99,7 +97,7 @@ class Runner:
         stores = StoreFolder(folder / STORE_FOLDER if folder else None, fresh, notify)
         self._site = Site(machine.backend, machine.workers, self._progress, stores)
         self._sources: dict[SpecCase, SpecSource] = {}
-        self._findings: dict[tuple[SpecCase, Callable[[SpecSource], Findings]], Findings] = {}
+        self._results: dict[tuple[SpecCase, Callable[[SpecSource], Results]], Results] = {}
 
     def _source(self, case: SpecCase) -> SpecSource:
         if case not in self._sources:
@@ -113,32 +111,34 @@ class Runner:
         for case in cases:
             # A sample that fails while its cost is measured is left to the run, which may recover.
             with _labelled(case), suppress(JumpError, NumericalError):
-                STUDIES[name].plan(self._source(case))
+                study_named(name).plan(self._source(case))
 
     def study(self, name: str, cases: Sequence[SpecCase]) -> Outcome:
-        started, run = time.perf_counter(), STUDIES[name].run
+        started = time.perf_counter()
+        study = study_named(name)
         before = self._totals()
         self.plan(name, cases)
-        tables: Tables = {table: [] for table in TABLES[name]}
+        tables: Tables = {table: [] for table in STUDIES[name].tables}
         warnings, converged, used = [], True, []
         for case in cases:
-            if (case, run) not in self._findings:
+            if (case, study.run) not in self._results:
                 self._progress.begin(_prefix(case) + name.replace("_", " "))
                 with _labelled(case):
-                    self._findings[case, run] = run(self._source(case))
-            found = self._findings[case, run]
+                    self._results[case, study.run] = study.run(self._source(case))
+            found = self._results[case, study.run]
             for table, rows in tables.items():
                 for row in found.tables.get(table, ()):
                     rows.append({"label": case.spec.label} | {k: cell(v) for k, v in row.items()})
             used.append(found.case or case)
-            if name in _OF_LEVELS and case.spec.statistics != ["mean"]:
+            if study.of_the_mean and case.spec.statistics != ["mean"]:
                 warnings.append(
                     f"{_prefix(case)}This study is of the mean, and not of the statistics."
                 )
             warnings += [_prefix(case) + text for text in (*used[-1].warnings, *found.warnings)]
             converged &= found.converged
         tables = {table: rows for table, rows in tables.items() if rows}
-        share_baselines(tables.get("complexity", []), cases)
+        if study.across_labels:
+            study.across_labels(tables, cases)
         seconds, reused, drawn = (a - b for a, b in zip(self._totals(), before, strict=True))
         record = self._record(name, used) | {
             "seconds": time.perf_counter() - started,
@@ -168,7 +168,7 @@ class Runner:
         }
         yield Outcome(COMBINED, tables, record)
 
-    def _record(self, name: str, cases: Sequence[Stated[Spec]]) -> dict[str, Any]:
+    def _record(self, name: str, cases: Sequence[AnyStated]) -> dict[str, Any]:
         libraries = [each for each in ("numpy", "sympy", "numba") if sys.modules.get(each)]
         versions = {each: sys.modules[each].__version__ for each in libraries}
         return {

@@ -4,8 +4,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import mlmc_cli
-from benchmarks.problems import KNOWN
 from tests.support import BRANCHING, csv_bytes
+from validation.problems.papers import KNOWN
 
 
 def test_the_public_names():

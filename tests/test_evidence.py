@@ -9,11 +9,11 @@ from scipy.special import erfcx
 from scipy.stats import norm
 
 import mlmc_cli
-from benchmarks.fields import PROBLEMS
-from benchmarks.fields.base import custom, gbm, mean_of, pays, scalar
-from benchmarks.hunt import tried
-from benchmarks.problems import heston_call
 from tests.support import assert_agree, assert_estimates, estimate, levels
+from validation.hunt import tried
+from validation.problems import PROBLEMS
+from validation.problems.base import custom, gbm, mean_of, pays, scalar
+from validation.problems.papers import heston_call
 
 WALK = {"model": "brownian", "x0": 0.3}
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mlmc_cli
-from benchmarks.fields import PROBLEMS
+from validation.problems import PROBLEMS
 
 SELECTION = {
     "birth and death": 4,

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import mlmc_cli
-from benchmarks.fields import PROBLEMS
-from benchmarks.fields.base import mean_of, scalar
-from benchmarks.fields.jumps import CALL, MERTON, TYPED, counts, jump
 from mlmc_cli.errors import MlmcError
 from tests.support import assert_estimates, levels
+from validation.problems import PROBLEMS
+from validation.problems.base import mean_of, scalar
+from validation.problems.jumps import CALL, MERTON, TYPED, counts, jump
 
 
 def test_milstein_keeps_its_rate_with_jumps_at_a_constant_rate():

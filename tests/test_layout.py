@@ -1,7 +1,7 @@
 import re
 import tomllib
 
-from mlmc_cli.sampling.identity import NUMERICAL
+from mlmc_cli.execution.store import NUMERICAL
 from tests.support import ROOT
 
 SOURCE = sorted((ROOT / "mlmc_cli").rglob("*.py"))

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import mlmc_cli
-from benchmarks.problems import ASSET, call
 from mlmc_cli.spec.schema import ENTRIES
 from tests.support import DATA
+from validation.problems.papers import ASSET, call
 
 
 @pytest.fixture(autouse=True)

@@ -7,9 +7,9 @@ import pytest
 from scipy.stats import norm
 
 import mlmc_cli
-from benchmarks.fields import PROBLEMS
-from benchmarks.fields.base import gbm, mean_of, pays, scalar
 from tests.support import assert_estimates
+from validation.problems import PROBLEMS
+from validation.problems.base import gbm, mean_of, pays, scalar
 
 WALK = {"sde": {"model": "brownian", "x0": 0.3}, "horizon": 0.7}
 

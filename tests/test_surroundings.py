@@ -12,10 +12,10 @@ import pandas as pd
 import pytest
 
 import mlmc_cli
-from benchmarks.fields.base import custom, gbm, pays
-from mlmc_cli.analysis.survey import Survey
 from mlmc_cli.errors import SpecError
-from mlmc_cli.sampling import store
+from mlmc_cli.execution import store
+from mlmc_cli.hierarchies.sde.analysis.survey import Survey
+from validation.problems.base import custom, gbm, pays
 
 CALL = {"sde": gbm(100, 0.05, 0.2), "payoff": pays("vanilla", strike=100)}
 

@@ -10,11 +10,11 @@ import pytest
 
 import mlmc_cli
 import mlmc_cli.plugin
-from benchmarks.fields import PROBLEMS
-from benchmarks.fields.base import custom, gbm, mean_of, pays, scalar
-from benchmarks.fields.together.parts import at, at_rate, counts, table, when
 from mlmc_cli.errors import MlmcError
 from tests.support import DATA, assert_estimates
+from validation.problems import PROBLEMS
+from validation.problems.base import custom, gbm, mean_of, pays, scalar
+from validation.problems.together.parts import at, at_rate, counts, table, when
 
 # The factor on each one's tolerance, where the usual 2 would take many seconds.
 LOOSER = {"stepped heston": 5, "reset level slope": 4, "two genes": 4, "geometric under when": 3}

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from mlmc_cli.cli import simulate, tools
-from mlmc_cli.cli.help import PlainCommand
+from mlmc_cli.cli.options import PlainCommand
 from mlmc_cli.errors import MlmcError
 from mlmc_cli.version import __version__
 

@@ -12,8 +12,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from mlmc_cli.catalogue import COMBINED
 from mlmc_cli.driver.source import Progress
-from mlmc_cli.output.results import COMBINED, Outcome
+from mlmc_cli.output.results import Outcome
 from mlmc_cli.output.summary import Summary, method_of, summaries
 
 _LOG_SECONDS = 15  # between lines of progress, where there is no terminal for a bar

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from mlmc_cli.choice.case import Case
 from mlmc_cli.cli.console import as_table, plain_console
 from mlmc_cli.errors import SpecError
-from mlmc_cli.estimators import Estimator
+from mlmc_cli.hierarchies.sde.case import Case
+from mlmc_cli.methods.estimator import Estimator
 from mlmc_cli.output.summary import Summary
 from mlmc_cli.problems.registry import Entry
 from mlmc_cli.spec.schema import ENTRIES, Spec

@@ -1,16 +1,16 @@
-"""The options that commands share."""
+"""The options and the plain help that commands share."""
 
-import functools
 import glob
-import inspect
 import os
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 if TYPE_CHECKING:
     from mlmc_cli.spec.cases import SpecCase
@@ -81,21 +81,6 @@ class Options:
     quiet: Annotated[bool, Option("--quiet", help="Show no progress.")] = False
 
 
-def with_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of `Options` in place of the command's `options` argument."""
-    shared = inspect.signature(Options).parameters
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
-
-    @functools.wraps(command)
-    def expanded(**given: Any) -> None:
-        command(options=Options(**{name: given.pop(name) for name in shared}), **given)
-
-    parameters = [*own, *shared.values()]
-    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    expanded.__annotations__ = {each.name: each.annotation for each in parameters}
-    return expanded
-
-
 def _expanded(pattern: Path) -> list[Path]:
     """A Windows shell leaves *.yaml as it is."""
     matches = [] if os.path.lexists(pattern) else sorted(glob.glob(str(pattern)))  # noqa: PTH207
@@ -127,3 +112,20 @@ def read_specs(
     if errors:
         raise SpecError("\n".join(errors))
     return found
+
+
+def _plain(text: str) -> str:
+    """Without the Python types and the braces that some releases of Typer put around arguments."""
+    return re.sub(
+        r"\{([A-Z]+)\}|\[(\[[A-Z]+\])\]", r"\1\2", re.sub(r" <(list\[\w+\]|[Pp]ath)>", "", text)
+    )
+
+
+class PlainCommand(TyperCommand):
+    """A command whose help is plain text."""
+
+    def get_help(self, ctx: Any) -> str:
+        return _plain(super().get_help(ctx))
+
+    def get_usage(self, ctx: Any) -> str:
+        return _plain(super().get_usage(ctx))

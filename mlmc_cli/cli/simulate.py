@@ -1,42 +1,29 @@
 """The commands that simulate."""
 
+import inspect
 import json
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mlmc_cli.cli.options import Given, Options, SpecFile, SpecFiles, read_specs, with_options
+from mlmc_cli.catalogue import COMBINED, STUDIES
+from mlmc_cli.cli.options import Given, Options, SpecFile, SpecFiles, read_specs
 from mlmc_cli.errors import MlmcError
 
 if TYPE_CHECKING:
     from mlmc_cli.output.results import Outcome
 
-_ONE_SPEC = {
-    "convergence": "Mean, variance and work level by level, with fitted rates.",
-    "kurtosis": "Kurtosis level by level, with its growth rate.",
-    "complexity": "Work against eps, and the saving over one level.",
-    "tau_sweep": "How much of a correction is decided by time T - tau.",
-    "paths": "Draw one sample: its tree and its paths.",
-}
-_MANY_SPECS = {
-    "run": "Every study in a spec, and its combined figure.",
-    "check": "Test a spec's expect section; status 1 on a failure.",
-}
 
-
-_TO_A_TOLERANCE = {
-    "estimate": "One value to a root-mean-square error, with its error bar.",
-    "sweep": "A value for every point of the spec's sweep section, as curves.",
+_FLAGS = {
+    "eps": typer.Option(metavar="E", help="The root-mean-square error."),
+    "rtol": typer.Option(metavar="R", help="The error as a share of the value."),
+    "budget": typer.Option(metavar="WORK", help="Spend this many random numbers instead."),
 }
-_Eps = Annotated[str | None, typer.Option(metavar="E", help="The root-mean-square error.")]
-_Rtol = Annotated[str | None, typer.Option(metavar="R", help="The error as a share of the value.")]
-_Budget = Annotated[
-    str | None, typer.Option(metavar="WORK", help="Spend this many random numbers instead.")
-]
 
 
 class _Unsaved(MlmcError):
@@ -46,45 +33,37 @@ class _Unsaved(MlmcError):
 
 
 def add_commands(app: typer.Typer) -> None:
-    def to_a_tolerance(study: str) -> Callable[..., None]:
-        def command(
-            options: Options,
-            spec: SpecFile,
-            eps: _Eps = None,
-            rtol: _Rtol = None,
-            budget: _Budget = None,
-        ) -> None:
-            given = {"estimate.eps": eps, "estimate.rtol": rtol, "estimate.budget": budget}
-            _simulate(study, [spec], options, given)
+    for study, listing in sorted(STUDIES.items(), key=lambda each: not each[1].flags):
+        app.command(study.replace("_", "-"), help=listing.summary)(_command(study, listing.flags))
+    app.command(COMBINED, help="Every study in a spec, and its combined figure.")(
+        _command(COMBINED, ())
+    )
 
-        return command
 
-    def greeks(study: str) -> Callable[..., None]:
-        def command(options: Options, spec: SpecFile, rtol: _Rtol = None) -> None:
-            _simulate(study, [spec], options, {"greeks.rtol": rtol})
+def _command(study: str, flags: Sequence[str]) -> Callable[..., None]:
+    """Typer reads the arguments and the options from the function's signature."""
+    keys = {key.rpartition(".")[2]: key for key in flags}
+    shared = inspect.signature(Options).parameters
 
-        return command
+    def command(**given: Any) -> None:
+        options = Options(**{name: given[name] for name in shared})
+        specs = given["specs"] if "specs" in given else [given["spec"]]
+        _simulate(study, specs, options, {key: given[name] for name, key in keys.items()})
 
-    def one(study: str) -> Callable[..., None]:
-        def command(options: Options, spec: SpecFile) -> None:
-            _simulate(study, [spec], options)
-
-        return command
-
-    def many(study: str) -> Callable[..., None]:
-        def command(options: Options, specs: SpecFiles) -> None:
-            _simulate(study, specs, options)
-
-        return command
-
-    for make, studies in (
-        (to_a_tolerance, _TO_A_TOLERANCE),
-        (greeks, {"greeks": "The value and its derivatives, each with its error bar."}),
-        (one, _ONE_SPEC),
-        (many, _MANY_SPECS),
-    ):
-        for study, summary in studies.items():
-            app.command(study.replace("_", "-"), help=summary)(with_options(make(study)))
+    parameter = partial(inspect.Parameter, kind=inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    takes_many = study in (COMBINED, "check")
+    parameters = [
+        parameter("specs", annotation=SpecFiles)
+        if takes_many
+        else parameter("spec", annotation=SpecFile)
+    ]
+    for name in keys:
+        flag = _FLAGS.get(name) or typer.Option(help=f"Override {keys[name]}.")
+        parameters.append(parameter(name, default=None, annotation=Annotated[str | None, flag]))
+    parameters += shared.values()
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in parameters}
+    return command
 
 
 def _folders(specs: Sequence[Path], out: Path | None) -> dict[Path, Path]:
@@ -129,7 +108,6 @@ def _outcomes(
     """Runs, shows and saves. Yields each spec's last outcome, which sums up the others."""
     from mlmc_cli.cli.console import Screen
     from mlmc_cli.output.files import locked
-    from mlmc_cli.output.results import COMBINED
     from mlmc_cli.runner import Runner, machine, with_expectations
 
     found = read_specs(specs, options, given)

@@ -3,7 +3,7 @@
 import json
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -18,6 +18,9 @@ from mlmc_cli.cli.options import (
     read_specs,
 )
 from mlmc_cli.errors import MlmcError, excerpt, suggestion
+
+if TYPE_CHECKING:
+    from mlmc_cli.hierarchies.stated import Reasons
 
 EXAMPLES = {
     path.stem: path for path in sorted((Path(__file__).parents[1] / "examples").glob("*.yaml"))
@@ -54,9 +57,15 @@ def report(folder: Folder) -> None:
 
 
 def validate(
-    specs: SpecFiles, overrides: Overrides = None, quick: Quick = False, plugins: Plugins = None
+    specs: SpecFiles,
+    overrides: Overrides = None,
+    quick: Quick = False,
+    plugins: Plugins = None,
+    why: Annotated[
+        bool, typer.Option("--why", help="Say why each other method was passed over.")
+    ] = False,
 ) -> None:
-    """Check specs, and say which method each would use."""
+    """Check specs, and say which method each would use and why."""
     from mlmc_cli.output.summary import method_of
     from mlmc_cli.runner import check_limits
 
@@ -69,13 +78,22 @@ def validate(
         typer.echo(f"{spec} is valid.")
         for case in cases:
             typer.echo(f"  {case.spec.label}: {method_of(case.description)}")
+            _explain(case.reasons, why)
             if case.fastest is not case:
                 typer.echo(
                     f"    for estimate, sweep and greeks: {method_of(case.fastest.description)}"
                 )
+                _explain(case.fastest.reasons, why)
             typer.echo(f"    {case.in_words}")
             for warning in case.warnings:
                 typer.echo(f"Warning: {warning}", err=True)
+
+
+def _explain(reasons: "Reasons", in_full: bool) -> None:
+    for line in reasons.chosen:
+        typer.echo(f"      {line}")
+    for line in reasons.passed_over if in_full else ():
+        typer.echo(f"      not the {line}")
 
 
 def init(

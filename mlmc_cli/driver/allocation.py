@@ -1,5 +1,6 @@
 """How many levels, and how many samples on each, reach a tolerance with the least work."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ def allocate(
     Levels beyond the finest get the variance and the mean that the observed decay predicts. One is
     added for as long as the bias is over its share, or the smaller bias saves more than it costs.
     """
-    aim, cap = settings.AIM * tolerance**2, source.hierarchy.limits.max_level
+    aim, cap = settings.AIM * tolerance**2, source.hierarchy.ladder.limits.max_level
     variances = state.variances if variances is None else variances
     efforts, have, bias = state.efforts, state.counts, state.bias
     best: Allocation | None = None
@@ -43,7 +44,7 @@ def allocate(
             variances = np.vstack([variances, variances[-1] * state.variance_decay.ratios[finest]])
             efforts, have = (
                 np.append(efforts, source.effort(finest)),
-                np.append(have, source.hierarchy.pilot.new_level),
+                np.append(have, source.hierarchy.ladder.pilot.new_level),
             )
             bias = bias * (1 - state.mean_decay.ratios[finest] / state.mean_decay.tail(finest - 1))
         if bias.max() ** 2 > settings.BIAS_SHARE * aim and finest < cap:
@@ -78,3 +79,71 @@ def optimal_counts(shares: Array, efforts: Array, have: Array) -> Array:
             break
         free &= ~ample
     return counts
+
+
+_LAST_STAGE = 1.3  # a short last stage, so that the final counts rest on nearly all the samples
+_GOOD_ENOUGH = 1.05  # times the aim, against a string of tiny top-ups
+_STAGE_SLACK = 1.5  # the same, before the last stage
+_MOST_GROWTH = 25.0  # in one round, against a variance that one outlier has inflated
+_FIRST_SHARE = 0.25  # of a new level's samples: its mean may change the plan
+
+
+def next_tolerance(state: Assessment, last: float, eps: float) -> float:
+    """The tolerance of the stage after one that had the tolerance `last`."""
+    reached = math.sqrt(state.sampling_variance.max() + min(state.bias.max(), eps) ** 2)
+    last = min(last, reached)
+    return eps if last <= eps * _LAST_STAGE else max(last / settings.STAGE, eps * _LAST_STAGE)
+
+
+def wanted_counts(
+    source: AnySource, state: Assessment, tolerance: float, final: bool
+) -> Array | None:
+    """The samples that each level should have next, or None once the stage is done."""
+    aim = settings.AIM * tolerance**2
+    enough = aim * (_GOOD_ENOUGH if final else _STAGE_SLACK)
+    if (
+        state.squared_error.max() <= enough
+        and state.bias.max() ** 2 <= enough * settings.BIAS_SHARE
+    ):
+        return None
+    counts = allocate(source, state, tolerance).counts
+    if len(counts) == len(state.counts):
+        if (state.sampling_variance <= variance_budget(state.bias, aim) * _GOOD_ENOUGH).all():
+            return None
+    elif state.sampling_variance.max() > _STAGE_SLACK * aim:
+        # These samples are needed whatever the bias, and may show that no further level is.
+        counts = optimal_counts(state.variances / aim, state.efforts, state.counts)
+    else:
+        first = math.ceil(counts[state.finest + 1] * _FIRST_SHARE)
+        if source.hierarchy.ladder.sobol:
+            first = 2 ** math.ceil(math.log2(min(first, state.counts[-1])))
+        return np.append(state.counts, max(first, source.hierarchy.ladder.pilot.new_level))
+    if source.hierarchy.ladder.sobol:
+        return by_doubling(state, counts)
+    return np.minimum(counts, state.counts * _MOST_GROWTH)
+
+
+_POWER_OF_TWO_FROM = 4.0  # with this gain, a part of a doubling is worse than none
+_DOUBLING, _SMALL_STEP = 2.6, 2**0.25  # what twice the points divide the variance by, at least
+_MOST_MORE_POINTS = 16  # times, in one round: the gain is only a guess
+
+
+def by_doubling(state: Assessment, counts: Array) -> Array:
+    """Reaches the variance that `counts` aim at, with points for the level where they buy most."""
+    target = (state.variances / counts[:, None]).sum(axis=0).max()
+    variances, planned = state.variances / state.counts[:, None], state.counts.copy()
+    gains = state.seen_variances.max(axis=1) > _POWER_OF_TWO_FROM * state.variances.max(axis=1)
+    growth, fall = np.where(gains, 2, _SMALL_STEP), np.where(gains, _DOUBLING, _SMALL_STEP)
+    while (totals := variances.sum(axis=0)).max() > target:
+        bought = (
+            variances[:, totals.argmax()]
+            * (1 - 1 / fall)
+            / (planned * (growth - 1) * state.efforts)
+        )
+        level = int(bought.argmax())
+        if planned[level] >= _MOST_MORE_POINTS * state.counts[level]:
+            break
+        planned[level] *= growth[level]
+        variances[level] /= fall[level]
+    whole_powers = 2 ** np.round(np.log2(planned))
+    return np.where(gains & (planned > state.counts), whole_powers, np.ceil(planned))

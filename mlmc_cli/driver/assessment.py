@@ -1,6 +1,12 @@
 """What the samples so far say of each level's variance and of the bias, without wishful zeros.
 
 Arrays have a row per level and a column per output.
+
+The allowance for what the samples may have missed.
+
+A variance V with kurtosis κ acts as if one sample in κ were an event of squared size κV. A few more
+such events are imagined, in as many samples as the level before would predict for them. That
+changes little once events are many, and stands in for them while they are few.
 """
 
 import math
@@ -9,12 +15,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mlmc_cli.driver import settings
 from mlmc_cli.driver.bias import remaining_bias
 from mlmc_cli.driver.decay import Decay, cautious_rate, observed_decay
 from mlmc_cli.driver.hierarchy import Hierarchy
-from mlmc_cli.driver.moments import Array, Tally
-from mlmc_cli.driver.rare_events import allowed_variances, effective_events
-from mlmc_cli.driver.scramblings import with_sobol_gain
+from mlmc_cli.driver.moments import Array, Moments, Tally
 
 _LEAST_RATE = 0.5  # that is assumed where none is given, as in Giles (2015)
 
@@ -51,7 +56,8 @@ class Assessment:
 
 def assess(hierarchy: Hierarchy, tallies: Sequence[Tally]) -> Assessment:
     """The variances come first, because they say how far each level's mean can be trusted."""
-    theory, refinement, base = hierarchy.rates, hierarchy.refinement, hierarchy.base
+    theory = hierarchy.rates
+    refinement, base = hierarchy.ladder.refinement, hierarchy.ladder.base
     moments = [tally.moments["correction"] for tally in tallies]
     counts = np.array([tally.count for tally in tallies], dtype=np.float64)
     means, seen = np.array([m.mean for m in moments]), np.array([m.variance for m in moments])
@@ -62,19 +68,19 @@ def assess(hierarchy: Hierarchy, tallies: Sequence[Tally]) -> Assessment:
         theory = replace(theory, beta=cautious_rate(refinement, seen, variance_errors, _LEAST_RATE))
     variance_decay = observed_decay(refinement, theory.beta, seen, variance_errors, base)
     variances = allowed_variances(hierarchy, tallies, events, variance_decay)
-    if hierarchy.sobol:
+    if hierarchy.ladder.sobol:
         variances = with_sobol_gain(tallies, seen, variances)
-    if hierarchy.noisy_residual:
+    if hierarchy.ladder.noisy_residual:
         variances[0] += 2 * tallies[0].moments["residual"].variance
     errors = np.sqrt(variances / counts[:, None])
     if math.isnan(theory.alpha):  # a mean is at most the root of a second moment, so α ≥ β/2
         least = max(_LEAST_RATE, min(theory.beta / 2, 1.0))
         theory = replace(theory, alpha=cautious_rate(refinement, means, errors, least))
     mean_decay = observed_decay(refinement, theory.alpha, means, errors, base)
-    if (last := hierarchy.last_level) is not None:
+    if (last := hierarchy.ladder.last_level) is not None:
         mean_decay.ratios[last + 1 :] = 0
     bias = np.zeros(means.shape[1])
-    if len(tallies) - 1 != last and (not hierarchy.exact or len(tallies) <= base):
+    if len(tallies) - 1 != last and (not hierarchy.ladder.exact or len(tallies) <= base):
         regular = replace(mean_decay, ratios=mean_decay.ratios[base:])
         bias = remaining_bias(means[base:], errors[base:], seen[base:], regular, theory)
     return Assessment(
@@ -87,3 +93,81 @@ def assess(hierarchy: Hierarchy, tallies: Sequence[Tally]) -> Assessment:
         mean_decay=mean_decay,
         variance_decay=variance_decay,
     )
+
+
+_ENOUGH_EVENTS = 8.0  # fewer may all have been small, so they do not show an event's size
+
+
+def effective_events(moments: Sequence[Moments]) -> Array:
+    """How many events each level's variance rests on."""
+    # A few samples understate their kurtosis, and it seldom falls from one level to the next.
+    kurtoses = np.nan_to_num([each.kurtosis for each in moments], nan=1.0)
+    kurtoses[1:] = np.maximum.accumulate(kurtoses[1:])
+    counts = np.array([[each.count] for each in moments], dtype=np.float64)
+    # Without a kurtosis, the samples differ by nothing, or by so little that it underflows.
+    return np.where(np.isnan([each.kurtosis for each in moments]), 0, counts / kurtoses)
+
+
+def allowed_variances(
+    hierarchy: Hierarchy, tallies: Sequence[Tally], events: Array, decay: Decay
+) -> Array:
+    """Each level's variance with its imagined events. It is never below the samples' own."""
+    jump = np.square(hierarchy.unseen_size(few_events=events[0].min() < _ENOUGH_EVENTS))
+    if hierarchy.ladder.is_opaque:  # what any level has met, level 0 may have missed
+        jump = np.max([_largest_event(tally) for tally in tallies])
+    base = hierarchy.ladder.base
+    variances: list[Array] = []
+    size = np.zeros_like(events[0])
+    for level, tally in enumerate(tallies):
+        moments = tally.moments["correction"]
+        if not tally.cost.work or (level > base and hierarchy.ladder.exact):
+            variances.append(0 * size)
+            continue
+        size = _event_size(moments, events[level], np.where(size > 0, size, jump))
+        predicted = (
+            variances[-1] * decay.ratios[level]
+            if level > 1 and level not in (base, base + 1)
+            else np.inf
+        )
+        variances.append(_with_imagined_events(moments, size, predicted))
+    return np.array(variances)
+
+
+def _largest_event(tally: Tally) -> float:
+    """The squared size of the larger outcomes among a level's samples."""
+    both = tally.moments["correction"], tally.moments["fine"]
+    return max(float(each.squared_event_size.max()) for each in both)
+
+
+def _event_size(moments: Moments, events: Array, before: Array) -> Array:
+    """The squared size of an event. While events are few, that of the level before counts too."""
+    own = moments.variance * np.nan_to_num(moments.kurtosis)
+    return np.where(events < _ENOUGH_EVENTS, np.maximum(own, before), own)
+
+
+def _with_imagined_events(moments: Moments, size: Array, predicted: Array | float) -> Array:
+    """(N·V + k·s)/(N + k·s/V′), for k events of squared size s and the predicted variance V′."""
+    seen, count, imagined = moments.variance, moments.count, settings.IMAGINED_EVENTS * size
+    with np.errstate(all="ignore"):
+        return np.fmax(seen, (count * seen + imagined) / (count + imagined / predicted))
+
+
+STUDENT_QUANTILE = 2.0395134463964077  # for 95%, from 32 scramblings
+_CLEAR_GAIN = 1.6  # 32 scramblings show a smaller gain by chance, and the samples know better
+
+
+def with_sobol_gain(tallies: Sequence[Tally], seen: Array, allowed: Array) -> Array:
+    """The scramblings' spread stands for the samples' variance. The allowance stays on top."""
+    rows = []
+    for tally, own, with_allowance in zip(tallies, seen, allowed, strict=True):
+        between = tally.variance_between_scramblings
+        between = own if between is None else between  # a level without points
+        unclear = (own < _CLEAR_GAIN * between) & (between < _CLEAR_GAIN * own)
+        rows.append(
+            np.where(
+                unclear,
+                with_allowance,
+                settings.SCRAMBLING_MARGIN * between + np.maximum(with_allowance - own, 0),
+            )
+        )
+    return np.array(rows)

@@ -84,3 +84,50 @@ def _affordable(source: AnySource, state: Assessment, work: float) -> float:
         middle = math.sqrt(low * high)
         low, high = (middle, high) if allocate(source, state, middle).work > work else (low, middle)
     return high
+
+
+LOST_IN_ZERO = (
+    "the value cannot be told from 0, so no share of it can be reached. Give eps as well as rtol."
+)
+
+
+def why_missed(state: Assessment, goal: Goal) -> str:
+    """A clause on the cause, and a sentence with the remedy."""
+    eps = goal.achieved(state)
+    if goal.lost_in_zero(state):
+        return LOST_IN_ZERO
+    bias = state.bias.max()
+    size = f"about {bias:.2g}" if math.isfinite(bias) else "unknown"
+    return (
+        f"at the cap, level {state.finest}, the bias is {size}, against eps = {eps:g}. "
+        "Raise levels.max, lower levels.h0, or choose a larger eps."
+    )
+
+
+# An early forecast can be many times too high. It is trusted more as the run nears its cost.
+_MOST_SLACK = 30.0
+_CHEAP, _MOST_TO_MAKE_SURE = 0.2, 1e8  # as a share of max_work, and as work
+
+
+def refuse_if_too_costly(source: AnySource, state: Assessment, eps: float) -> None:
+    """Raises a LimitError once the forecast of the work is clearly over max_work."""
+    # Even with no event at all, ruling one out takes about jump/eps samples.
+    unseen = np.where(
+        state.seen_variances > 0, 0, eps * np.sqrt(state.variances * state.counts[:, None])
+    )
+    least = allocate(source, state, eps, np.minimum(state.seen_variances + unseen, state.variances))
+    most = source.hierarchy.ladder.limits.max_work
+    slack = (
+        _MOST_SLACK
+        if state.spent < min(_CHEAP * most, _MOST_TO_MAKE_SURE)
+        else 1.0 + (most < 1e3 * state.spent)
+    )
+    if source.hierarchy.ladder.sobol and state.spent < min(_CHEAP * most, 10 * _MOST_TO_MAKE_SURE):
+        slack = max(math.sqrt(least.work / state.spent), slack)  # the error may fall like 1/N
+    if least.work > slack * most:
+        require(source, least.work, eps, len(least.counts) - 1)
+
+
+def require(source: AnySource, work: float, eps: float, finest: int) -> None:
+    remedy = "Choose a larger eps; if the variance comes from unstable steps, a smaller levels.h0."
+    source.require(work, f"Reaching eps = {eps:g}", remedy, finest)

@@ -4,15 +4,13 @@ The mean of the finest is the telescoping sum E[P_L] = E[P_0] + Σ E[P_l − P_(
 is called a correction, and is sampled with the same randomness on both of its sides.
 """
 
-import hashlib
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from enum import Enum
+from typing import Any, NamedTuple
 
-import numpy as np
-
+from mlmc_cli.driver.chunks import Chunk
 from mlmc_cli.driver.moments import Array, Tally
 
 
@@ -51,57 +49,53 @@ class Limits(NamedTuple):
 class Pilot(NamedTuple):
     """How a run begins: `first` samples on level 0, and half as many on each further level."""
 
+    finest: int = 2  # above `base`: two corrections are the fewest that show a rate
     first: int = 1024
     least: int = 32  # on any level of the pilot
     new_level: int = 8  # on a level that is added later: fewer give no variance to speak of
     probe: int = 128  # samples that measure a random cost; with 0, it is learnt as the run goes
-    until_varied: int = 0  # level 0 gets up to this many, until they have shown their spread
+    until_varied: int = 0  # level 0 is doubled up to this many, until its variance rests on events
 
 
-class Requirement(NamedTuple):
-    """What a run must have seen before it may be called converged.
+class Ladder(NamedTuple):
+    """What is known of the levels before any sample."""
 
-    It must reach `level`, and have at least `samples[l]` samples on each level l that is listed.
-    `reason` is a clause in lower case, which the user sees if the limits forbid the requirement.
-    A `precaution` rules out what nothing has shown, and gets a far smaller share of `max_work`.
+    refinement: int = 2  # the factor by which h falls from one level to the next
+    base: int = 0  # the rates hold from this level on, and those before it solve a simpler problem
+    exact: bool = False  # whether level `base` has no bias, so that later corrections have mean 0
+    last_level: int | None = None  # one that has no bias, and after which there is no other
+    sobol: bool = False  # whether the samples come from scrambled Sobol points
+    is_opaque: bool = False  # whether only the samples can show how large an outcome may be
+    noisy_residual: bool = False  # whether the moments `residual` vary as much as a fine sample
+    pilot: Pilot = Pilot()
+    limits: Limits = Limits()
+
+
+class Force(Enum):
+    """How much a finding counts."""
+
+    ADVICE = "is followed if the limits allow, and never fails a run"
+    PRECAUTION = "rules out what nothing has shown, and so gets a far smaller share of max_work"
+    FIRM = "keeps a run from converging until it is met"
+    FATAL = "ends a run at once"
+
+
+class Finding(NamedTuple):
+    """Why a run may not yet be called converged, whatever its error bar says.
+
+    A run meets it by reaching `level`, and at least `samples[l]` samples on each level l that is
+    listed. If it asks for neither, no work can meet it, and the user is given its `remedy`.
     """
 
-    reason: str
+    reason: str  # a clause in lower case
+    remedy: str = ""
     level: int = 0
     samples: Sequence[float] = ()
-    precaution: bool = False
-
-
-class Chunk(NamedTuple):
-    """The samples of one level from number `start` up to `end`.
-
-    Chunks with different purposes are independent of each other.
-    """
-
-    purpose: str
-    level: int
-    start: int
-    end: int
+    force: Force = Force.FIRM
 
     @property
-    def count(self) -> int:  # type: ignore[override]
-        return self.end - self.start
-
-    def seed(self, seed: int) -> np.random.SeedSequence:
-        """The chunk's own random stream, which does not depend on who runs it or when."""
-        digest = hashlib.sha256(f"{seed}|{self.purpose}|{self.level}|{self.start}".encode())
-        return np.random.SeedSequence(np.frombuffer(digest.digest(), dtype="<u4").tolist())
-
-
-class Search(NamedTuple):
-    """What a hierarchy is given to look for rare outcomes."""
-
-    pilot: Sequence[Tally]
-    eps: float  # 0 if only a relative error or a budget is asked for
-    rtol: float
-    most_work: float
-    backend: Any
-    thorough: bool = True  # if not, only a better way to sample is wanted, and no requirement
+    def asks_for_work(self) -> bool:
+        return bool(self.level or len(self.samples))
 
 
 class Hierarchy(ABC):
@@ -128,138 +122,91 @@ class Hierarchy(ABC):
         """Draws a chunk. `backend` is what the source runs kernels on, if it has one."""
 
     @property
-    def refinement(self) -> int:
-        """The factor by which h falls from one level to the next."""
-        return 2
+    def ladder(self) -> Ladder:
+        return Ladder()
 
-    @property
-    def limits(self) -> Limits:
-        return Limits()
-
-    @property
-    def base(self) -> int:
-        """The level from which the rates hold. Levels before it solve a simpler problem."""
-        return 0
-
-    @property
-    def exact(self) -> bool:
-        """Whether level `base` has no bias, so that all later corrections have the mean 0."""
-        return False
-
-    @property
-    def sobol(self) -> bool:
-        """Whether the samples come from scrambled Sobol points."""
-        return False
-
-    @property
-    def bounds(self) -> tuple[float, float]:
-        """The least and the greatest value that the mean can have."""
-        return -math.inf, math.inf
-
-    @property
-    def pilot_level(self) -> int:
-        """The finest level of the pilot. Two corrections are the fewest that show a rate."""
-        return self.base if self.exact else self.base + 2
-
-    @property
-    def pilot(self) -> Pilot:
-        return Pilot()
-
-    @property
-    def last_level(self) -> int | None:
-        """A level that has no bias, and after which there is no other."""
-        return None
-
-    def fault(self, tallies: Sequence[Tally]) -> str:
-        """A clause on what is wrong with the levels themselves. It ends the run at once."""
-        return ""
-
-    def requirements(self, eps: float) -> Sequence[Requirement]:
-        """What a run to the tolerance `eps` must see. The pilot asks with an infinite one."""
+    def findings(self, eps: float, tallies: Sequence[Tally]) -> Sequence[Finding]:
+        """What stands against a run to `eps`. The pilot asks with an infinite one."""
         return ()
-
-    def undersampled_level(self, tallies: Sequence[Tally]) -> int | None:
-        """A level whose variance rests on too few of its samples to be trusted."""
-        return None
-
-    @property
-    def is_opaque(self) -> bool:
-        """Whether only the samples can show how large an outcome may be."""
-        return False
 
     def unseen_size(self, few_events: bool) -> float | Array:
         """The size of a rare outcome that no sample may have met, for all outputs or for each."""
         return 0.0
 
-    def refined(self, level: int) -> Self | None:
-        """The hierarchy that starts from that level's grid, if its start may be moved."""
+    @property
+    def restarts(self) -> "Restarts":
+        return Restarts()
+
+    @property
+    def checks(self) -> "Checks":
+        return Checks()
+
+    @property
+    def advice(self) -> "Advice":
+        return Advice()
+
+
+class Restarts:
+    """The better hierarchies with which a run may start again. By default there are none."""
+
+    def refined(self, level: int) -> Hierarchy | None:
+        """The hierarchy that starts from that level's grid."""
         return None
 
-    def after_failure(self, error: Exception, first: Self, in_pilot: bool) -> Self | None:
-        """Another hierarchy to try after a sample has failed. The run began with `first`."""
+    def uncoupled(self, level: int) -> Hierarchy | None:
+        """A hierarchy of that level's fine samples alone, for paths that part as under chaos."""
         return None
 
-    def with_less_residual(self, factor: float, tallies: Sequence[Tally] = ()) -> Self | None:
+    def with_less_residual(self, factor: float, tallies: Sequence[Tally] = ()) -> Hierarchy | None:
         """The hierarchy whose moments `residual` have a mean that is smaller by that factor."""
         return None
 
-    def uncoupled(self, level: int) -> Self | None:
-        """A hierarchy of that level's fine samples alone. Its corrections measure the bias."""
+    def after_failure(self, error: Exception, first: Hierarchy, in_pilot: bool) -> Hierarchy | None:
+        """Another hierarchy to try after a sample has failed. The run began with `first`."""
         return None
 
-    @property
-    def noisy_residual(self) -> bool:
-        """Whether the residual varies so much that measuring it needs samples of its own."""
-        return False
 
-    # What an audit may ask. By default there is nothing to look at.
+class Search(NamedTuple):
+    """What a hierarchy is given to look for rare outcomes."""
 
-    @property
-    def audits_levels(self) -> bool:
-        """Whether finer levels than the run's should be looked at before it is called converged."""
-        return False
+    pilot: Sequence[Tally]
+    eps: float  # 0 if only a relative error or a budget is asked for
+    rtol: float
+    most_work: float
+    backend: Any
+    thorough: bool = True  # if not, only a better way to sample is wanted, and no finding
+
+
+class Checks:
+    """What the audit may ask of a hierarchy. By default there is nothing to look at."""
+
+    finer_levels = False  # whether to look beyond the run's levels before it is called converged
+    is_a_gap = False  # whether this second opinion samples its difference from the first
 
     def witnesses(self, chunk: Chunk, backend: Any) -> Array | None:
         """Rows of quantities besides the payoff whose law must settle, with a column per sample."""
         return None
 
-    @property
-    def has_second_opinion(self) -> bool:
-        return False
-
-    def second_opinion(self, cheap: bool = False) -> Self | None:
+    def second_opinion(self, cheap: bool = False) -> Hierarchy | None:
         """A hierarchy whose levels have the same means by another method.
 
         The `cheap` one differs less from this hierarchy, and serves if the other is too noisy.
         """
         return None
 
-    @property
-    def is_a_gap(self) -> bool:
-        """Whether this second opinion samples its own difference from the first, path by path."""
-        return False
-
-    def overruled(self, opinion: Self, tallies: Sequence[Tally]) -> Self:
-        """The hierarchy to go on with, once the second opinion has disagreed."""
+    def overruled(self, opinion: Hierarchy, tallies: Sequence[Tally]) -> Hierarchy:
+        """The hierarchy to go on with, once the second opinion has disagreed with these tallies."""
         return opinion
 
-    def for_rare_events(self, search: Search) -> tuple[Self | None, float]:
+    def for_rare_events(self, search: Search) -> tuple[Hierarchy | None, float]:
         """A hierarchy that samples rare outcomes better, if any, and the work of looking for it."""
         return None, 0.0
 
-    def objection(self, tallies: Sequence[Tally]) -> str:
-        """Why these samples cannot be trusted whatever their error bar, as a clause."""
-        return ""
 
-    def advice(self, level: int, most_effort: float) -> str:
-        """A sentence on how to bring the cost of one sample down to `most_effort`, if any."""
-        return ""
+class Advice(NamedTuple):
+    """Sentences for the driver's errors, in the terms of the user's own problem."""
 
-    @property
-    def pilot_advice(self) -> str:
-        """A sentence on how to make the pilot cheaper."""
-        return "Lower levels.min." if self.limits.min_level else "Make level 0 coarser."
-
-    def explain_failure(self) -> str:
-        """The likely cause of a sample that is not finite, with its remedy."""
-        return ""
+    on_failure: str = ""  # the likely cause of a sample that is not finite, with its remedy
+    on_pilot: str = "Make level 0 coarser."
+    # From a level and a cost, to how one sample could be brought down to that cost.
+    on_cost: Callable[[int, float], str] = lambda level, most_effort: ""

@@ -6,34 +6,32 @@ A pilot gives each level a few samples. Then, until the error is within the tole
 2. `wanted_counts` says how many levels and samples reach the tolerance with the least work.
 3. `topped_up` draws the samples that are missing.
 
-An `Audit` may then find that the run must go on. docs/algorithm.md has the equations. Work is
+Findings, of the hierarchy or of an `Audit`, may make the run go on or start again.
+ docs/algorithm.md has the equations. Work is
 counted and never timed, so a run can be replayed.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Generic, NamedTuple, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mlmc_cli.driver.allocation import allocate
+from mlmc_cli.driver.allocation import allocate, next_tolerance, wanted_counts
 from mlmc_cli.driver.assessment import Assessment, assess
-from mlmc_cli.driver.audit import SHARE_OF_BUDGET, Audit
-from mlmc_cli.driver.goals import Goal
-from mlmc_cli.driver.hierarchy import Hierarchy, Requirement
-from mlmc_cli.driver.limits import refuse_if_too_costly, require
+from mlmc_cli.driver.audit.audit import Audit
+from mlmc_cli.driver.findings import counts_to_meet, first_unmet, is_hopeless
+from mlmc_cli.driver.goals import Goal, refuse_if_too_costly, require, why_missed
+from mlmc_cli.driver.hierarchy import Finding, Force, Hierarchy
 from mlmc_cli.driver.moments import Array, Tally
-from mlmc_cli.driver.requirements import out_of_reach, unmet, with_requirements
-from mlmc_cli.driver.residual import left_by_residual, residual_bias
-from mlmc_cli.driver.restarts import restart_if_better, with_restarts
+from mlmc_cli.driver.restarts.attempts import StartAgain, better_hierarchy, with_restarts
+from mlmc_cli.driver.restarts.residual import left_by_residual, residual_bias
 from mlmc_cli.driver.source import AnySource, H_co, Source
-from mlmc_cli.driver.stages import next_tolerance, wanted_counts
-from mlmc_cli.driver.verdict import why_missed
 
 H = TypeVar("H", bound=Hierarchy)
-_MOST_QUADRUPLINGS = 6
+_MOST_ROUNDS = 7  # of findings that the samples themselves bring up
 
 
 @dataclass(frozen=True)
@@ -66,15 +64,6 @@ class Run(Generic[H_co]):
         return replace(self, failure=reason, passed=np.zeros_like(self.passed))
 
 
-class _Task(NamedTuple):
-    """What stays the same while samples are added."""
-
-    goal: Goal
-    found: Sequence[Requirement]  # by the audit
-    purpose: str  # which names the random streams
-    later_work: float
-
-
 def drive(
     source: Source[H],
     goal: Goal,
@@ -90,95 +79,105 @@ def drive(
     """
     audit = Audit(goal) if audited else None
 
-    def attempt(own: Source[H], tallies: list[Tally], spent: float) -> Run[H]:
-        kept_back = SHARE_OF_BUDGET * goal.budget if audit and _needs_audit(own.hierarchy) else 0
+    def attempt(own: Source[H], pilot: list[Tally], abandoned: float) -> Run[H]:
+        spent = abandoned
         if audit:
-            audit.search(own, tallies, thorough=not rough or not goal.eps)
-        spent_in_all = spent + max(kept_back, audit.work if audit else 0)
-        left = goal._replace(budget=goal.budget and max(goal.budget - spent_in_all, 1))
+            audit.search(own, pilot, thorough=not rough or not goal.eps)
+            spent += audit.kept_back(own.hierarchy)
+        left = goal._replace(budget=goal.budget and max(goal.budget - spent, 1))
+        sampling = _Sampling(own, pilot, left, purpose, later_work)
         while True:
-            found = audit.requirements(own.hierarchy) if audit else []
-            tallies = _settled(own, tallies, _Task(left, found, purpose, later_work))
-            run = replace(concluded(own, tallies, left, found), abandoned=spent)
+            found = audit.findings(own.hierarchy) if audit else []
+            sampling.meet(found)
+            run = replace(concluded(own, sampling.tallies, left, found), abandoned=abandoned)
             if not audit:
                 return run
-            checked = run.passed.any() and not rough
-            if not checked or not audit.finds_more(own, tallies, run.assessment, run.eps):
-                return replace(run.doubted(audit.objection), audit_work=audit.work)
+            is_checked = run.passed.any() and not rough
+            if not is_checked or not audit.finds_more(own, run.tallies, run.assessment, run.eps):
+                doubt = first_unmet(own, [], audit.doubts)
+                return replace(run.doubted(doubt), audit_work=audit.work)
 
     return with_restarts(source, attempt, purpose)
 
 
-def _needs_audit(hierarchy: Hierarchy) -> bool:
-    return hierarchy.audits_levels or hierarchy.has_second_opinion
+class _Sampling:
+    """The samples of one attempt, what they show, and the error `eps` that they may leave."""
 
+    def __init__(
+        self, source: AnySource, pilot: list[Tally], goal: Goal, purpose: str, later_work: float
+    ) -> None:
+        self._source = source
+        self._goal = goal
+        self._purpose = purpose
+        self._later_work = later_work
+        self._assess_or_start_again(pilot)
 
-def _settled(source: AnySource, tallies: list[Tally], task: _Task) -> list[Tally]:
-    """The tallies at the goal, with more samples wherever a few weights carry a variance."""
-    goal, purpose = task.goal, task.purpose
-    tallies = _adapted(source, tallies, task)
-    for _ in range(0 if goal.budget else _MOST_QUADRUPLINGS):
-        if (level := source.hierarchy.undersampled_level(tallies)) is None:
-            break
-        state, eps = _assessed(source, tallies, goal)
-        wanted = state.counts * np.where(np.arange(len(tallies)) == level, 4, 1)
-        if wanted @ state.efforts > source.hierarchy.limits.max_work / 2:
-            break
-        tallies = topped_up(source, tallies, wanted, purpose, goal, eps)
-        tallies = _adapted(source, tallies, task)
-    return tallies
+    def meet(self, found: Sequence[Finding]) -> None:
+        """Samples until the goal and all findings are met, or nothing more can be done."""
+        seen: Sequence[Tally] = ()  # a pilot is too small to judge by
+        for _ in range(1 if self._goal.budget else _MOST_ROUNDS):
+            findings = [*self._source.hierarchy.findings(self.eps, seen), *found]
+            wanted = np.array(counts_to_meet(self._source, self.state.counts, findings))
+            if wanted.sum() > self.state.counts.sum():
+                self._top_up(wanted)
+            elif seen:
+                return
+            self._reach_the_goal()
+            seen = self.tallies
 
+    def _reach_the_goal(self) -> None:
+        source, goal, tolerance = self._source, self._goal, math.inf
+        while tolerance > self.eps and not goal.ends_early(self.state) and not self._is_hopeless():
+            refuse_if_too_costly(source, self.state, self.eps)
+            before = self.state.spent
+            source.progress.expect(
+                allocate(source, self.state, self.eps).work - before + self._later_work
+            )
+            tolerance = next_tolerance(self.state, tolerance, self.eps)
+            is_final = tolerance == self.eps
+            self._reach(tolerance, is_final)
+            if is_final and self.state.spent == before:
+                return
 
-def _adapted(source: AnySource, tallies: list[Tally], task: _Task) -> list[Tally]:
-    """The tallies, once they have reached the goal or can get no nearer to it."""
-    hierarchy, (goal, found, purpose, later_work) = source.hierarchy, task
-    state, eps = _assessed(source, tallies, goal)
-    requirements = [*hierarchy.requirements(eps), *found]
-    required = np.array(with_requirements(source, list(state.counts), requirements))
-    if required.sum() > state.counts.sum():
-        tallies = topped_up(source, tallies, required, purpose, goal, eps)
-        state, eps = _assessed(source, tallies, goal)
+    def _reach(self, tolerance: float, is_final: bool) -> None:
+        while (wanted := wanted_counts(self._source, self.state, tolerance, is_final)) is not None:
+            before = self.state.spent
+            self._top_up(wanted)
+            used_up = self._goal.budget and self._goal.ends_early(self.state)
+            if self.state.spent == before or used_up or self._is_hopeless():
+                return
 
-    tolerance = math.inf
-    while tolerance > eps and not goal.ends_early(state):
-        if out_of_reach(source, hierarchy.requirements(eps)) or hierarchy.fault(tallies):
-            break
-        refuse_if_too_costly(source, state, eps)
-        source.progress.expect(allocate(source, state, eps).work - state.spent + later_work)
-        tolerance = next_tolerance(state, tolerance, eps)
-        final, before = tolerance == eps, state.spent
-        while (wanted := wanted_counts(source, state, tolerance, final)) is not None:
-            tallies, spent = topped_up(source, tallies, wanted, purpose, goal, eps), state.spent
-            state, eps = _assessed(source, tallies, goal)
-            used_up = goal.budget and goal.ends_early(state)
-            if state.spent == spent or used_up or hierarchy.fault(tallies):
-                break
-        if final and state.spent == before:
-            break
-    return tallies
+    def _is_hopeless(self) -> bool:
+        return is_hopeless(self._source, self._source.hierarchy.findings(self.eps, self.tallies))
 
+    def _top_up(self, wanted: Array) -> None:
+        tallies = topped_up(self._source, self.tallies, wanted, self._purpose, self._goal, self.eps)
+        self._assess_or_start_again(tallies)
 
-def _assessed(source: AnySource, tallies: list[Tally], goal: Goal) -> tuple[Assessment, float]:
-    """What the samples show, and the error that sampling and the finest level may leave."""
-    state = assess(source.hierarchy, tallies)
-    eps = goal.tolerance(source, state)
-    if not goal.budget or state.spent < goal.budget / 4:
-        restart_if_better(source.hierarchy, tallies, state, eps)
-    return state, left_by_residual(tallies, state, eps)
+    def _assess_or_start_again(self, tallies: list[Tally]) -> None:
+        hierarchy, goal = self._source.hierarchy, self._goal
+        self.tallies = tallies
+        self.state = assess(hierarchy, tallies)
+        eps = goal.tolerance(self._source, self.state)
+        may_restart = not goal.budget or self.state.spent < goal.budget / 4
+        if may_restart and (better := better_hierarchy(hierarchy, tallies, self.state, eps)):
+            raise StartAgain(better)
+        self.eps = left_by_residual(tallies, self.state, eps)
 
 
 def concluded(
-    source: Source[H], tallies: Sequence[Tally], goal: Goal, found: Sequence[Requirement] = ()
+    source: Source[H], tallies: Sequence[Tally], goal: Goal, found: Sequence[Finding] = ()
 ) -> Run[H]:
     """The run that ends with these tallies."""
     state = assess(source.hierarchy, tallies)
     state = replace(state, bias=np.hypot(state.bias, residual_bias(tallies, state)))
-    eps, hierarchy = goal.achieved(state), source.hierarchy
+    eps = goal.achieved(state)
     passed = (np.sqrt(state.squared_error) <= eps) & (eps < math.inf)
     run = Run(source, tallies, state, eps, "" if passed.all() else why_missed(state, goal), passed)
-    lacking = unmet(source, list(state.counts), [*hierarchy.requirements(eps), *found])
-    doubt = hierarchy.objection(tallies) if passed.any() else ""
-    return run.doubted(hierarchy.fault(tallies) or lacking or doubt)
+    findings = [*source.hierarchy.findings(eps, tallies), *found]
+    if not passed.any():  # a missed tolerance says more than a doubt about the error bar
+        findings = [each for each in findings if each.asks_for_work or each.force is Force.FATAL]
+    return run.doubted(first_unmet(source, list(state.counts), findings))
 
 
 def topped_up(

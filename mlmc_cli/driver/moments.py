@@ -1,8 +1,9 @@
 """Central moments up to the fourth, for a vector of outputs, and how they merge."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,16 @@ Array = NDArray[np.float64]
 
 # Sobol points come in this many independent scramblings. Sample i belongs to scrambling i % 32.
 SCRAMBLINGS = 32
+
+
+def power_sums(values: Array) -> Array:
+    """For each row, a centre near its mean and the sums of the powers 1 to 4 about it."""
+    with np.errstate(all="ignore"):
+        centre = values[:, :1] + (values[:, :64] - values[:, :1]).mean(axis=1, keepdims=True)
+        first = values - centre
+        second = first * first
+        higher = [np.einsum("ij,ij->i", second, other) for other in (first, second)]
+        return np.column_stack([centre, first.sum(axis=1), second.sum(axis=1), *higher])
 
 
 @dataclass(frozen=True)
@@ -127,6 +138,17 @@ class Cost:
         return Cost(*(value / count for value in vars(self).values()))
 
 
+class Indicators(NamedTuple):
+    """A row for each threshold, which is `height` where a value is at most that, and else 0.
+
+    The rows are counted, and never written out.
+    """
+
+    values: Array
+    count_below: Callable[[Array], Array]
+    height: float
+
+
 @dataclass(frozen=True)
 class Tally:
     """All that is kept of some samples of one level l: named moments, and their cost.
@@ -138,6 +160,23 @@ class Tally:
 
     moments: Mapping[str, Moments]
     cost: Cost
+
+    @staticmethod
+    def of(
+        rows: Mapping[str, Array | Indicators],
+        cost: Cost,
+        scramblings: int = 0,
+        summer: Callable[[Array], Array] = power_sums,
+    ) -> "Tally":
+        """The tally of single samples, from an array of output × sample for each name."""
+        distinct = {id(each): each for each in rows.values()}  # on level 0, two rows are one
+        found = {key: _moments_of(each, summer) for key, each in distinct.items()}
+        moments = {name: found[id(each)] for name, each in rows.items()}
+        if scramblings:
+            count = moments["correction"].count
+            means = _sums_by_group(rows["correction"], scramblings).ravel() * (scramblings / count)
+            moments["scramblings"] = Moments.of_constants(count, means)
+        return Tally(moments, cost)
 
     @staticmethod
     def pooled(parts: Sequence["Tally"]) -> "Tally":
@@ -178,11 +217,16 @@ class Tally:
         return all(np.isfinite(moments.sums).all() for moments in self.moments.values())
 
 
-def power_sums(values: Array) -> Array:
-    """For each row, a centre near its mean and the sums of the powers 1 to 4 about it."""
-    with np.errstate(all="ignore"):
-        centre = values[:, :1] + (values[:, :64] - values[:, :1]).mean(axis=1, keepdims=True)
-        first = values - centre
-        second = first * first
-        higher = [np.einsum("ij,ij->i", second, other) for other in (first, second)]
-        return np.column_stack([centre, first.sum(axis=1), second.sum(axis=1), *higher])
+def _moments_of(rows: Array | Indicators, summer: Callable[[Array], Array]) -> Moments:
+    if not isinstance(rows, Indicators):
+        return Moments(rows.shape[1], summer(rows))
+    hits = rows.count_below(rows.values) * (np.nan if np.isnan(rows.values.max()) else 1)
+    return Moments.of_indicators(len(rows.values), hits).scaled(rows.height)
+
+
+def _sums_by_group(rows: Array | Indicators, groups: int) -> Array:
+    """For each row, the sum of the samples in each scrambling."""
+    if isinstance(rows, Indicators):
+        hits = [rows.count_below(rows.values[group::groups]) for group in range(groups)]
+        return rows.height * np.column_stack(hits)
+    return np.ones(rows.shape[1] // groups) @ rows.reshape(len(rows), -1, groups)

@@ -1,6 +1,6 @@
 """The driver's tuned numbers, each with its reason and its source.
 
-`python -m benchmarks.ablation` switches each off in turn, and docs/algorithm.md has the results.
+`python -m validation.ablation` switches each off in turn, and docs/algorithm.md has the results.
 tests/driver/test_settings.py has a problem for each of those whose effect stands clear of noise.
 """
 

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any, Generic, Self, TypeVar
 
-from mlmc_cli.driver.hierarchy import Chunk, Hierarchy
+from mlmc_cli.driver.chunks import Chunk
+from mlmc_cli.driver.hierarchy import Hierarchy
 from mlmc_cli.driver.moments import SCRAMBLINGS, Array, Tally
 from mlmc_cli.errors import LimitError, NumericalError
 
@@ -28,7 +29,7 @@ class Progress:
 class Source(Generic[H_co]):
     """Draws samples one range after another, and keeps none of them.
 
-    `sampling.StoredSource` does the same on several workers and with stored samples. `asked` is the
+    `StoredSource` does the same on several workers and with stored samples. `asked` is the
     work that has been asked of this source so far.
     """
 
@@ -37,6 +38,7 @@ class Source(Generic[H_co]):
     def __init__(self, hierarchy: H_co, progress: Progress | None = None) -> None:
         self.hierarchy, self.progress = hierarchy, progress or Progress()
         self.asked = 0.0
+        self.scouting: tuple[Any, list[Tally]] | None = None  # see `scouted`
         self._probes: dict[int, float] = {}
 
     def of(self, hierarchy: Hierarchy) -> Self:
@@ -46,7 +48,7 @@ class Source(Generic[H_co]):
     def effort(self, level: int) -> float:
         """About the cost of one sample, before any is drawn."""
         known = self.hierarchy.effort(level)
-        if known is None and not self.hierarchy.pilot.probe:
+        if known is None and not self.hierarchy.ladder.pilot.probe:
             return self._learnt(level)
         if known is None and level not in self._probes:
             self._probes[level] = self._probed(level)
@@ -59,15 +61,17 @@ class Source(Generic[H_co]):
         below = self._learnt(level - 1)
         seen = level > 2 and level - 1 in self._probes
         return below * max(
-            below / self._learnt(level - 2) if seen else 0, self.hierarchy.refinement
+            below / self._learnt(level - 2) if seen else 0, self.hierarchy.ladder.refinement
         )
 
     def _probed(self, level: int) -> float:
         """A random cost is measured on a few samples, and rounded to a power of √2."""
-        guess = self.effort(level - 1) * self.hierarchy.refinement if level else 1.0
+        guess = self.effort(level - 1) * self.hierarchy.ladder.refinement if level else 1.0
         if guess > _MOST_PROBE_WORK:
             return guess
-        (tally,) = self._run([Chunk("probe", level, 0, self.hierarchy.pilot.probe)], {level: guess})
+        (tally,) = self._run(
+            [Chunk("probe", level, 0, self.hierarchy.ladder.pilot.probe)], {level: guess}
+        )
         return 2 ** (round(2 * math.log2(tally.cost_per_sample.effort)) / 2)
 
     def draw(self, ranges: Sequence[Chunk]) -> list[Tally]:
@@ -76,7 +80,7 @@ class Source(Generic[H_co]):
         ranges = [self._rounded_up(each) for each in ranges]
         self.asked += sum(each.count * efforts[each.level] for each in ranges)
         tallies = self._run(ranges, efforts)
-        if not self.hierarchy.pilot.probe:
+        if not self.hierarchy.ladder.pilot.probe:
             for each, tally in zip(ranges, tallies, strict=True):
                 self._probes[each.level] = tally.cost_per_sample.effort
         return tallies
@@ -95,7 +99,7 @@ class Source(Generic[H_co]):
 
     def _rounded_up(self, whole: Chunk) -> Chunk:
         """Every scrambling of Sobol points gets the same number of samples."""
-        spare = -whole.end % SCRAMBLINGS if self.hierarchy.sobol else 0
+        spare = -whole.end % SCRAMBLINGS if self.hierarchy.ladder.sobol else 0
         return whole._replace(end=whole.end + spare)
 
     def _run(self, ranges: Sequence[Chunk], efforts: dict[int, float]) -> list[Tally]:
@@ -107,17 +111,19 @@ class Source(Generic[H_co]):
         if not tally.finite:
             raise NumericalError(
                 f"A sample on level {level} (h = {self.hierarchy.h(level):g}) is not a finite "
-                f"number, or too large for its moments. {self.hierarchy.explain_failure()}"
+                f"number, or too large for its moments. {self.hierarchy.advice.on_failure}"
             )
         return tally
 
     def require(self, work: float, what: str, remedy: str, level: int) -> None:
         """Refuses a request that is past the limits. `level` is the finest that it needs."""
-        most, effort = self.hierarchy.limits.max_work, self.effort(level)
+        most, effort = self.hierarchy.ladder.limits.max_work, self.effort(level)
         most_per_sample = max(_MOST_PER_SAMPLE, most / 1000)
         if work <= most and effort <= most_per_sample:
             return
-        advice = self.hierarchy.advice(level, min(_COMFORTABLE_PER_SAMPLE, most * effort / work))
+        advice = self.hierarchy.advice.on_cost(
+            level, min(_COMFORTABLE_PER_SAMPLE, most * effort / work)
+        )
         if work <= most:
             what, work = f"One sample on level {level}", effort
             limit = f"the limit of {most_per_sample:.3g} for a sample"

@@ -77,10 +77,10 @@ class SobolBackend:
     scramblings = SCRAMBLINGS
 
     def __init__(self, inner: Backend) -> None:
-        self._inner = inner
+        self.inner = inner
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._inner, name)
+        return getattr(self.inner, name)
 
     def route(self, plan: Plan) -> _SobolRoute:
-        return _SobolRoute(plan, self._inner)
+        return _SobolRoute(plan, self.inner)

@@ -18,24 +18,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from mlmc_cli.catalogue import COMBINED, STUDIES
 from mlmc_cli.errors import MlmcError
 from mlmc_cli.output.canvas import Canvas, literal, styles_of
 from mlmc_cli.output.files import write_atomically
 from mlmc_cli.output.panels import PANELS
-from mlmc_cli.output.results import COMBINED, Outcome
+from mlmc_cli.output.results import Outcome
 
-# For each table: the panels of its own study's figure, and those of a combined figure.
-_DEFAULT_PANELS = {
-    "estimate": (("value", "allocation"), ("value",)),
-    "convergence": (("variance", "mean", "work", "consistency"), ("variance", "mean")),
-    "points": (("points",), ("points",)),
-    "greeks": (("greeks",), ("greeks",)),
-    "sweep": (("sweep",), ("sweep",)),
-    "kurtosis": (("kurtosis",), ("kurtosis",)),
-    "complexity": (("samples", "total_work"), ("total_work",)),
-    "tau_sweep": (("tau",), ("tau",)),
-    "paths": (("tree", "paths"), ("paths",)),
-}
+_TABLES = {name: table for study in STUDIES.values() for name, table in study.tables.items()}
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -121,8 +111,9 @@ def _panels_of(outcome: Outcome, section: Mapping[str, Any]) -> Sequence[Mapping
             outputs = list(dict.fromkeys(row.get("output") or None for row in rows))
             outputs = outputs if len(outputs) <= _MOST_PANELS else [None]
             panels += [{"kind": "curves", "output": output} for output in outputs]
-        elif table in _DEFAULT_PANELS:
-            panels += [{"kind": kind} for kind in _DEFAULT_PANELS[table][combined]]
+        else:
+            kinds = _TABLES[table].in_combined if combined else _TABLES[table].panels
+            panels += [{"kind": kind} for kind in kinds]
     return panels
 
 

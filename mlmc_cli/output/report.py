@@ -7,9 +7,10 @@ from pathlib import Path
 
 import yaml
 
+from mlmc_cli.catalogue import COMBINED
 from mlmc_cli.errors import MlmcError
 from mlmc_cli.output.figures import draw, rendered
-from mlmc_cli.output.results import COMBINED, Outcome
+from mlmc_cli.output.results import Outcome
 from mlmc_cli.output.summary import Summary, method_of, summaries
 from mlmc_cli.output.tables import columns_of, shown
 

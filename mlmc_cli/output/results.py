@@ -6,24 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mlmc_cli.catalogue import COMBINED, STUDIES
 from mlmc_cli.errors import MlmcError
 from mlmc_cli.output.files import write_atomically
 from mlmc_cli.output.tables import read_csv, to_csv
 from mlmc_cli.rows import Row, Tables
 
 RECORD_VERSION = 1
-COMBINED = "run"  # the outcome of `mlmc run`, which has the other studies' tables
-TABLES = {
-    "estimate": ("estimate", "estimate_levels"),
-    "convergence": ("convergence", "rates", "points"),
-    "kurtosis": ("kurtosis",),
-    "complexity": ("complexity", "complexity_levels"),
-    "tau_sweep": ("tau_sweep",),
-    "paths": ("paths",),
-    "greeks": ("greeks",),
-    "sweep": ("sweep",),
-    "check": ("check",),
-}
 
 
 @dataclass(frozen=True)
@@ -63,7 +52,8 @@ class Outcome:
 
 def read_folder(folder: Path) -> list[Outcome]:
     outcomes = []
-    for study, names in TABLES.items():
+    for study, listing in STUDIES.items():
+        names = list(listing.tables)
         paths = {name: folder / f"{name}.csv" for name in names}
         if paths[names[0]].is_file():
             tables = {name: read_csv(path) for name, path in paths.items() if path.is_file()}

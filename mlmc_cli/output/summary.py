@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from mlmc_cli.output.digits import in_one_format, plus_minus, to_error
 from mlmc_cli.output.results import Outcome
-from mlmc_cli.output.tables import shown
+from mlmc_cli.output.tables import columns_of, in_one_format, plus_minus, shown, to_error
 from mlmc_cli.rows import Row
 
 _MOST_ROWS, _MOST_VALUES = 60, 1000
@@ -73,6 +72,8 @@ def summaries(outcome: Outcome, label: str) -> Iterator[Summary]:
             )
         elif rows and name in _SUMMARIES:
             yield _SUMMARIES[name](rows)
+        elif rows and name == outcome.study:  # a study with no summary of its own
+            yield _picked(rows[:_MOST_ROWS], " ".join(columns_of(rows)[1:]))
 
 
 def _by_row(columns: Iterable[list[str]]) -> list[list[str]]:

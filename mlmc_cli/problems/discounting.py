@@ -8,9 +8,7 @@ from mlmc_cli.engine.symbolic import TIME, Exp, Expr, evaluate, parameter, varia
 from mlmc_cli.errors import SpecError
 from mlmc_cli.problems.payoffs import Context
 from mlmc_cli.problems.sde import Sde
-from mlmc_cli.problems.shapes.base import Functional
-from mlmc_cli.problems.shapes.terminal import Terminal
-from mlmc_cli.problems.shapes.watched import Watched
+from mlmc_cli.problems.shapes import Functional, Terminal, Watched
 
 
 def discounted(

@@ -10,6 +10,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Field,
     GetPydanticSchema,
     PlainSerializer,
     WithJsonSchema,
@@ -145,4 +146,13 @@ Formula = Annotated[str, BeforeValidator(read_text), NUMERIC]
 Condition = Annotated[str, BeforeValidator(_read_condition), NUMERIC]
 OneOrMore: TypeAlias = Annotated[
     list[T], BeforeValidator(_as_list), GetPydanticSchema(get_pydantic_json_schema=_item_or_list)
+]
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+Text = Annotated[
+    str, BeforeValidator(read_text), AfterValidator(_printable), Field(max_length=300), NUMERIC
 ]

@@ -14,8 +14,7 @@ from mlmc_cli.expressions.scope import Scope
 from mlmc_cli.problems.dates import Dates, snapped, times_of
 from mlmc_cli.problems.draws import Draws
 from mlmc_cli.problems.fields import Condition, Formula, Section
-from mlmc_cli.problems.sde import Sde
-from mlmc_cli.problems.traits import Jump
+from mlmc_cli.problems.sde import Jump, Sde
 
 MOST_JUMPS = 500  # kinds
 _EXAMPLE = "{rate: 2, update: {x1: x1 + normal(0, 0.1)}}"

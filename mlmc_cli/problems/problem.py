@@ -1,18 +1,26 @@
 """An equation and a payoff together: the expectation to compute."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy
 
+from mlmc_cli.engine.functions import knots_of
 from mlmc_cli.engine.symbolic import (
+    TIME,
     ZERO,
+    And,
+    Cell,
     Clipped,
     Exp,
     Expr,
+    Less,
+    LessEqual,
     Log,
+    Or,
+    StepItem,
     Symbol,
     evaluate,
     gradient,
@@ -29,8 +37,7 @@ from mlmc_cli.problems.jumps import on_shared_dates, with_jumps
 from mlmc_cli.problems.models import Model
 from mlmc_cli.problems.payoffs import Context, Payoff
 from mlmc_cli.problems.sde import Point, Sde
-from mlmc_cli.problems.shapes.base import Functional
-from mlmc_cli.problems.switches import switch_times
+from mlmc_cli.problems.shapes import Functional
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +49,7 @@ class Problem:
     functional: Functional
     discount: float  # the factor on every sample
     formulas: Mapping[str, Written]  # the spec's own expressions, by key
+    moved_by: float = 0.0  # how far a derivative has moved the first of its numbers
 
     @staticmethod
     def of(
@@ -67,9 +75,6 @@ class Problem:
             sde, functional, discount = discounted(context, functional, payoff.discount_rate)
         dated = (functional.by_dates or functional).watching
         sde = on_shared_dates(sde, dated.dates if dated else ())
-        if whole and functional.thresholds:
-            message = "They need one number for each path. Use type: european or exit_time."
-            raise SpecError(message, "statistics")
         functional = replace(functional, whole=True) if whole else functional
         formulas = {f"sde.{key}": formula for key, formula in sde.formulas.items()}
         formulas |= {f"payoff.{key}": formula for key, formula in context.formulas.items()}
@@ -187,3 +192,27 @@ def _can_be_undefined(expression: Expr) -> bool:
 
 def _can_explode(expression: Expr) -> bool:
     return expression.has(Exp) or bool(gradient(expression))
+
+
+_MOST_SWITCHES = 256  # each gives every path one more step
+
+
+def switch_times(switches: Iterable[Expr], horizon: float) -> tuple[float, ...] | None:
+    """The times up to the horizon between which these steps in t are constant.
+
+    There is no answer unless each compares t with a number, or is a table of steps in t.
+    """
+    found: set[float] = set()
+    for switch in switches:
+        cell = switch.args[-1]
+        if isinstance(switch, StepItem) and isinstance(cell, Cell) and cell.args[1] == TIME:
+            found |= set(knots_of(cell.args[0].numbers).tolist())
+        elif isinstance(switch, Less | LessEqual) and TIME in switch.args:
+            (other,) = set(switch.args) - {TIME}
+            if variables(other):
+                return None
+            found.add(float(evaluate(other)))
+        elif not isinstance(switch, And | Or):  # those are made of comparisons, which come too
+            return None
+    within = sorted(time for time in found if 0 < time < horizon)
+    return tuple(within) if len(within) <= _MOST_SWITCHES else None

@@ -7,7 +7,7 @@ import numpy as np
 
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.symbolic import ZERO, evaluate, gradient, variables
-from mlmc_cli.expressions.zeros import vanishes_at_zero
+from mlmc_cli.expressions.bounds import vanishes_at_zero
 from mlmc_cli.problems.sde import Sde
 
 _STEPS, _MOST_STEPS = 64, 4096  # of the rate equation

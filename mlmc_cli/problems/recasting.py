@@ -18,9 +18,8 @@ from mlmc_cli.engine.symbolic import (
     variables,
 )
 from mlmc_cli.problems.problem import Problem
-from mlmc_cli.problems.shapes.needs import Stopping
-from mlmc_cli.problems.shapes.stopped import Stopped
-from mlmc_cli.problems.traits import RandomStart
+from mlmc_cli.problems.sde import RandomStart
+from mlmc_cli.problems.shapes import Stopped, Stopping
 
 _MOST_FOLDED = 40.0  # jumps on a path, on average
 

@@ -19,7 +19,7 @@ from mlmc_cli.engine.symbolic import (
     Minimum,
     parameter,
 )
-from mlmc_cli.problems.shapes.needs import Segment, Statistic
+from mlmc_cli.problems.shapes import Segment, Statistic
 
 _IMAGES = 3  # on each side; with steps no wider than the corridor, the next adds under 1e-7
 

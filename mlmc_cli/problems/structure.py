@@ -17,8 +17,7 @@ from mlmc_cli.engine.symbolic import (
     evaluate,
     variables,
 )
-from mlmc_cli.problems.sde import Sde
-from mlmc_cli.problems.traits import SquareRoot
+from mlmc_cli.problems.sde import Sde, SquareRoot
 
 _POINTS = 64
 _NEARLY_ZERO = 1e-8  # a floor under a variance that only keeps its root real

@@ -7,32 +7,26 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from mlmc_cli.choice.case import Case
+from mlmc_cli.catalogue import STUDIES
 from mlmc_cli.errors import SpecError, excerpt
-from mlmc_cli.samplers.case import SamplerCase
-from mlmc_cli.samplers.functions import LevelFunction
-from mlmc_cli.sampling.hierarchy import Stated
+from mlmc_cli.hierarchies.custom.case import SamplerCase
+from mlmc_cli.hierarchies.custom.function import LevelFunction
+from mlmc_cli.hierarchies.sde.case import Case
+from mlmc_cli.hierarchies.stated import Stated
+from mlmc_cli.hierarchies.statement import PROBLEM_KEYS
 from mlmc_cli.spec.hints import calendar_dates
 from mlmc_cli.spec.messages import explain, located
 from mlmc_cli.spec.nodes import Node, from_python, merged
 from mlmc_cli.spec.schema import LAYERS, SECTIONS, SamplerSpec, Spec
-from mlmc_cli.statement.schema import PROBLEM_KEYS
+from mlmc_cli.studies.base import study_named
 
 SpecCase = Stated[Spec]
 
 MOST_LABELS = 100
 _MOST_ERRORS = 20
 # An override of these reaches every label. Of the other keys, a label keeps its own.
-_EFFORT_KEYS = (
-    "seed",
-    "max_work",
-    "estimate",
-    "convergence",
-    "complexity",
-    "tau_sweep",
-    "paths",
-    "greeks",
-)
+_EFFORT_KEYS = ["seed", "max_work"]
+_EFFORT_KEYS += [each.section for name, each in STUDIES.items() if study_named(name).sets_effort]
 
 
 def build_cases(

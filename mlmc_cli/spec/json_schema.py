@@ -7,11 +7,11 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
+from mlmc_cli.hierarchies.custom.function import SamplerSection
 from mlmc_cli.problems.fields import Section
 from mlmc_cli.problems.jumps import JumpSection
 from mlmc_cli.problems.registry import Entry
 from mlmc_cli.problems.tables.section import TableSection
-from mlmc_cli.samplers.section import SamplerSection
 from mlmc_cli.spec.schema import ENTRIES, LAYERS, SECTIONS, Panel, Spec
 
 

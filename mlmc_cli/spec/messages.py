@@ -7,12 +7,11 @@ from typing import Any, cast
 from pydantic import ValidationError
 
 from mlmc_cli.errors import SpecError, excerpt, suggestion
+from mlmc_cli.hierarchies.custom.function import SamplerSection
 from mlmc_cli.problems.fields import Section, clean_word
 from mlmc_cli.problems.jumps import JumpSection
 from mlmc_cli.problems.tables.section import TableSection
-from mlmc_cli.samplers.section import SamplerSection
-from mlmc_cli.spec.examples import SAMPLER, TABLE, example_for
-from mlmc_cli.spec.hints import choice_hint, key_hint
+from mlmc_cli.spec.hints import SAMPLER, TABLE, choice_hint, example_for, key_hint
 from mlmc_cli.spec.nodes import Node
 from mlmc_cli.spec.schema import ENTRIES, LAYERS, SECTIONS, Panel, Spec
 

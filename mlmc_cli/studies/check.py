@@ -2,17 +2,58 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Annotated
 
+from pydantic import AfterValidator
+
+from mlmc_cli.driver.restarts.attempts import pilot_counts
 from mlmc_cli.errors import SpecError
+from mlmc_cli.problems.fields import NonNegative, Number, OneOrMore
 from mlmc_cli.rows import Row, Tables
+from mlmc_cli.studies.base import Results, SpecSource, Study, StudyOptions, fastest
 from mlmc_cli.studies.complexity import complexity
 from mlmc_cli.studies.convergence import convergence
 from mlmc_cli.studies.estimate import estimate
-from mlmc_cli.studies.findings import Findings, SpecSource
 from mlmc_cli.studies.sweep import planned_points, sweep
 from mlmc_cli.studies.tau_sweep import tau_sweep
 
-_Study = Callable[[SpecSource], Findings]
+_Study = Callable[[SpecSource], Results]
+
+
+def _band(ends: list[float]) -> list[float]:
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise SpecError("Give a band as [lowest, highest].")
+    return ends
+
+
+Band = Annotated[list[Number], AfterValidator(_band)]
+
+
+class Expect(StudyOptions):
+    """What `mlmc check` tests. Put it in a `compare` entry to test that label alone."""
+
+    value: OneOrMore[Number] | None = None
+    """The right value, which `estimate` must meet within 3 eps. A list for several rows."""
+    sweep: list[Number] | None = None
+    """The right values of the rows of `sweep`, in their order. Its figure shows them."""
+    tolerance: NonNegative = 0.0
+    """The uncertainty of `value` itself, which is added to the 3 eps."""
+    alpha: Band | None = None
+    """[lowest, highest] for the rate of the level means."""
+    beta: Band | None = None
+    """The same for the level variances."""
+    gamma: Band | None = None
+    """The same for the work per sample."""
+    kurtosis: Band | None = None
+    """The same for the largest kurtosis above level 0."""
+    kurtosis_growth: Band | None = None
+    """The same for the rate at which the kurtosis grows."""
+    p: Band | None = None
+    """The same for the tau sweep's exponent."""
+    beta_c: Band | None = None
+    """The same for the tau sweep's rate in h."""
+    savings: Band | None = None
+    """The same for the saving over single-level Monte Carlo at the smallest eps."""
 
 
 def _largest_kurtosis(tables: Tables) -> float:
@@ -38,9 +79,9 @@ _BANDS: dict[str, tuple[_Study, Callable[[Tables], float]]] = {
 }
 
 
-def check(source: SpecSource) -> Findings:
+def check(source: SpecSource) -> Results:
     """Runs the studies that the expectations need."""
-    expect, done = source.hierarchy.spec.expect, dict[_Study, Findings]()
+    expect, done = Expect.of(source.hierarchy), dict[_Study, Results]()
 
     def tables_of(study: _Study) -> Tables:
         if study not in done:
@@ -59,8 +100,8 @@ def check(source: SpecSource) -> Findings:
     if convergence in done:
         worst = max(row["consistency"] for row in tables_of(convergence)["convergence"])
         rows.append(_verdict("consistency", worst, 0.0, 1.0))
-    warnings = [text for findings in done.values() for text in findings.warnings]
-    return Findings(
+    warnings = [text for results in done.values() for text in results.warnings]
+    return Results(
         {"check": rows}, warnings, case=done[estimate].case if estimate in done else None
     )
 
@@ -86,3 +127,6 @@ def _name_of(row: Row) -> str:
 def _verdict(name: str, measured: float, low: float, high: float) -> Row:
     passed = bool(low <= measured <= high)
     return {"check": name, "measured": measured, "low": low, "high": high, "passed": passed}
+
+
+STUDY = Study(Expect, lambda source: pilot_counts(fastest(source)), check, sets_effort=False)

@@ -1,26 +1,39 @@
 """The driver's cost over several tolerances."""
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 
-from mlmc_cli.choice.case import Case
 from mlmc_cli.driver import settings
-from mlmc_cli.driver.allocation import variance_budget
-from mlmc_cli.driver.baseline import single_level_samples
+from mlmc_cli.driver.allocation import BIAS_SHARE_AT_CAP, variance_budget
 from mlmc_cli.driver.goals import Goal
-from mlmc_cli.driver.loop import drive
-from mlmc_cli.rows import Row
-from mlmc_cli.spec.cases import SpecCase
-from mlmc_cli.studies.findings import Findings, SpecSource
-from mlmc_cli.studies.tolerances import default_eps
+from mlmc_cli.driver.hierarchy import Hierarchy, Pilot
+from mlmc_cli.driver.loop import Run, drive
+from mlmc_cli.driver.restarts.attempts import pilot_counts
+from mlmc_cli.hierarchies.sde.case import Case
+from mlmc_cli.hierarchies.stated import AnyStated
+from mlmc_cli.problems.fields import OneOrMore, Positive, Whole, within
+from mlmc_cli.rows import Row, Tables
+from mlmc_cli.studies.base import Results, SpecSource, Study, StudyOptions
+from mlmc_cli.studies.solving.tolerances import default_eps
 from mlmc_cli.studies.values import SpecRun, level_rows, run_warnings, total_cost, value_rows
 
 
-def complexity(source: SpecSource) -> Findings:
-    section = source.hierarchy.spec.complexity
+class Complexity(StudyOptions):
+    """The adaptive driver's cost over several tolerances."""
+
+    eps: OneOrMore[Annotated[Positive, within(1e-100, 1e100)]] | None = None
+    """The tolerances. By default four, from ten times the default of `estimate` down to it."""
+    repeats: Annotated[Whole, within(1, 100_000)] = 1
+    """Independent runs at each tolerance."""
+
+
+def complexity(source: SpecSource) -> Results:
+    section = Complexity.of(source.hierarchy)
     tolerances = section.eps
     if tolerances is None:
         tightest = max(default_eps(source))  # one eps serves all outputs here
@@ -42,7 +55,7 @@ def complexity(source: SpecSource) -> Findings:
 
     ordered = [(eps, repeat) for eps in tolerances for repeat in range(section.repeats)]
     rows = [_cost_row(runs[job], *job) for job in ordered]
-    if source.hierarchy.sobol:
+    if source.hierarchy.ladder.sobol:
         rows = [row | _against_random(runs[job]) for row, job in zip(rows, ordered, strict=True)]
     levels = [
         {"eps": eps, "repeat": repeat} | row
@@ -52,7 +65,7 @@ def complexity(source: SpecSource) -> Findings:
     failed = [job for job in jobs if runs[job].failure]
     shown = (failed or jobs)[0]
     warnings = run_warnings(runs[shown])
-    return Findings(
+    return Results(
         {"complexity": rows, "complexity_levels": levels},
         warnings,
         not failed,
@@ -70,7 +83,7 @@ def _against_random(run: SpecRun) -> Row:
 
 def _cost_row(run: SpecRun, eps: float, repeat: int) -> Row:
     found = value_rows(run)[int(np.argmax(run.assessment.squared_error))]
-    level, count = single_level_samples(run, eps)
+    level, count = _single_level_samples(run, eps)
     cost, single = total_cost(run), run.tallies[level].cost_per_sample * count
     power, logs = run.hierarchy.rates.complexity
     shared = "value", "rmse", "interval_low", "interval_high", "converged", "max_level"
@@ -86,7 +99,7 @@ def _cost_row(run: SpecRun, eps: float, repeat: int) -> Row:
     }
 
 
-def share_baselines(rows: list[Row], cases: Sequence[SpecCase]) -> None:
+def _share_baselines(tables: Tables, cases: Sequence[AnyStated]) -> None:
     """Each run's own baseline rests on its noisy bias, so the middle one stands for all runs of one
     problem, scheme and eps. Along a path, the estimator decides the baseline's bias too."""
     kinds = {}
@@ -98,7 +111,7 @@ def share_baselines(rows: list[Row], cases: Sequence[SpecCase]) -> None:
             {k: v for k, v in case.description.items() if k not in ignored}
         )
     groups = defaultdict(list)
-    for row in rows:
+    for row in tables["complexity"]:
         groups[kinds[row["label"]], row["eps"]].append(row)
     for group in groups.values():
         middle = dict(
@@ -110,3 +123,26 @@ def share_baselines(rows: list[Row], cases: Sequence[SpecCase]) -> None:
             row.update({name: middle[name] for name in middle if name.startswith("single_level")})
             for saving, cost in ("savings", "work"), ("step_savings", "steps"):
                 row[saving] = row[f"single_level_{cost}"] / row[cost] if row[cost] else None
+
+
+def _single_level_samples(run: Run[Hierarchy], eps: float) -> tuple[int, float]:
+    """The level and the samples with which ordinary Monte Carlo is cheapest at the same error."""
+    state, aim = run.assessment, settings.AIM * eps**2
+    reliable = [tally for tally in run.tallies if tally.count >= Pilot().first and tally.cost.work]
+    variance = (reliable or run.tallies)[-1].moments["fine"].variance
+    tails = np.cumsum(state.means[::-1], axis=0)[::-1]
+    options, bias = [], state.bias
+    for level in range(state.finest, -1, -1):
+        if level < state.finest:
+            bias = np.maximum(bias, np.abs(tails[level + 1]) + state.bias)
+            if bias.max() ** 2 > BIAS_SHARE_AT_CAP * aim:
+                break
+        count = max(math.ceil((variance / variance_budget(bias, aim)).max()), 1)
+        cost = run.tallies[level].cost_per_sample
+        options.append((count * max(cost.path_work, cost.path_steps), level, count))
+    return min(options)[1:]
+
+
+STUDY = Study(
+    Complexity, pilot_counts, complexity, of_the_mean=True, across_labels=_share_baselines
+)

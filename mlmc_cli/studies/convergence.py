@@ -1,21 +1,46 @@
 """A fixed number of samples on each level: statistics, kurtosis and fitted rates."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Annotated
 
 import numpy as np
+from pydantic import model_validator
 
-from mlmc_cli.driver.fitting import Fit, fit_power
-from mlmc_cli.driver.hierarchy import Chunk
+from mlmc_cli.driver.chunks import POINTS, Chunk
+from mlmc_cli.driver.decay import Fit, fit_power
 from mlmc_cli.driver.moments import SCRAMBLINGS, Tally
+from mlmc_cli.driver.telescoping import mismatch
+from mlmc_cli.errors import SpecError
+from mlmc_cli.hierarchies.statement import Level
+from mlmc_cli.problems.fields import OneOrMore, within
 from mlmc_cli.rows import Row
-from mlmc_cli.sampling.chunks import POINTS
-from mlmc_cli.studies import diagnostics
-from mlmc_cli.studies.findings import Findings, SpecSource, listed, whole
+from mlmc_cli.studies.base import Count, Results, SpecSource, Study, StudyOptions, listed, whole
+from mlmc_cli.studies.values import consistency_warning, kurtosis_of, kurtosis_warning
 
 _DEFAULT_SAMPLES = 100_000
 _DEFAULT_WORK = 2e8  # on one level
 _DEFAULT_FINEST = 8
 _FINEST_AT_UNKNOWN_COST, _SAMPLES_AT_UNKNOWN_COST = 4, 2000
+
+
+class Convergence(StudyOptions):
+    """Statistics level by level, for `convergence` and `kurtosis`."""
+
+    max_level: Level | None = None
+    """The finest level. By default the finest that takes about a second, and at most 8."""
+    samples: OneOrMore[Count] | None = None
+    """Samples on each level, or a list from level 0 on. By default 1e5, or fewer if costly."""
+    fit_from: Annotated[Level, within(1)] | None = None
+    """The first level in the fits of rates. By default the finer half is fitted."""
+
+    @model_validator(mode="after")
+    def _enough(self) -> "Convergence":
+        if self.samples and 1 < len(self.samples) <= (self.max_level or 0):
+            message = (
+                f"The list is too short. Give one number for each level 0 to {self.max_level}."
+            )
+            raise SpecError(message, "samples")
+        return self
 
 
 def default_samples(effort: float) -> int:
@@ -24,12 +49,12 @@ def default_samples(effort: float) -> int:
 
 def planned_samples(source: SpecSource) -> list[int]:
     """The samples on each level, checked against the limits."""
-    section = source.hierarchy.spec.convergence
+    section = Convergence.of(source.hierarchy)
     finest, given = section.max_level, section.samples or []
     if finest is None and len(given) > 1:
         finest = len(given) - 1
-    if not source.hierarchy.pilot.probe:  # nothing is known of the cost before the samples
-        last = source.hierarchy.limits.max_level
+    if not source.hierarchy.ladder.pilot.probe:  # nothing is known of the cost before the samples
+        last = source.hierarchy.ladder.limits.max_level
         finest = min(_FINEST_AT_UNKNOWN_COST if finest is None else finest, last)
         given = given or [_SAMPLES_AT_UNKNOWN_COST]
     if finest is None:
@@ -45,7 +70,7 @@ def planned_samples(source: SpecSource) -> list[int]:
     return counts
 
 
-def convergence(source: SpecSource) -> Findings:
+def convergence(source: SpecSource) -> Results:
     """Also makes the kurtosis study's tables, from the same samples."""
     case, counts = source.hierarchy, planned_samples(source)
     tallies = source.draw([Chunk("levels", level, 0, count) for level, count in enumerate(counts)])
@@ -63,14 +88,14 @@ def convergence(source: SpecSource) -> Findings:
         "rates": [rates],
         "kurtosis": [{column: row[column] for column in columns} | growth for row in rows],
     }
-    if case.sobol:
+    if case.ladder.sobol:
         tables["points"] = list(_by_points(source, counts, output))
-    return Findings(
+    return Results(
         tables,
         notes
         + case.notes(tallies)
-        + diagnostics.consistency_warning(tallies)
-        + diagnostics.kurtosis_warning(case, tallies),
+        + consistency_warning(tallies)
+        + kurtosis_warning(case, tallies),
     )
 
 
@@ -106,10 +131,10 @@ def _level_row(source: SpecSource, tallies: Sequence[Tally], level: int, output:
         "mean_se": correction.mean_se[output],
         "variance": correction.variance[output],
         "variance_se": correction.variance_se[output],
-        "kurtosis": diagnostics.kurtosis(tally)[output],
+        "kurtosis": kurtosis_of(tally)[output],
         "fine_mean": fine.mean[output],
         "fine_variance": fine.variance[output],
-        "consistency": diagnostics.consistency(tally, tallies[level - 1])[output] if level else 0.0,
+        "consistency": mismatch(tally, tallies[level - 1]).consistency[output] if level else 0.0,
         "work": whole(cost.work),
         "steps": whole(cost.steps),
         "fine_work": whole(cost.path_work),
@@ -119,13 +144,13 @@ def _level_row(source: SpecSource, tallies: Sequence[Tally], level: int, output:
 
 def _fitted(source: SpecSource, rows: list[Row]) -> tuple[Row, Row, list[str]]:
     case, finest = source.hierarchy, len(rows) - 1
-    first = case.spec.convergence.fit_from or max(min(finest // 2, finest - 2), 1)
+    first = Convergence.of(case).fit_from or max(min(finest // 2, finest - 2), 1)
 
     def fit(
         value: Callable[[Row], float], error: Callable[[Row], float], usable: list[Row]
     ) -> tuple[Fit, str]:
         chosen = [row for row in usable if row["level"] >= first]
-        chosen = chosen if len(chosen) >= 3 or case.spec.convergence.fit_from else usable[-3:]
+        chosen = chosen if len(chosen) >= 3 or Convergence.of(case).fit_from else usable[-3:]
         found = fit_power(
             [row["h"] for row in chosen], [*map(value, chosen)], [*map(error, chosen)]
         )
@@ -160,7 +185,7 @@ def _fitted(source: SpecSource, rows: list[Row]) -> tuple[Row, Row, list[str]]:
     }
     notes = []
     flat = [row["level"] for row in rows[1:] if row not in varying]
-    if flat and (case.exact or case.deterministic):
+    if flat and (case.ladder.exact or case.deterministic):
         notes.append(f"The corrections do not vary on {listed(flat)}, so there is no rate to fit.")
     elif flat:
         notes.append(
@@ -168,3 +193,6 @@ def _fitted(source: SpecSource, rows: list[Row]) -> tuple[Row, Row, list[str]]:
             "the variance is unknown there, not zero. Raise convergence.samples to measure it."
         )
     return rates, kurtosis, notes
+
+
+STUDY = Study(Convergence, planned_samples, convergence, of_the_mean=True)

@@ -1,18 +1,20 @@
 """One value from the adaptive driver."""
 
-from mlmc_cli.choice.case import Case
 from mlmc_cli.driver.loop import drive
-from mlmc_cli.driver.pilot import pilot_counts
+from mlmc_cli.driver.restarts.attempts import pilot_counts
 from mlmc_cli.errors import LimitError
-from mlmc_cli.studies.findings import Findings, SpecSource, fastest, of_equation
-from mlmc_cli.studies.slopes import slopes
-from mlmc_cli.studies.statistics import needs_trials, solved
-from mlmc_cli.studies.tolerances import Tolerance, tolerance_of
+from mlmc_cli.hierarchies.sde.case import Case
+from mlmc_cli.studies.base import Results, SpecSource, Study, fastest, of_equation
+from mlmc_cli.studies.solving.slopes import slopes
+from mlmc_cli.studies.solving.statistics import needs_trials, rows_of, solved
+from mlmc_cli.studies.solving.tolerances import Estimate, Tolerance, tolerance_of
 from mlmc_cli.studies.values import SpecRun, level_rows, run_warnings, value_rows
 
 
 def planned_estimate(source: SpecSource) -> None:
-    source, budget = fastest(source), source.hierarchy.spec.estimate.budget
+    source, budget = fastest(source), Estimate.of(source.hierarchy).budget
+    if isinstance(case := source.hierarchy, Case) and case.problem.functional.whole:
+        case.with_trials(rows_of(case))  # which refuses what statistics cannot be combined with
     least = sum(count * source.effort(level) for level, count in enumerate(pilot_counts(source)))
     if budget and budget < least:
         raise LimitError(
@@ -32,8 +34,11 @@ def run_to(
     return drive(source, tolerance.goal, purpose, later_work, audited=True)
 
 
-def estimate(source: SpecSource) -> Findings:
+def estimate(source: SpecSource) -> Results:
     source = fastest(source)
     run = run_to(source, tolerance_of(source), "estimate")
     tables = {"estimate": value_rows(run), "estimate_levels": level_rows(run)}
-    return Findings(tables, run_warnings(run), not run.failure, run.hierarchy)
+    return Results(tables, run_warnings(run), not run.failure, run.hierarchy)
+
+
+STUDY = Study(Estimate, planned_estimate, estimate)

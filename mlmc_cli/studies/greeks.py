@@ -1,27 +1,31 @@
 """A value and its derivatives, each to a share of its own size."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import cast
+from typing import Annotated, cast
 
 import numpy as np
+from pydantic import Field
 
-from mlmc_cli.choice.case import Case
+from mlmc_cli.driver.allocation import allocate
+from mlmc_cli.driver.chunks import SHARED
 from mlmc_cli.driver.goals import Goal
 from mlmc_cli.driver.loop import drive
 from mlmc_cli.driver.moments import Array
-from mlmc_cli.driver.restarts import scouted
+from mlmc_cli.driver.restarts.attempts import scouted
 from mlmc_cli.errors import MlmcError, SpecError
-from mlmc_cli.sampling.chunks import SHARED
-from mlmc_cli.spec.schema import Spec
-from mlmc_cli.statement.numbers import continuous_numbers
-from mlmc_cli.statistics.linearised import Trial
+from mlmc_cli.hierarchies.sde.case import Case
+from mlmc_cli.hierarchies.sde.numbers import continuous_numbers
+from mlmc_cli.hierarchies.statement import Statement
+from mlmc_cli.problems.fields import Formula, OneOrMore, Positive, within
+from mlmc_cli.studies.base import Results, SdeSource, SpecSource, Study, StudyOptions, of_equation
 from mlmc_cli.studies.estimate import run_to
-from mlmc_cli.studies.findings import Findings, SdeSource, SpecSource, of_equation
-from mlmc_cli.studies.greek_groups import shared_sources
-from mlmc_cli.studies.slopes import NEAR_ZERO
-from mlmc_cli.studies.tolerances import Tolerance, largest_by_output, spreads
+from mlmc_cli.studies.solving.slopes import NEAR_ZERO
+from mlmc_cli.studies.solving.statistics import needs_trials
+from mlmc_cli.studies.solving.tolerances import Estimate, Tolerance, largest_by_output, spreads
 from mlmc_cli.studies.values import SpecRun, run_warnings, value_rows, with_columns
+from mlmc_cli.transforms.statistics.linearised import Trial
 
 _RARE, _ROUGH_RTOL = 100, 0.2  # a kurtosis, and the error with which such an output is measured
 _VALUE_SHARE = 0.2  # of rtol, for the value itself
@@ -29,7 +33,23 @@ _CHEAP, _FINER = 1e6, 10  # by default, a row that took so little work gets one 
 _STARTS = ("sde.x0", "sde.s0")
 
 
-def default_rows(case: Case[Spec]) -> list[list[str]]:
+class Greeks(StudyOptions):
+    """The value and its derivatives, for `mlmc greeks`."""
+
+    by: (
+        Annotated[
+            OneOrMore[Annotated[OneOrMore[Formula], Field(max_length=2)]], Field(max_length=200)
+        ]
+        | None
+    ) = None
+    """An item for each row: a key, or two for a second derivative. By default every parameter and
+    number of the model, the horizon, and twice by the start."""
+    rtol: Annotated[Positive, within(1e-9, 1)] = 0.01
+    """Each row's error, as a share of its size, or of a small typical size if it is near 0. By
+    default, cheap rows get a tenth of this."""
+
+
+def default_rows(case: Case[Statement]) -> list[list[str]]:
     spec, numbers = case.spec, continuous_numbers(case.spec)
     keys = [
         key
@@ -49,20 +69,20 @@ def default_rows(case: Case[Spec]) -> list[list[str]]:
 
 def planned_greeks(source: SpecSource) -> None:
     case = of_equation(source, "A derivative").hierarchy
-    for by in case.spec.greeks.by or ():
+    for by in Greeks.of(case).by or ():
         try:
             case.by(by)
         except SpecError as error:
             raise SpecError(str(error), "greeks.by") from None
 
 
-def greeks(given: SpecSource) -> Findings:
+def greeks(given: SpecSource) -> Results:
     source = of_equation(given, "A derivative")
-    section = source.hierarchy.spec.greeks
+    section = Greeks.of(source.hierarchy)
     plain = source.of(source.hierarchy.by([]).fastest)
     floors = NEAR_ZERO * section.rtol * _typical_changes(plain)
     asked = Tolerance.of_outputs(_VALUE_SHARE * floors, _VALUE_SHARE * section.rtol)
-    if eps := plain.hierarchy.spec.estimate.eps:
+    if eps := Estimate.of(plain.hierarchy).eps:
         asked = Tolerance(Goal(eps))
     value = run_to(plain, asked, "estimate")
     derivatives, left_out = _derivatives(source, floors)
@@ -80,7 +100,7 @@ def greeks(given: SpecSource) -> Findings:
         for name, run in runs.items()
         for row in value_rows(run)
     ]
-    return Findings(
+    return Results(
         {"greeks": rows}, warnings, not any(run.failure for run in runs.values()), value.hierarchy
     )
 
@@ -91,7 +111,7 @@ def _typical_changes(source: SdeSource) -> Array:
     That is its standard deviation. Where rare outcomes carry it, it is what they add to the mean,
     which is far less, and 0 if none can be found.
     """
-    own, pilot = scouted(source, "scale")
+    own, pilot = scouted(source)
     changes, fine, case = spreads(own, pilot), pilot[-1].moments["fine"], own.hierarchy
     if case.problem.known_value is not None or case.deterministic:
         return changes
@@ -101,7 +121,7 @@ def _typical_changes(source: SdeSource) -> Array:
         outcomes, _ = case.outcomes(0, _RARE, source.backend)
         usual = np.median(outcomes, axis=1)
         trials = tuple(Trial("mean", 0.0, [int(n)], centre=usual[n]) for n in outputs[number])
-        rare = source.of(case.with_method(trials=trials))
+        rare = source.of(case.with_trials(trials))
         run = drive(rare, Goal(rtol=_ROUGH_RTOL), "scale", audited=True, rough=True)
         if not run.failure and run.values.any():
             changes[number] = min(np.abs(run.values).max(), changes[number])
@@ -114,7 +134,7 @@ def _derivatives(
     source: SdeSource, floors: Array
 ) -> tuple[dict[str, SpecRun], dict[str, MlmcError]]:
     """The runs, and why each other row that was not asked for by name has none."""
-    section = source.hierarchy.spec.greeks
+    section = Greeks.of(source.hierarchy)
     rows, runs, left_out = {}, {}, {}
 
     @contextmanager
@@ -145,5 +165,57 @@ def _derivatives(
 
 
 def _unit(run: SpecRun) -> float | None:
-    derivative = cast(Case[Spec], run.hierarchy).method.derivative
+    derivative = cast(Case[Statement], run.hierarchy).method.derivative
     return derivative.unit if derivative else None
+
+
+_ROUGH = 8.0  # times the tolerance, for the run that forecasts a derivative's work
+_WORTH_COMPILING = 2e8  # work: a group needs kernels of its own
+_ALIKE = 4.0  # in work: one that needs less is cheaper alone than carried along
+_MOST_TOGETHER = 8  # more make a stage too large for one loop
+_FINEST_RTOL = 1e-5  # below this, the bias of a one-sided difference could count
+
+
+def shared_sources(rows: Mapping[str, tuple[SdeSource, Tolerance]]) -> dict[str, SdeSource]:
+    """For the first derivatives, by key, that gain from it. They must draw for `SHARED`."""
+    able = {
+        key: (source, tolerance.goal)
+        for key, (source, tolerance) in rows.items()
+        if source.hierarchy.method.can_share
+        and not needs_trials(source.hierarchy, tolerance)
+        and tolerance.goal.rtol >= _FINEST_RTOL
+    }
+    forecasts = {key: _forecast(*row) for key, row in able.items() if len(able) > 1}
+    sources = {key: source for key, (source, _) in forecasts.items()}
+    by_method: dict[str, dict[str, float]] = {}
+    for key, (source, work) in forecasts.items():
+        method = json.dumps(source.hierarchy.description | {"derivative": None})
+        by_method.setdefault(method, {})[key] = work
+    shared: dict[str, SdeSource] = {}
+    for keys in (group for works in by_method.values() for group in groups(works)):
+        joint = sources[keys[0]].of(sources[keys[0]].hierarchy.shared_by(keys))
+        shared |= {key: sources[key].through(joint, output) for output, key in enumerate(keys)}
+    return shared
+
+
+def _forecast(source: SdeSource, goal: Goal) -> tuple[SdeSource, float]:
+    """The source that a run would end on, and its work."""
+    try:
+        run = drive(source, Goal(_ROUGH * goal.eps, _ROUGH * goal.rtol), SHARED)
+    except MlmcError:  # its own run will say why
+        return source, 0.0
+    return source.of(run.hierarchy), allocate(run.source, run.assessment, run.eps / _ROUGH).work
+
+
+def groups(works: Mapping[str, float]) -> list[list[str]]:
+    left, found = sorted(works, key=lambda key: -works[key]), []
+    while left:
+        group = [key for key in left[:_MOST_TOGETHER] if works[key] >= works[left[0]] / _ALIKE]
+        if len(group) > 1 and sum(works[key] for key in group) >= _WORTH_COMPILING:
+            # In the rows' order, so that another seed finds the same kernels.
+            found.append([key for key in works if key in group])
+        left = left[len(group) :]
+    return found
+
+
+STUDY = Study(Greeks, planned_greeks, greeks)

@@ -2,17 +2,25 @@
 
 import numpy as np
 
-from mlmc_cli.driver.hierarchy import Chunk
+from mlmc_cli.driver.chunks import Chunk
 from mlmc_cli.errors import LimitError, NumericalError
-from mlmc_cli.studies.findings import Findings, SpecSource, of_equation
+from mlmc_cli.hierarchies.statement import Level
+from mlmc_cli.studies.base import Results, SpecSource, Study, StudyOptions, of_equation
 
 _MOST_WORK = 200_000
 _OWN_COLUMNS = ("label", "level", "path", "branch", "parent", "time")
 
 
+class Paths(StudyOptions):
+    """A drawing of one sample."""
+
+    level: Level | None = None
+    """The level. By default 3, and 1 for a domain."""
+
+
 def planned_level(source: SpecSource) -> int:
     case = of_equation(source, "A drawing").hierarchy
-    level = case.spec.paths.level
+    level = Paths.of(case).level
     if level is None:
         level = 1 if case.problem.functional.stopping else 3
     if (effort := source.effort(level)) > _MOST_WORK:
@@ -23,7 +31,7 @@ def planned_level(source: SpecSource) -> int:
     return level
 
 
-def paths(source: SpecSource) -> Findings:
+def paths(source: SpecSource) -> Results:
     case, level = of_equation(source, "A drawing").hierarchy, planned_level(source)
     if case.problem.sde.jumps and not case.method.setup.problem.sde.jumps:
         # The method moved the jumps to the start, which keeps the value but not the picture.
@@ -38,4 +46,7 @@ def paths(source: SpecSource) -> Findings:
             raise NumericalError(f"The path on level {level} is not finite. {reason}")
         shared = {"level": level, "path": path, "branch": branch, "parent": parent}
         rows += [shared | {"time": t, **dict(zip(names, x, strict=True))} for t, x in points]
-    return Findings({"paths": rows})
+    return Results({"paths": rows})
+
+
+STUDY = Study(Paths, planned_level, paths)

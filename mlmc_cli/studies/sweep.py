@@ -1,39 +1,70 @@
 """An estimate for every combination of some entries, on the same random numbers."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
-from mlmc_cli.choice.case import Case
+from mlmc_cli.driver.chunks import SHARED
 from mlmc_cli.driver.loop import concluded, topped_up
 from mlmc_cli.errors import MlmcError, SpecError, excerpt, suggestion
 from mlmc_cli.expressions.parser import parse_number
-from mlmc_cli.sampling.chunks import SHARED
-from mlmc_cli.spec.cases import SpecCase
-from mlmc_cli.statement.numbers import (
+from mlmc_cli.hierarchies.sde.case import Case
+from mlmc_cli.hierarchies.sde.numbers import (
     continuous_numbers,
     place_of,
     section_of,
     split_index,
     with_numbers,
 )
+from mlmc_cli.hierarchies.stated import AnyStated
+from mlmc_cli.problems.fields import read_number, read_text, read_whole
+from mlmc_cli.studies.base import Results, SpecSource, Study
 from mlmc_cli.studies.estimate import run_to
-from mlmc_cli.studies.findings import Findings, SpecSource
-from mlmc_cli.studies.tolerances import Tolerance, tolerance_of
+from mlmc_cli.studies.solving.tolerances import Estimate, Tolerance, tolerance_of
 from mlmc_cli.studies.values import SpecRun, run_warnings, value_rows, with_columns
 
+MOST_POINTS = 2500  # in a sweep
 _MOST_TO_EVEN_OUT = 1.6  # times the work, for giving all points the same samples
 _MOST_POINTS_TO_EVEN_OUT = 100  # their runs must all be kept until then
 _OPEN_SECTIONS = "estimator.", "sde.state.", "sde.drift.", "sde.diffusion.", "payoff.memory."
 _TRIFLE = 2e7  # work that takes less time than a start-up
 
 
-def _case_at(case: SpecCase, point: Mapping[str, str]) -> SpecCase:
+def _swept_values(entry: Any) -> list[str]:
+    if not isinstance(entry, dict):
+        values = [read_text(each) for each in (entry if isinstance(entry, list) else [entry])]
+    elif entry.keys() != {"from", "to", "count"}:
+        raise SpecError("Give a list of values, or a range as {from: 0.1, to: 0.4, count: 7}.")
+    else:
+        count = read_whole(entry["count"])
+        ends = read_number(entry["from"]), read_number(entry["to"])
+        values = [f"{x:.15g}" for x in np.linspace(*ends, min(max(count, 0), MOST_POINTS + 1))]
+    if not values:
+        raise SpecError("There is no value. Give at least one.")
+    return values
+
+
+def _few_enough(sweep: dict[str, list[str]]) -> dict[str, list[str]]:
+    if math.prod(map(len, sweep.values())) > MOST_POINTS:
+        raise SpecError(f"It has more than {MOST_POINTS:,} points, the limit. Use fewer values.")
+    return sweep
+
+
+_Swept = Annotated[
+    list[str],
+    BeforeValidator(_swept_values),
+    WithJsonSchema({"type": ["array", "object", "number", "string"]}),
+]
+
+
+def _case_at(case: AnyStated, point: Mapping[str, str]) -> AnyStated:
     items = [key for key in point if isinstance(case, Case) and split_index(key)[1] is not None]
 
     def change(entries: dict[str, Any]) -> None:
@@ -58,14 +89,18 @@ def _instead(text: str, _: Any) -> str:
     return text
 
 
-def _points(case: SpecCase) -> list[dict[str, str]]:
-    sweep = case.spec.sweep
+def _swept(case: AnyStated) -> dict[str, list[str]]:
+    return dict(case.spec)["sweep"]
+
+
+def _points(case: AnyStated) -> list[dict[str, str]]:
+    sweep = _swept(case)
     return [dict(zip(sweep, values, strict=True)) for values in product(*sweep.values())]
 
 
 def planned_points(source: SpecSource) -> None:
     case = source.hierarchy
-    if not case.spec.sweep:
+    if not _swept(case):
         raise SpecError(
             "The spec has no sweep. Add a section such as sweep: {payoff.strike: [90, 100, 110]}."
         )
@@ -81,7 +116,7 @@ def planned_points(source: SpecSource) -> None:
         sections.append("sampler")
         known += [f"parameters.{name}" for name in case.spec.parameters]
     known += [f"{s}.{key}" for s in sections for key in type(getattr(case.spec, s)).model_fields]
-    for key in case.spec.sweep:
+    for key in _swept(case):
         name, item = split_index(key)
         if item is not None and name.removeprefix("tables.") in case.spec.tables:
             continue
@@ -96,37 +131,37 @@ def planned_points(source: SpecSource) -> None:
             )
 
 
-def _shown(text: str, case: SpecCase) -> float | str:
+def _shown(text: str, case: AnyStated) -> float | str:
     try:
         return parse_number(text, case.spec.numbers)
     except SpecError:
         return text
 
 
-def sweep(source: SpecSource) -> Findings:
+def sweep(source: SpecSource) -> Results:
     case, points = source.hierarchy, _points(source.hierarchy)
     runs: dict[int, SpecRun] = {}
     goals: dict[int, Tolerance] = {}
-    found: dict[int, Findings] = {}
+    found: dict[int, Results] = {}
     failures: dict[int, str] = {}
     spent, own_warnings = 0.0, set(case.warnings)
 
-    def findings_of(run: SpecRun) -> Findings:
+    def results_of(run: SpecRun) -> Results:
         warnings = [text for text in run.hierarchy.warnings if text not in own_warnings]
-        return Findings({"sweep": value_rows(run)}, warnings + run_warnings(run), not run.failure)
+        return Results({"sweep": value_rows(run)}, warnings + run_warnings(run), not run.failure)
 
     for number, point in enumerate(points):
         later_work = spent / max(len(found), 1) * (len(points) - number - 1)
         try:
             own = source.of(_case_at(case, point).fastest)
-            asked = own.hierarchy.spec.estimate.model_fields_set
+            asked = Estimate.of(own.hierarchy).model_fields_set
             goals[number] = tolerance_of(own) if asked or not goals else next(iter(goals.values()))
             run = run_to(own, goals[number], SHARED, later_work)
         except MlmcError as error:
             key = getattr(error, "key", "")
             failures[number] = f"{key}: {error}" if key else str(error)
             continue
-        found[number], spent = findings_of(run), spent + run.assessment.spent
+        found[number], spent = results_of(run), spent + run.assessment.spent
         if (
             len(points) <= _MOST_POINTS_TO_EVEN_OUT
             and run.tolerances is None
@@ -136,10 +171,10 @@ def sweep(source: SpecSource) -> Findings:
     if not found:
         raise MlmcError(f"Every point failed. At {_named(points[0])}: {failures[0]}")
     if runs:
-        found |= {number: findings_of(run) for number, run in _evened_out(runs, goals).items()}
+        found |= {number: results_of(run) for number, run in _evened_out(runs, goals).items()}
 
     blank = dict.fromkeys(next(iter(found.values())).tables["sweep"][0]) | {"converged": False}
-    found |= {n: Findings({"sweep": [blank]}, [why], False) for n, why in failures.items()}
+    found |= {n: Results({"sweep": [blank]}, [why], False) for n, why in failures.items()}
     rows, warnings = [], []
     for number, point in enumerate(points):
         keys = {key: _shown(text, case) for key, text in point.items()}
@@ -150,7 +185,7 @@ def sweep(source: SpecSource) -> Findings:
         ]
         warnings += [f"At {_named(point)}: {note}" for note in found[number].warnings]
     converged = all(each.converged for each in found.values())
-    return Findings({"sweep": rows}, warnings, converged, case.fastest)
+    return Results({"sweep": rows}, warnings, converged, case.fastest)
 
 
 def _named(point: Mapping[str, str]) -> str:
@@ -190,3 +225,8 @@ def _evened_out(runs: dict[int, SpecRun], asked: Mapping[int, Tolerance]) -> dic
                 )
                 evened[number] = run if again.failure or run.failure else again
     return evened
+
+
+_ABOUT = "For `mlmc sweep`: dotted keys, each with a list of values or {from, to, count}."
+_Sweep = Annotated[dict[str, _Swept], AfterValidator(_few_enough), Field(description=_ABOUT)]
+STUDY = Study(_Sweep, planned_points, sweep, sets_effort=False)

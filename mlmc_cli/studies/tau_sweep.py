@@ -1,22 +1,45 @@
 """How much of a level's correction is decided by time T − τ."""
 
-from dataclasses import replace
+from typing import Annotated
 
-from mlmc_cli.driver.fitting import Fit, fit_power
-from mlmc_cli.driver.hierarchy import Chunk
+from mlmc_cli.driver.chunks import Chunk
+from mlmc_cli.driver.decay import Fit, fit_power
 from mlmc_cli.errors import SpecError
-from mlmc_cli.estimators.rates import DIGITAL, jumps
-from mlmc_cli.observers.lookahead import lookahead_steps
+from mlmc_cli.hierarchies.statement import Level
+from mlmc_cli.methods.estimators.rates import DIGITAL, jumps
+from mlmc_cli.problems.fields import Whole, within
 from mlmc_cli.rows import Row
+from mlmc_cli.studies.base import (
+    Count,
+    Results,
+    SdeSource,
+    SpecSource,
+    Study,
+    StudyOptions,
+    of_equation,
+)
 from mlmc_cli.studies.convergence import default_samples
-from mlmc_cli.studies.findings import Findings, SdeSource, SpecSource, of_equation
+from mlmc_cli.transforms.lookahead import Lookahead, lookahead_steps
 
 _DEFAULT_STEPS = 128
 
 
+class TauSweep(StudyOptions):
+    """E[E[ΔP | the path up to T − τ]²] for τ = T/2, T/4, ... down to one coarse step."""
+
+    level: Annotated[Level, within(1)] | None = None
+    """The level. By default the one with about 128 steps."""
+    samples: Count | None = None
+    """The number of trees. By default 1e5, or fewer if costly."""
+    endings: Annotated[Whole, within(1, 4096)] = 1
+    """Repeats of each leaf's last step. With a Milstein scheme, 32 gives far smaller errors."""
+    from_level: Annotated[Level, within(1)] | None = None
+    """Sweep every level from this one to `level`, and fit the value's rate in h too."""
+
+
 def _of_trees(given: SpecSource) -> SdeSource:
     source = of_equation(given, "A tau sweep")
-    return source.of(replace(source.hierarchy, endings=source.hierarchy.spec.tau_sweep.endings))
+    return source.of(source.hierarchy.adding(Lookahead(TauSweep.of(source.hierarchy).endings)))
 
 
 def planned_sweep(given: SpecSource) -> list[Chunk]:
@@ -27,7 +50,7 @@ def planned_sweep(given: SpecSource) -> list[Chunk]:
             "A tau sweep needs a payoff on the final state: digital, vanilla or european. "
             "Use `mlmc convergence` for this one."
         )
-    section = case.spec.tau_sweep
+    section = TauSweep.of(case)
     level = section.level or next(n for n in range(1, 9) if setup.steps(n) >= _DEFAULT_STEPS)
     levels = range(section.from_level or level, level + 1)
     if not levels:
@@ -47,7 +70,7 @@ def planned_sweep(given: SpecSource) -> list[Chunk]:
     return [Chunk(purpose, each, 0, count) for each in levels]
 
 
-def tau_sweep(given: SpecSource) -> Findings:
+def tau_sweep(given: SpecSource) -> Results:
     source = _of_trees(given)
     setup, chunks = source.hierarchy.method.setup, planned_sweep(source)
     rows: list[Row] = []
@@ -78,7 +101,7 @@ def tau_sweep(given: SpecSource) -> Findings:
         f"{hidden} of {len(rows)} values are within three standard errors of zero, and are left "
         "out of the fit. Raise tau_sweep.samples to measure them."
     )
-    return Findings({"tau_sweep": table}, [warning] if hidden else [])
+    return Results({"tau_sweep": table}, [warning] if hidden else [])
 
 
 def _fit(rows: list[Row], against: str) -> Fit:
@@ -90,3 +113,6 @@ def _rate_in_h(rows: list[Row], levels: int) -> Fit:
     at_tau = [[row for row in rows if row["tau"] == tau] for tau in {row["tau"] for row in rows}]
     fits = [_fit(each, "h") for each in at_tau if len(each) == levels > 1]
     return min(fits, key=lambda fit: fit.error, default=Fit())
+
+
+STUDY = Study(TauSweep, planned_sweep, tau_sweep, of_the_mean=True)

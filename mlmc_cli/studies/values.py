@@ -1,19 +1,22 @@
-"""A finished run of the driver, as rows and warnings."""
+"""A finished run of the driver as rows, with warnings about what its samples show."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
+from mlmc_cli.driver.assessment import STUDENT_QUANTILE
 from mlmc_cli.driver.loop import Run
-from mlmc_cli.driver.moments import Cost
-from mlmc_cli.driver.scramblings import STUDENT_QUANTILE
+from mlmc_cli.driver.moments import Cost, Tally
+from mlmc_cli.driver.telescoping import mismatch
+from mlmc_cli.engine.functions import Array
+from mlmc_cli.hierarchies.stated import AnyStated, Stated
+from mlmc_cli.hierarchies.statement import Statement
 from mlmc_cli.rows import Row
-from mlmc_cli.sampling.hierarchy import Stated
-from mlmc_cli.spec.schema import Spec
-from mlmc_cli.studies import diagnostics
-from mlmc_cli.studies.findings import whole
+from mlmc_cli.studies.base import listed, whole
 
-SpecRun = Run[Stated[Spec]]
+SpecRun = Run[Stated[Statement]]
 _LATER_COLUMNS = "importance", "audit_work", "output", "statistic", "time"
 _FEW = 0.05  # of the paths, at a horizon that the spec does not give
 _NORMAL_QUANTILE = 1.959963984540054  # for 95%
@@ -28,7 +31,7 @@ def value_rows(run: SpecRun) -> list[Row]:
     eps = np.full(len(case.outputs), run.eps) if run.tolerances is None else run.tolerances
     state, cost = run.assessment, total_cost(run)
     values, errors = state.means.sum(axis=0), np.sqrt(state.sampling_variance)
-    reach = (STUDENT_QUANTILE if case.sobol else _NORMAL_QUANTILE) * errors + state.bias
+    reach = (STUDENT_QUANTILE if case.ladder.sobol else _NORMAL_QUANTILE) * errors + state.bias
     # Corrections can carry a sum past what is possible. The nearest possible value is better.
     bounds = run.possible or case.bounds
     values = np.clip(values, *bounds)
@@ -45,7 +48,7 @@ def value_rows(run: SpecRun) -> list[Row]:
             **{column: case.method_names[column] for column in ("scheme", "estimator")},
             **{"alpha": state.mean_decay.fit.power, "beta": state.variance_decay.fit.power},
             "capped": _capped(run),
-            "sampling": "sobol" if case.sobol else "random",
+            "sampling": "sobol" if case.ladder.sobol else "random",
             **case.method_names,
             "audit_work": round(run.audit_work),
             **names,
@@ -76,7 +79,7 @@ def level_rows(run: SpecRun) -> list[Row]:
             "mean_se": math.sqrt(state.variances[level, output] / tally.count),
             "variance": state.variances[level, output],
             "sample_variance": state.seen_variances[level, output],
-            "kurtosis": diagnostics.kurtosis(tally)[output],
+            "kurtosis": kurtosis_of(tally)[output],
             "work": whole(tally.cost_per_sample.work),
             "steps": whole(tally.cost_per_sample.steps),
         }
@@ -98,7 +101,7 @@ def run_warnings(run: SpecRun) -> list[str]:
             f"each of the size {np.max(run.hierarchy.unseen_size(True)):.2g}, and no larger ones."
         )
     warnings += run.hierarchy.notes(run.tallies)
-    return warnings + diagnostics.consistency_warning(run.tallies)
+    return warnings + consistency_warning(run.tallies)
 
 
 def _cap_warning(run: SpecRun) -> list[str]:
@@ -110,4 +113,53 @@ def _cap_warning(run: SpecRun) -> list[str]:
     return [
         f"{share:.0%} of the paths are still in the domain at the horizon, {spec.horizon:g}, and "
         "are capped there. For the exit itself, write horizon: inf."
+    ]
+
+
+HIGH_KURTOSIS = 100
+_ROUNDING = 1e-13
+_FEWEST_FOR_A_TEST = 30
+
+
+def _is_flat(tally: Tally) -> NDArray[np.bool_]:
+    """For each output: whether the correction varies by rounding errors at most."""
+    correction, fine = tally.moments["correction"], tally.moments["fine"]
+    return np.sqrt(correction.variance) <= _ROUNDING * np.sqrt(fine.variance)
+
+
+def kurtosis_of(tally: Tally) -> Array:
+    return np.where(_is_flat(tally), np.nan, tally.moments["correction"].kurtosis)
+
+
+def consistency_warning(tallies: Sequence[Tally]) -> list[str]:
+    warnings = []
+    broken = [
+        level
+        for level in range(1, len(tallies))
+        if min(tallies[level].count, tallies[level - 1].count) >= _FEWEST_FOR_A_TEST
+        and mismatch(tallies[level], tallies[level - 1]).consistency.max() > 1
+    ]
+    if broken:
+        warnings.append(
+            f"The consistency check fails on {listed(broken)}: the coarse paths do not match the "
+            "level before. Run again with more samples or another seed. If it still fails, the "
+            "estimator's coupling is wrong, and so is the value."
+        )
+    return warnings
+
+
+def kurtosis_warning(case: AnyStated, tallies: Sequence[Tally]) -> list[str]:
+    peaks = {}
+    for level, tally in enumerate(tallies[1:], 1):
+        value = kurtosis_of(tally)[np.argmax(tally.moments["correction"].variance)]
+        if value > HIGH_KURTOSIS:
+            peaks[level] = value
+    if not peaks:
+        return []
+    remedy = "Take 100 times the kurtosis in samples to know a variance to 10%."
+    if case.method_names["estimator"] == "plain" and case.rates.kurtosis:
+        remedy += " Remove the estimator from the spec, and one with a lower kurtosis is chosen."
+    return [
+        f"The kurtosis is high on {listed(list(peaks))}, up to {max(peaks.values()):.3g}: rare "
+        f"samples decide the variance. {remedy}"
     ]

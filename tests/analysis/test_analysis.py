@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import mlmc_cli
-from benchmarks.fields import PROBLEMS
-from benchmarks.fields.base import gbm, mean_of, pays, scalar
-from mlmc_cli.choice.case import Case
 from mlmc_cli.errors import NumericalError
+from mlmc_cli.hierarchies.sde.case import Case
 from mlmc_cli.spec.schema import Spec
 from tests.support import assert_estimates
+from validation.problems import PROBLEMS
+from validation.problems.base import gbm, mean_of, pays, scalar
 
 
 def case_of(sde, payoff=None, **more):

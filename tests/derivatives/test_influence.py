@@ -1,9 +1,9 @@
 import pytest
 
-from benchmarks.fields.base import mean_of, pays
-from benchmarks.fields.together.parts import at, at_rate, walk, when
-from mlmc_cli.choice.case import Case
+from mlmc_cli.hierarchies.sde.case import Case
 from mlmc_cli.spec.schema import Spec
+from validation.problems.base import mean_of, pays
+from validation.problems.together.parts import at, at_rate, walk, when
 
 CALL, RESET = pays("vanilla", underlying="y", strike=1), when("y >= 2", y=0)
 FROM_A_PARAMETER = {

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from benchmarks.hierarchies import AWKWARD, Synthetic, errors_and_work
 from mlmc_cli.driver.goals import Goal
-from mlmc_cli.driver.hierarchy import Hierarchy, Limits, Rates, Requirement
+from mlmc_cli.driver.hierarchy import Finding, Hierarchy, Ladder, Limits, Rates
 from mlmc_cli.driver.loop import drive
 from mlmc_cli.driver.moments import Cost, Moments, Tally
 from mlmc_cli.driver.source import Source
 from tests.support import process
+from validation.hierarchies import AWKWARD, Synthetic, errors_and_work
 
 
 class RoundedDown(Hierarchy):
@@ -43,7 +43,7 @@ def test_a_hierarchy_with_no_equation():
 def test_the_driver_loads_neither_sympy_nor_numba(tmp_path):
     script = (
         "import sys, pkgutil, importlib, mlmc_cli.driver as d\n"
-        "for m in pkgutil.iter_modules(d.__path__): importlib.import_module(f'{d.__name__}.{m.name}')\n"
+        "for m in pkgutil.walk_packages(d.__path__, d.__name__ + '.'): importlib.import_module(m.name)\n"
         "print('mlmc_cli.driver.loop' in sys.modules, {'sympy', 'numba'} & set(sys.modules))"
     )
     assert process("-c", script, cwd=tmp_path, command=[sys.executable]).out == "True set()\n"
@@ -60,16 +60,20 @@ def test_the_error_is_within_eps(name):
 
 @dataclass(frozen=True)
 class Demanding(Synthetic):
-    requirement: Requirement = Requirement("it has a wrinkle", level=9)  # noqa: RUF009
+    requirement: Finding = Finding("it has a wrinkle", level=9)  # noqa: RUF009
     limits: Limits = Limits()  # noqa: RUF009
 
-    def requirements(self, eps):
+    @property
+    def ladder(self):
+        return Ladder(limits=self.limits)
+
+    def findings(self, eps, tallies):
         return [self.requirement]
 
 
 def test_requirements_are_met():
     assert drive(Source(Demanding()), Goal(0.1), "").assessment.finest == 9
-    many = Demanding(requirement=Requirement("it has outliers", samples=[50_000]))
+    many = Demanding(requirement=Finding("it has outliers", samples=[50_000]))
     run = drive(Source(many), Goal(0.1), "")
     assert (run.tallies[0].count, run.failure) == (50_000, "")
 

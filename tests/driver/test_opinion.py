@@ -4,16 +4,17 @@ import numpy as np
 import pytest
 
 from mlmc_cli.driver.assessment import assess
-from mlmc_cli.driver.hierarchy import Chunk, Hierarchy, Rates
+from mlmc_cli.driver.audit.opinion import opinion_on
+from mlmc_cli.driver.chunks import Chunk
+from mlmc_cli.driver.hierarchy import Hierarchy, Ladder, Rates
 from mlmc_cli.driver.moments import Cost, Moments, Tally
-from mlmc_cli.driver.opinion import opinion_on
 from mlmc_cli.driver.source import Source
 
 EPS = 0.01
 
 
 class Normal(Hierarchy):
-    rates, exact = Rates(1, 2), True
+    rates, ladder = Rates(1, 2), Ladder(exact=True)
 
     def __init__(self, mean, spread):
         self.mean, self.spread = mean, spread

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import mlmc_cli
-from benchmarks.ablation import OFF
-from benchmarks.hierarchies import AWKWARD, Synthetic, errors_and_work
-from benchmarks.problems import KNOWN
 from mlmc_cli.driver import settings
 from mlmc_cli.driver.hierarchy import Rates
+from validation.ablation import OFF
+from validation.hierarchies import AWKWARD, Synthetic, errors_and_work
+from validation.problems.papers import KNOWN
 
 SLOWER_THAN_PROMISED = Synthetic(
     bias=lambda h: 0.06 * h**0.7, spread=lambda h: h**0.5 / 3, rates=Rates(1, 1)

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from benchmarks.problems import BASKET, GBM, HESTON, KNOWN, cube, option, problem
-from mlmc_cli.choice.case import Case
 from mlmc_cli.driver.moments import Moments
 from mlmc_cli.engine import symbolic
 from mlmc_cli.engine.backends import load_backend
 from mlmc_cli.engine.kernel import GivenDraws, Leg, Plan, Stage
 from mlmc_cli.engine.numpy_backend import NumpyRoute
-from mlmc_cli.observers.stopped_step import stopped_step
+from mlmc_cli.hierarchies.sde.case import Case
+from mlmc_cli.methods.walks.splitting import StoppedSimulation
 from mlmc_cli.spec.schema import Spec
 from tests.support import DIGITAL, process
+from validation.problems.papers import BASKET, GBM, HESTON, KNOWN, cube, option, problem
 
 X, Y = symbolic.Symbol("x"), symbolic.Symbol("y")
 EXACT = {"type": "branching", "eta": 0.8, "align": "exact"}
@@ -48,15 +48,18 @@ def both_backends(plan, source=None):
     ],
 )
 def test_backends_agree_given_the_same_increments(spec):
-    compiled, plain = both_backends(Case.of(Spec.model_validate(spec)).method.simulation(2).plan)
+    compiled, plain = both_backends(
+        Case.of(Spec.model_validate(spec)).method.simulation(2).fixed_plan
+    )
     assert np.ptp(plain[-1]) > 0
     np.testing.assert_allclose(compiled, plain, rtol=1e-11, atol=1e-10)
 
 
 def test_backends_agree_on_a_stopped_step():
     setup = Case.of(Spec.model_validate(cube(3).spec)).method.setup
-    kernel = stopped_step(setup, 4, True, recording=True)
-    compiled, plain = both_backends(kernel.plan(1, 40), NumpyRoute(kernel.start).run(None, 1) + 0.3)
+    walk = StoppedSimulation.of(setup, 1, shift=True).walk
+    once = Plan([walk.leg(walk.step, 1, 40)], walk.rows, walk.rows)
+    compiled, plain = both_backends(once, NumpyRoute(walk.first).run(None, 1) + 0.3)
     np.testing.assert_allclose(compiled, plain, rtol=1e-12, atol=1e-13)
 
 

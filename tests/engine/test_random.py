@@ -5,7 +5,7 @@ import pytest
 from numba import njit
 from scipy import stats
 
-from mlmc_cli.driver.hierarchy import Chunk
+from mlmc_cli.driver.chunks import Chunk
 from mlmc_cli.engine.backends import load_backend
 from mlmc_cli.engine.compiled import LANES
 from mlmc_cli.engine.compiled.layout import STREAMS, seeded_state

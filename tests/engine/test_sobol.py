@@ -4,8 +4,6 @@ import sympy
 from scipy import special, stats
 
 import mlmc_cli
-from benchmarks.fields import PROBLEMS
-from benchmarks.problems import CEV_CALL, KNOWN
 from mlmc_cli.driver.moments import SCRAMBLINGS
 from mlmc_cli.engine import joe_kuo
 from mlmc_cli.engine.backends import load_backend
@@ -13,6 +11,8 @@ from mlmc_cli.engine.kernel import MOTION, Leg, Plan, Stage
 from mlmc_cli.engine.scrambling import directions
 from mlmc_cli.engine.sobol import SobolBackend, SobolStream, scrambling_keys
 from tests.support import estimate, levels
+from validation.problems import PROBLEMS
+from validation.problems.papers import CEV_CALL, KNOWN
 
 
 def points(backend, rows, count, first=0, normal_rows=0):

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import mlmc_cli
-from benchmarks.problems import GBM, KNOWN, lognormal_cdf, problem
 from tests.support import DATA, assert_agree, assert_estimates, levels
+from validation.problems.papers import GBM, KNOWN, lognormal_cdf, problem
 
 SPECS = {
     "gbm_d1": KNOWN["gbm digital"].spec,

@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import norm
 
 import mlmc_cli
-from benchmarks.problems import (
+from tests.support import assert_agree, assert_estimates, estimate, levels
+from validation.problems.papers import (
     ASSET,
     BASKET,
     DISCOUNT,
@@ -18,7 +19,6 @@ from benchmarks.problems import (
     option,
     problem,
 )
-from tests.support import assert_agree, assert_estimates, estimate, levels
 
 PUT = call() - 100 + 100 * DISCOUNT
 KINDS = "call", "asian", "lookback", "barrier", "digital"

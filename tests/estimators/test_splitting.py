@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import mlmc_cli
-from benchmarks.problems import KNOWN, cube, maximum_cdf, problem
 from tests.support import DATA, assert_agree, assert_estimates, levels
+from validation.problems.papers import KNOWN, cube, maximum_cdf, problem
 
 METHODS = {
     "plain": "plain",

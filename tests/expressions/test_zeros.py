@@ -1,8 +1,8 @@
 import pytest
 
 from mlmc_cli.engine.symbolic import Symbol
+from mlmc_cli.expressions.bounds import vanishes_at_zero
 from mlmc_cli.expressions.scope import Scope
-from mlmc_cli.expressions.zeros import vanishes_at_zero
 
 N, M = Symbol("n"), Symbol("m")
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from benchmarks.fields.base import custom, mean_of, pays
-from benchmarks.fields.together.parts import HIT, flagged, hit_density, quad, walk, when
 from tests.support import assert_agree, levels
+from validation.problems.base import custom, mean_of, pays
+from validation.problems.together.parts import HIT, flagged, hit_density, quad, walk, when
 
 TIMED = flagged(when("y >= 1.1 and hit < 1", hit=1, m="t"), m=0)
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import mlmc_cli
-from benchmarks.fields.base import pays
-from benchmarks.problems import ASSET, KNOWN, lognormal_cdf
 from mlmc_cli.output.canvas import styles_of
-from mlmc_cli.output.digits import in_one_format, plus_minus
 from mlmc_cli.output.results import Outcome
+from mlmc_cli.output.tables import in_one_format, plus_minus
+from validation.problems.base import pays
+from validation.problems.papers import ASSET, KNOWN, lognormal_cdf
 
 
 @pytest.mark.parametrize(

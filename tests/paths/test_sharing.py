@@ -1,11 +1,11 @@
 import pytest
 
-from benchmarks.fields import PROBLEMS
-from mlmc_cli.choice.case import Case
-from mlmc_cli.derivatives import sharing
-from mlmc_cli.driver.hierarchy import Chunk
+from mlmc_cli.driver.chunks import Chunk
 from mlmc_cli.engine.backends import load_backend
+from mlmc_cli.hierarchies.sde.case import Case
 from mlmc_cli.spec.schema import Spec
+from mlmc_cli.transforms.derivatives import sharing
+from validation.problems import PROBLEMS
 
 FORCED = {
     "parameters": {"a": 0.8, "b": 0, "idle": 2},

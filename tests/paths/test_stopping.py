@@ -1,10 +1,10 @@
 import pytest
 
 import mlmc_cli
-from benchmarks.fields.base import pays, scalar
-from benchmarks.fields.exits import hit_by, plane
 from mlmc_cli.errors import LimitError
 from tests.support import estimate, levels
+from validation.problems.base import pays, scalar
+from validation.problems.exits import hit_by, plane
 
 
 @pytest.mark.parametrize(

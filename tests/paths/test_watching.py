@@ -1,10 +1,10 @@
 import pytest
 
 import mlmc_cli
-from benchmarks.fields import PROBLEMS
-from benchmarks.fields.base import gbm, pays, scalar
-from benchmarks.problems import ASSET, HESTON
 from tests.support import estimate, levels
+from validation.problems import PROBLEMS
+from validation.problems.base import gbm, pays, scalar
+from validation.problems.papers import ASSET, HESTON
 
 
 @pytest.mark.parametrize(

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from benchmarks.fields.base import custom, mean_of
-from benchmarks.fields.together.parts import at_rate
 from mlmc_cli.engine.symbolic import evaluate
+from mlmc_cli.hierarchies.statement import Statement
 from mlmc_cli.problems.lattices import on_lattice
-from mlmc_cli.statement.schema import Statement
+from validation.problems.base import custom, mean_of
+from validation.problems.together.parts import at_rate
 
 
 def after_jumps(count, update, drift=None):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mlmc_cli
-from benchmarks.problems import CIR, HESTON, KNOWN, cir_cdf, problem
 from tests.support import assert_estimates, estimate, levels
+from validation.problems.papers import CIR, HESTON, KNOWN, cir_cdf, problem
 
 
 def custom(state, drift, diffusion, **more):

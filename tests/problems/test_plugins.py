@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.problems import call
 from tests.support import DATA, process
+from validation.problems.papers import call
 
 PLUGIN = """
 from mlmc_cli.plugin import *

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import mlmc_cli
-from benchmarks.fields.base import mean_of, scalar
 from mlmc_cli.errors import SpecError
+from validation.problems.base import mean_of, scalar
 
 CLEAN = "t,rate\n0,0.02\n0.5,0.035\n2,0.05\n"
 

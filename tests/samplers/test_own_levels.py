@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import mlmc_cli
-from benchmarks.own_levels import SAMPLERS, information
 from mlmc_cli.errors import MlmcError
 from tests.support import csv_bytes
+from validation.own_levels import SAMPLERS, information
 
 PLUGIN = """
 def walk(level, count, rng, start=0.0):

@@ -13,10 +13,10 @@ import pytest
 from distributed import Client, LocalCluster
 
 import mlmc_cli
-from benchmarks.fields import PROBLEMS
-from mlmc_cli.sampling import cluster
-from mlmc_cli.studies import greek_groups as sharing
+from mlmc_cli.execution import cluster
+from mlmc_cli.studies import greeks as sharing
 from tests.support import BRANCHING, COMMAND, ROOT, csv_bytes, stored_chunks, wait_for
+from validation.problems import PROBLEMS
 
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

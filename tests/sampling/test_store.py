@@ -9,11 +9,11 @@ from pathlib import Path
 
 import pytest
 
-from mlmc_cli.driver.hierarchy import Chunk
+from mlmc_cli.driver.chunks import Chunk
 from mlmc_cli.engine.compiled import cache
+from mlmc_cli.execution import store as identity
+from mlmc_cli.execution.store import SampleStore
 from mlmc_cli.output.files import locked
-from mlmc_cli.sampling import identity
-from mlmc_cli.sampling.store import SampleStore
 from tests.support import (
     BRANCHING,
     COMMAND,

@@ -3,11 +3,11 @@ import pytest
 from scipy import stats
 
 import mlmc_cli
-from benchmarks.fields.base import custom, gbm, mean_of, pays, scalar
-from benchmarks.fields.exits import hit_by
-from benchmarks.problems import HESTON, call, heston_call
-from benchmarks.solvers import backward, linear_moments
 from tests.support import assert_estimates, levels
+from validation.problems.base import custom, gbm, mean_of, pays, scalar
+from validation.problems.exits import hit_by
+from validation.problems.papers import HESTON, call, heston_call
+from validation.solvers import backward, linear_moments
 
 
 def test_a_stiff_linear_system_takes_one_step():

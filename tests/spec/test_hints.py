@@ -5,9 +5,9 @@ import pytest
 import yaml
 
 import mlmc_cli
-from benchmarks.problems import call
 from mlmc_cli.spec.json_schema import json_schema
 from tests.support import ROOT
+from validation.problems.papers import call
 
 GBM = "sde: {model: gbm, x0: 100, sigma: 0.2}\n"
 CALL = "payoff: {type: vanilla, strike: 100}\n"
@@ -219,7 +219,7 @@ def test_another_encoding_is_named(mlmc, caplog, title, encoding):
 
 def test_the_schema_accepts_every_shipped_spec():
     validator = jsonschema.Draft202012Validator(json_schema())
-    folders = "experiments", "mlmc_cli/examples", "benchmarks/specs"
+    folders = "experiments", "mlmc_cli/examples", "validation/specs"
     specs = {
         path: yaml.safe_load(path.read_bytes())
         for each in folders

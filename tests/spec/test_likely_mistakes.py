@@ -1,7 +1,7 @@
 import pytest
 
 import mlmc_cli
-from benchmarks.problems import KNOWN
+from validation.problems.papers import KNOWN
 
 TWO = "sde: {model: custom, parameters: {vol: 0.3}, state: {S: 100, r: 0.04}, drift: {S: r*S}, diffusion: {S: vol*S, r: 0.01}}\n"
 PUT = "payoff: {type: vanilla, side: put, strike: 100, underlying: S}\n"

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from mlmc_cli.statistics.law import Law
-from mlmc_cli.statistics.linearised import Trial
-from mlmc_cli.statistics.trials import first_trial
+from mlmc_cli.transforms.statistics.law import Law
+from mlmc_cli.transforms.statistics.linearised import Trial
+from mlmc_cli.transforms.statistics.trials import first_trial
 
 RANDOM = np.random.default_rng(0)
 NORMALS = RANDOM.standard_normal(4096)

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import mlmc_cli
-from benchmarks.problems import ASSET, GBM, KNOWN, call, lognormal_cdf, option, problem
 from mlmc_cli.driver.assessment import assess
 from mlmc_cli.driver.moments import Cost, Moments, Tally
-from mlmc_cli.studies.diagnostics import consistency_warning
+from mlmc_cli.studies.values import consistency_warning
 from tests.support import BRANCHING, DIGITAL, assert_estimates, csv_bytes, estimate, levels
+from validation.problems.papers import ASSET, GBM, KNOWN, call, lognormal_cdf, option, problem
 
 PLAIN = {"scheme": "euler", "estimator": "plain"}
 

@@ -3,11 +3,11 @@ import json
 import pytest
 
 import mlmc_cli
-from benchmarks.fields import PROBLEMS
-from mlmc_cli.choice.case import Case
+from mlmc_cli.hierarchies.sde.case import Case
 from mlmc_cli.spec.schema import Spec
-from mlmc_cli.studies import greek_groups as sharing
+from mlmc_cli.studies import greeks as sharing
 from tests.support import csv_bytes
+from validation.problems import PROBLEMS
 
 CALL = PROBLEMS["call rho"].spec | {"derivative": None, "sampling": "random", "scheme": "milstein"}
 RIGHT = {"sde.x0": 0.636831, "sde.sigma": 37.5240, "parameters.r": 53.2325, "horizon": 6.41403}

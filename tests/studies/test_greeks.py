@@ -1,10 +1,10 @@
 import pytest
 
 import mlmc_cli
-from benchmarks.fields import PROBLEMS
-from benchmarks.fields.base import gbm, pays
 from mlmc_cli.output.tables import read_csv
 from tests.support import assert_estimates, levels
+from validation.problems import PROBLEMS
+from validation.problems.base import gbm, pays
 
 
 def spec_of(name, **more):

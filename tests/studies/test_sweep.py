@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mlmc_cli
-from benchmarks.fields.base import mean_of
-from benchmarks.problems import KNOWN, call
+from validation.problems.base import mean_of
+from validation.problems.papers import KNOWN, call
 
 CALL = KNOWN["call"].spec
 

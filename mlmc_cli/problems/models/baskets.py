@@ -5,9 +5,15 @@ from typing import Annotated, Any
 
 from mlmc_cli.engine.symbolic import ONE, Expr
 from mlmc_cli.errors import SpecError
-from mlmc_cli.problems.coefficients import Coefficient, Coefficients, NonNegativeCoefficient
 from mlmc_cli.problems.fields import Number, OneOrMore, Whole, within
-from mlmc_cli.problems.models.base import Model, numbered, per_component
+from mlmc_cli.problems.models.base import (
+    Coefficient,
+    Coefficients,
+    Model,
+    NonNegativeCoefficient,
+    numbered,
+    per_component,
+)
 from mlmc_cli.problems.noise import Correlation, Noise
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import MOST_DIMENSIONS, Sde, state_symbols

@@ -10,12 +10,12 @@ from mlmc_cli.engine.symbolic import TIME, Stepwise, variables
 from mlmc_cli.errors import SpecError, excerpt, suggestion
 from mlmc_cli.expressions.names import check_name, named_numbers
 from mlmc_cli.expressions.scope import Scope
+from mlmc_cli.problems.draws import read_starts
 from mlmc_cli.problems.fields import LOOSE_SPELLING, NUMERIC_OR_LIST, Formula, Unbounded, read_text
 from mlmc_cli.problems.models.base import Model
 from mlmc_cli.problems.noise import Correlation, Noise
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import MOST_DIMENSIONS, Row, Sde, state_symbols
-from mlmc_cli.problems.starts import read_starts
 from mlmc_cli.problems.structure import with_square_root_found
 
 

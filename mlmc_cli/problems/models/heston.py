@@ -5,9 +5,8 @@ from typing import Annotated
 import sympy
 
 from mlmc_cli.engine.symbolic import ZERO, Maximum
-from mlmc_cli.problems.coefficients import Coefficient, Coefficients, NonNegativeCoefficient
 from mlmc_cli.problems.fields import NonNegative, Number, within
-from mlmc_cli.problems.models.base import Model
+from mlmc_cli.problems.models.base import Coefficient, Coefficients, Model, NonNegativeCoefficient
 from mlmc_cli.problems.models.mean_reverting import reversion, with_square_root
 from mlmc_cli.problems.noise import Noise
 from mlmc_cli.problems.registry import register

@@ -11,8 +11,7 @@ from mlmc_cli.problems.fields import NonNegative, Number, Section
 from mlmc_cli.problems.models.baskets import GeometricBrownian
 from mlmc_cli.problems.models.heston import Heston
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.sde import Sde
-from mlmc_cli.problems.traits import Jump, LognormalJumps
+from mlmc_cli.problems.sde import Jump, LognormalJumps, Sde
 
 
 class _Jumping(Section):

@@ -6,13 +6,11 @@ from typing import Any
 import sympy
 
 from mlmc_cli.engine.symbolic import ZERO, Expr, Maximum
-from mlmc_cli.problems.coefficients import Coefficient, Coefficients, NonNegativeCoefficient
 from mlmc_cli.problems.fields import NonNegative, Number
-from mlmc_cli.problems.models.base import Model
+from mlmc_cli.problems.models.base import Coefficient, Coefficients, Model, NonNegativeCoefficient
 from mlmc_cli.problems.noise import Noise
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.sde import Sde, state_symbols
-from mlmc_cli.problems.traits import Roughness, SquareRoot
+from mlmc_cli.problems.sde import Roughness, Sde, SquareRoot, state_symbols
 
 
 def reversion(scope: Coefficients, kappa: float | str, theta: float | str, value: Expr) -> Expr:

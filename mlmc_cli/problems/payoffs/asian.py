@@ -9,9 +9,7 @@ from mlmc_cli.problems.dates import Dates, are_dense, times_of
 from mlmc_cli.problems.fields import LOOSE_SPELLING, Number
 from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.shapes.base import Functional
-from mlmc_cli.problems.shapes.needs import Watch, Watching
-from mlmc_cli.problems.shapes.watched import SUMMARY, Watched, folded
+from mlmc_cli.problems.shapes import SUMMARY, Functional, Watch, Watched, Watching, folded
 from mlmc_cli.problems.statistics import Average
 
 

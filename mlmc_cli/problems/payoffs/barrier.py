@@ -13,9 +13,7 @@ from mlmc_cli.problems.dates import Dates, are_dense, overshoot, times_of
 from mlmc_cli.problems.fields import NUMERIC_OR_LIST, Number, read_number, squashed
 from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.shapes.base import Functional
-from mlmc_cli.problems.shapes.needs import ELAPSED, Watch, Watching
-from mlmc_cli.problems.shapes.watched import SUMMARY, Watched, folded
+from mlmc_cli.problems.shapes import ELAPSED, SUMMARY, Functional, Watch, Watched, Watching, folded
 from mlmc_cli.problems.statistics import Crossing, Survival
 
 _SEEN, _REBATES = sympy.symbols("last_survival rebates")

@@ -14,9 +14,7 @@ from mlmc_cli.problems.fields import Formula
 from mlmc_cli.problems.payoffs.base import Context, Outputs, Payoff
 from mlmc_cli.problems.payoffs.terminal import of_final_state, unseen_size
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.shapes.base import Functional
-from mlmc_cli.problems.shapes.needs import Statistic, Watch, Watching
-from mlmc_cli.problems.shapes.watched import Watched
+from mlmc_cli.problems.shapes import Functional, Statistic, Watch, Watched, Watching
 from mlmc_cli.problems.statistics import Average, RunningExtremum
 
 MOST_MEMORY, MOST_STATISTICS = 200, 64

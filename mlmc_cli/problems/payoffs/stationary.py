@@ -5,7 +5,7 @@ from mlmc_cli.problems.fields import Positive
 from mlmc_cli.problems.payoffs.base import Context, Outputs, Payoff
 from mlmc_cli.problems.payoffs.terminal import unseen_size
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.shapes.timed import AtTimes
+from mlmc_cli.problems.shapes import AtTimes
 
 EARLY, LATE = 8, 16  # times in the run's second quarter, and in its second half
 REACTIONS = 8  # within the first run that is tried

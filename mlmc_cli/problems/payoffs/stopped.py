@@ -13,8 +13,7 @@ from mlmc_cli.problems.fields import Condition, Formula, NonNegative, OneOrMore
 from mlmc_cli.problems.payoffs.base import Context, Payoff
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import Sde
-from mlmc_cli.problems.shapes.needs import Stopping
-from mlmc_cli.problems.shapes.stopped import Stopped
+from mlmc_cli.problems.shapes import Stopped, Stopping
 
 
 class _InDomain(Payoff):

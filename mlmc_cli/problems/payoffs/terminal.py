@@ -24,9 +24,16 @@ from mlmc_cli.problems.dates import Dates, times_of
 from mlmc_cli.problems.fields import Condition, Formula, Number, OneOrMore
 from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option, Outputs, Payoff
 from mlmc_cli.problems.registry import register
-from mlmc_cli.problems.shapes.base import Edge, Functional, Struck
-from mlmc_cli.problems.shapes.terminal import Band, Distribution, HalfSpace, Terminal
-from mlmc_cli.problems.shapes.timed import AtTimes
+from mlmc_cli.problems.shapes import (
+    AtTimes,
+    Band,
+    Distribution,
+    Edge,
+    Functional,
+    HalfSpace,
+    Struck,
+    Terminal,
+)
 
 
 def unseen_size(*expressions: Expr) -> float:

@@ -1,7 +1,7 @@
 """Two schemes whose steps have a bias of first order, even for constant coefficients."""
 
+from mlmc_cli.methods.schemes.euler import Euler
 from mlmc_cli.plugin import Accuracy, Scheme, register
-from mlmc_cli.schemes.euler import Euler
 
 
 @register

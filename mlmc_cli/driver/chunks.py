@@ -1,0 +1,70 @@
+"""Ranges of samples, cut into chunks whose bounds do not depend on who runs them."""
+
+import hashlib
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mlmc_cli.driver.moments import SCRAMBLINGS
+
+SHARED = "sweep"  # ranges with this purpose end on rungs, so that all who ask get the same samples
+POINTS = "points"  # this purpose measures what Sobol points gain, so it has them on every level
+_FIRST_CHUNK = 4096
+_MOST_GROWTH = 32
+
+
+class Chunk(NamedTuple):
+    """The samples of one level from number `start` up to `end`.
+
+    Chunks with different purposes are independent of each other.
+    """
+
+    purpose: str
+    level: int
+    start: int
+    end: int
+
+    @property
+    def count(self) -> int:  # type: ignore[override]
+        return self.end - self.start
+
+    def seed(self, seed: int) -> np.random.SeedSequence:
+        """The chunk's own random stream, which does not depend on who runs it or when."""
+        digest = hashlib.sha256(f"{seed}|{self.purpose}|{self.level}|{self.start}".encode())
+        return np.random.SeedSequence(np.frombuffer(digest.digest(), dtype="<u4").tolist())
+
+
+class ChunkSize(NamedTuple):
+    """The `work` that suits one chunk, and the `fewest` samples that are worth one."""
+
+    work: float
+    fewest: int
+
+
+def next_rung(count: int) -> int:
+    """The next sample count on a grid with four points per doubling."""
+    spacing = max(1 << max(count.bit_length() - 3, 0), SCRAMBLINGS)
+    return (count // spacing + 1) * spacing
+
+
+def cut(whole: Chunk, work_per_sample: float, suitable: ChunkSize) -> Iterator[Chunk]:
+    """Cuts at points that are the same for every range, so that a longer run reuses a shorter.
+
+    Chunks start small to keep all workers busy, and grow in long runs to keep the store small.
+    """
+    fitting = 2 ** math.floor(math.log2(suitable.work / max(work_per_sample, 1)))
+    usual, start = int(max(fitting, suitable.fewest)), whole.start
+    while start < whole.end:
+        so_far = 1 << max(start.bit_length() - 1, 0)
+        if start < usual:
+            size = max(min(_FIRST_CHUNK, usual), so_far)
+        else:
+            largest = max(usual, int(_MOST_GROWTH * fitting))
+            size = min(max(so_far // _MOST_GROWTH, usual), largest)
+        end = min((start // size + 1) * size, whole.end)
+        if whole.purpose == SHARED:
+            end = min(end, next_rung(start))
+        yield whole._replace(start=start, end=end)
+        start = end

@@ -1,0 +1,1 @@
+"""Starting a run again with a better hierarchy."""

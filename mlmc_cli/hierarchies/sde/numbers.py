@@ -1,0 +1,146 @@
+"""The continuous numbers of a spec, by their keys, and specs in which they are moved."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+from mlmc_cli.errors import SpecError, excerpt
+from mlmc_cli.expressions.parser import parse_number
+from mlmc_cli.expressions.tables import Table
+from mlmc_cli.hierarchies.statement import Statement
+from mlmc_cli.problems.tables.section import as_section
+
+_NOT_CONTINUOUS = ("dates", "at", "reflect", "model", "type", "times", "length")
+_INDEXED = re.compile(r"(.*)\[\s*(\d+)\s*\]")
+_PER_COMPONENT = ("x0", "mu", "sigma")
+
+
+S = TypeVar("S", bound=Statement)
+Change = Callable[[Any], str]  # from a number as it was typed to its new text
+
+
+class Place(NamedTuple):
+    """A number, or a list of them that move together, or one item of such a list."""
+
+    key: str
+    values: list[float]
+    item: int | None = None
+    table: Table | None = None
+
+    @property
+    def value(self) -> float:
+        return (
+            max(self.values, key=abs) if self.item is None or self.table else self.values[self.item]
+        )
+
+
+def continuous_numbers(spec: Statement) -> dict[str, list[float]]:
+    found = {f"parameters.{name}": [spec.numbers[name]] for name in spec.parameters}
+
+    def collect(key: str, entry: Any) -> None:
+        items = entry if isinstance(entry, list) else [entry]
+        if key == "sde.jumps":
+            for number, jump in enumerate(entry, 1):
+                collect(f"{key}.{number}.rate", jump.get("rate"))
+        elif isinstance(entry, dict):
+            for name, inner in entry.items():
+                if name not in _NOT_CONTINUOUS or "." in key:
+                    collect(f"{key}.{name}", inner)
+        elif all(isinstance(each, float | str) for each in items):
+            with suppress(SpecError):
+                found[key] = [parse_number(str(each), spec.numbers) for each in items]
+
+    collect("sde", spec.sde.as_section())
+    found |= {
+        f"tables.{name}": each.values.ravel().tolist() for name, each in spec.named_tables.items()
+    }
+    collect("payoff", spec.payoff.as_section())
+    timed = spec.horizon < math.inf and not spec.payoff.finds_its_horizon
+    return found | ({"horizon": [spec.horizon]} if timed else {})
+
+
+def split_index(key: str) -> tuple[str, int | None]:
+    """`sde.x0[2]` is item 1 of `sde.x0`."""
+    indexed = _INDEXED.fullmatch(key.strip())
+    return (indexed[1], int(indexed[2]) - 1) if indexed else (key.strip(), None)
+
+
+def place_of(spec: Statement, written: str, components: int) -> Place:
+    numbers, (key, item) = continuous_numbers(spec), split_index(written)
+    key = next((own for own in numbers if own == key), None) or next(
+        (
+            own
+            for own in numbers
+            if own in (f"sde.{key}", f"parameters.{key}", f"sde.parameters.{key}", f"tables.{key}")
+        ),
+        key,
+    )
+    if key not in numbers:
+        raise SpecError(
+            f"{excerpt(written)} is no continuous number of this spec. Choose from: "
+            f"{', '.join(numbers)}."
+        )
+    values = numbers[key]
+    if item is not None and len(values) == 1 and key.removeprefix("sde.") in _PER_COMPONENT:
+        values = values * components
+    if item is not None and not 0 <= item < len(values):
+        raise SpecError(
+            f"{excerpt(written)} is no item of {key}, whose items count from 1 to {len(values)}."
+        )
+    table = (
+        spec.named_tables.get(key.removeprefix("tables.")) if key.startswith("tables.") else None
+    )
+    return Place(key, values, item if len(values) > 1 else None, table)
+
+
+def section_of(entries: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
+    """The mapping that holds a dotted key, made if need be, and the key's last part."""
+    *parents, last = key.split(".")
+    if parents[:2] == ["sde", "jumps"] and len(parents) > 2 and parents[2].isdigit():
+        entries, parents = entries["sde"]["jumps"][int(parents[2]) - 1], parents[3:]
+    for parent in parents:
+        if not isinstance(entries.get(parent), dict):  # also a custom model's short form
+            entries[parent] = {} if entries.get(parent) is None else {last: entries[parent]}
+        entries = entries[parent]
+    return entries, last
+
+
+def with_numbers(spec: S, changes: Sequence[tuple[Place, Change]]) -> S:
+    """The spec with each of these numbers changed. A change gets the number as it was typed.
+
+    A table is rewritten as plain numbers. So its changes come last, and one at a time, each on the
+    table as the changes before have left it.
+    """
+    if plain := [(place, new) for place, new in changes if not place.table]:
+        spec = spec.rewritten(partial(_change_all, plain))
+    for place, new in changes:
+        if place.table:
+            table = spec.named_tables[place.table.name]
+            spec = spec.rewritten(partial(_change_table, table=table, item=place.item, new=new))
+    return spec
+
+
+def _change_table(entries: dict[str, Any], table: Table, item: int | None, new: Change) -> None:
+    values = table.values.flatten()
+    if item is None:  # the whole table is shifted
+        values += parse_number(new("0"))
+    else:
+        values[item] = parse_number(new(repr(float(values[item]))))
+    entries["tables"][table.name] = as_section(table, values.reshape(table.values.shape))
+
+
+def _change_all(changes: Sequence[tuple[Place, Change]], entries: dict[str, Any]) -> None:
+    for place, new in changes:
+        _change(entries, place, new)
+
+
+def _change(entries: dict[str, Any], place: Place, new: Change) -> None:
+    section, last = section_of(entries, place.key)
+    typed = section.get(last, place.values)
+    items = typed if isinstance(typed, list) else [typed]
+    items = items * (len(place.values) // len(items))
+    items = [new(each) if place.item in (None, n) else each for n, each in enumerate(items)]
+    section[last] = items if len(items) > 1 or isinstance(section.get(last), list) else items[0]

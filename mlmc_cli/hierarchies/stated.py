@@ -1,0 +1,120 @@
+"""A hierarchy that a spec states, so that its samples can be stored, shipped and reported."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+
+from mlmc_cli.driver.chunks import Chunk
+from mlmc_cli.driver.hierarchy import Hierarchy, Limits
+from mlmc_cli.driver.moments import Tally
+from mlmc_cli.engine.kernel import Backend
+from mlmc_cli.hierarchies.statement import Statement
+from mlmc_cli.rows import Row
+
+S = TypeVar("S", bound=Statement)
+S_co = TypeVar("S_co", bound=Statement, covariant=True)
+
+
+class Reasons(NamedTuple):
+    """Why a method was chosen, and why each other scheme and estimator was not."""
+
+    chosen: Sequence[str] = ()
+    passed_over: Sequence[str] = ()
+
+
+class Stated(Hierarchy, Generic[S_co]):
+    """What the execution and the studies need of a hierarchy, beyond what the driver does."""
+
+    spec: S_co
+    builder: ClassVar[str]  # "module:function", which makes it again from its shipment and seed
+    holds_the_lock: ClassVar[bool] = False  # if so, threads gain nothing, and processes run it
+
+    @property
+    @abstractmethod
+    def description(self) -> dict[str, Any]:
+        """All that decides the samples besides the seed, as a spec without `auto`."""
+
+    @property
+    @abstractmethod
+    def foreign_code(self) -> list[str]:
+        """Hashes of the user's own code that the samples depend on."""
+
+    @property
+    @abstractmethod
+    def in_words(self) -> str:
+        """The problem in one line."""
+
+    @property
+    @abstractmethod
+    def method_names(self) -> Row:
+        """The columns that name the method in a result: `scheme`, `estimator` and any others."""
+
+    @abstractmethod
+    def chunks(self, whole: Chunk, effort: float, backend: Backend) -> Iterable[Chunk]:
+        """Cuts a range at points that are the same for every range. See `chunks.cut`."""
+
+    @abstractmethod
+    def restated(self, spec: Any) -> Self:
+        """The hierarchy of a spec that differs from this one's in some entries."""
+
+    def notes(self, tallies: Sequence[Tally]) -> list[str]:
+        """Warnings about what the samples show."""
+        return []
+
+    def prepare(self, chunk: Chunk, backend: Backend) -> object:
+        """Does what should not count as time spent sampling, such as compiling."""
+        return None
+
+    @property
+    def shipment(self) -> dict[str, Any]:
+        """What a worker on another machine builds the hierarchy from."""
+        return self.description | self.variant
+
+    @property
+    def variant(self) -> dict[str, Any]:
+        """What else decides the samples, which a run has found and no spec can say."""
+        return {}
+
+    @property
+    def fastest(self) -> Self:
+        """The hierarchy for a study that wants the answer, and not the levels."""
+        return self
+
+    @property
+    def deterministic(self) -> bool:
+        """Whether the problem has no noise, so that corrections need not vary."""
+        return False
+
+    @property
+    def reasons(self) -> Reasons:
+        return Reasons()
+
+    @property
+    def warnings(self) -> list[str]:
+        return []
+
+    @property
+    def outputs(self) -> Sequence[Row]:
+        """For each output, the columns that name it."""
+        return [{}]
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and the greatest value that the mean can have."""
+        return -math.inf, math.inf
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.spec.levels.min, self.spec.levels.max, self.spec.max_work)
+
+    @property
+    def resolved(self) -> dict[str, Any]:
+        """A spec that gives this hierarchy again."""
+        given = {"version", "label", "seed", "levels", *self.spec.model_fields_set}
+        spec = self.spec.model_dump(mode="json", include=given, exclude_none=True)
+        description = self.description
+        return spec | description | {"levels": spec["levels"] | description["levels"]}
+
+
+AnyStated = Stated[Statement]

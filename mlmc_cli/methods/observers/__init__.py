@@ -1,0 +1,1 @@
+"""An observer follows one path for a payoff, on any walk."""

@@ -1,0 +1,12 @@
+"""The time-stepping schemes. Importing a module registers its scheme."""
+
+from mlmc_cli.methods.schemes import (
+    antithetic,
+    euler,
+    exact_variance,
+    exponential,
+    milstein,
+    second_order,
+)
+
+__all__ = ["antithetic", "euler", "exact_variance", "exponential", "milstein", "second_order"]

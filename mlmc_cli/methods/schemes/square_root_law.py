@@ -1,0 +1,238 @@
+"""One step of the square-root process from its own law, and what it does to a price.
+
+Coupled paths for a scheme that draws the square-root process from its own law.
+
+The coarse path has the fine path's variance at its own times. A price stands still until a payoff
+looks at it, and gathers its growth and its variance given the variance's path. The rest of its
+noise is then one normal that both paths share, or is integrated in closed form.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.polynomial import chebyshev
+
+from mlmc_cli.engine.functions import Array
+from mlmc_cli.engine.kernel import MOTION, Stage
+from mlmc_cli.engine.symbolic import (
+    ONE,
+    TIME,
+    ZERO,
+    Clipped,
+    Exp,
+    Expr,
+    Log,
+    Maximum,
+    Minimum,
+    NormalCdf,
+    Select,
+    Tanh,
+    computed,
+    evaluate,
+    gradient,
+    parameter,
+    variables,
+)
+from mlmc_cli.methods.setup import Setup
+from mlmc_cli.methods.stepper import STEP, Course, Increments, Stepper
+from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.sde import RandomStart, SquareRoot
+
+_TERMS, _REACH = 33, 6.5  # the gamma quantile's polynomial, good to 1e-7 on that many deviations
+# The method changes at these degrees of freedom. Not round, so that no derivative straddles one.
+_SHIFTED_FROM, _BOOSTED_BELOW = 1.0137, 2.0137
+
+
+@lru_cache(maxsize=64)
+def _cube_root_series(shape: float) -> Array:
+    """Of a gamma variable over its mean, in powers of a normal one over its reach."""
+    from scipy.special import gammainccinv, gammaincinv, ndtr  # slow to import
+
+    def cube_root(z: Any) -> Any:
+        tail = ndtr(-np.abs(z) * _REACH)
+        return np.cbrt(np.where(z < 0, gammaincinv(shape, tail), gammainccinv(shape, tail)) / shape)
+
+    return np.array(chebyshev.cheb2poly(chebyshev.chebinterpolate(cube_root, _TERMS - 1)), float)
+
+
+_Coefficient = computed("Gamma", lambda shape, power: _cube_root_series(shape)[int(power)])
+
+
+def _chi_squared(stage: Stage, degrees: float) -> Expr:
+    """With no rejection, so that all lanes take the same steps."""
+    if not degrees:
+        return ZERO
+    boosted = degrees < _BOOSTED_BELOW  # Γ(a) is Γ(a + 1)·U^(1/a), whose quantile is smooth
+    shape = parameter("shape", degrees / 2 + boosted)
+    z = stage.let(Maximum(Minimum(stage.normal("gamma") / _REACH, ONE), -ONE))
+    root = ZERO
+    for power in reversed(range(_TERMS)):
+        root = stage.let(root * z + _Coefficient(shape, power))
+    boost = Exp(Log(stage.uniform("boost")) * parameter("boost", 2 / degrees)) if boosted else ONE
+    return 2 * shape * root**3 * boost + parameter("least", 1e-280)  # tiny, but never zero
+
+
+def degrees_of_freedom(root: SquareRoot) -> float:
+    return 4 * root.kappa * root.theta / root.xi**2
+
+
+def next_variance(stage: Stage, root: SquareRoot, variance: Expr, h: Expr) -> Expr:
+    """A multiple of a noncentral χ² variable."""
+    kappa, degrees = parameter("kappa", root.kappa), degrees_of_freedom(root)
+    half = Tanh(kappa * h / 2)  # for 1 − exp(−κh) without cancelling
+    scale = parameter("quarter", root.xi**2 / 4) * (
+        2 * half / (1 + half) / kappa if root.kappa else h
+    )
+    centre = variance * (Exp(-kappa * h) / scale)
+    if degrees > _SHIFTED_FROM:
+        return scale * (
+            (stage.normal(MOTION) + sympy.sqrt(centre)) ** 2 + _chi_squared(stage, degrees - 1)
+        )
+    # Of the Poisson mixture: either no term at all, or two degrees and what is left of the centre.
+    left = stage.let(centre + 2 * Log(stage.uniform("first term")))
+    terms = (stage.normal(MOTION) + sympy.sqrt(Clipped(left))) ** 2 + stage.normal(
+        "second degree"
+    ) ** 2
+    return scale * (Select(left, terms, ZERO) + _chi_squared(stage, degrees))
+
+
+def price_growth(root: SquareRoot, before: Expr, after: Expr, h: Expr) -> tuple[Expr, Expr]:
+    """Given the variance's step: the logarithm of the price's mean growth, and its own variance."""
+    kappa, theta, xi, mu, rho = root.kappa, root.theta, root.xi, root.mu, root.rho
+    integral = (before + after) * h / 2
+    growth = (
+        parameter("trend", mu - rho * kappa * theta / xi) * h
+        + parameter("leverage", rho / xi) * (after - before)
+        + parameter("drag", rho * kappa / xi - rho**2 / 2) * integral
+    )
+    return growth, parameter("unexplained", 1 - rho**2) * integral
+
+
+class VarianceStepper(Stepper):
+    """Advances the variance by its own law, and the price only when a payoff looks at it."""
+
+    def __init__(self, setup: Setup, substeps: int) -> None:
+        super().__init__(setup, substeps)
+        assert self.sde.square_root
+        self._root = self.sde.square_root
+        count = len(self.fine + self.coarse) if self._root.price else 0
+        self._variance = self.sde.state.index(self._root.variance)
+        self._price = 1 - self._variance
+        self._undrawn = sympy.symbols(f"undrawn:{count}", seq=True) if count else ()  # a variance
+        self._growth = sympy.symbols(f"growth:{count}", seq=True) if count else ()  # a logarithm
+
+    def start(self) -> Stage:
+        stage = super().start()
+        unset = [each for each in self._undrawn + self._growth if each not in stage.updates]
+        stage.update(unset, [ZERO] * len(unset))
+        return stage
+
+    def start_draws(self, stage: Stage, random: RandomStart) -> dict[Expr, Expr]:
+        """The sizes of a price's jumps stay undrawn too, so that a closed form integrates them."""
+        if random.log_variance is None:
+            return super().start_draws(stage, random)
+        draws = stage.draws_for([], random.uniforms)
+        variance = stage.let(random.log_variance.xreplace(draws))
+        stage.update(self._undrawn, [variance] * len(self._undrawn))
+        stage.update(self._growth, [variance / 2] * len(self._growth))
+        return draws | dict.fromkeys(random.normals, ZERO)
+
+    def advance(
+        self, stage: Stage, increments: Increments | None = None, time: Expr = TIME
+    ) -> tuple[list[Course], list[Course]]:
+        variances = [self.fine[0][self._variance]]
+        for _ in range(self.substeps):
+            variances.append(stage.let(next_variance(stage, self._root, variances[-1], STEP)))
+        fine = self._along(stage, 0, variances, time, STEP)
+        coarse = [
+            self._along(stage, 1, variances[:: self.substeps], time, self.substeps * STEP)
+            for _ in self.coarse
+        ]
+        return [fine], coarse
+
+    def _along(
+        self, stage: Stage, number: int, variances: list[Expr], time: Expr, h: Expr
+    ) -> Course:
+        state = (self.fine + self.coarse)[number]
+        if self._root.price:
+            growths, spreads = zip(
+                *(price_growth(self._root, *ends, h) for ends in pairwise(variances)), strict=True
+            )
+            stage.update([self._growth[number]], [sympy.Add(self._growth[number], *growths)])
+            stage.update([self._undrawn[number]], [sympy.Add(self._undrawn[number], *spreads)])
+        stage.update([state[self._variance]], variances[-1:])
+        points = [
+            self.sde.point(state, time + n * h) | {self._root.variance: v}
+            for n, v in enumerate(variances)
+        ]
+        return Course(points, h, [])
+
+    def _grown(self, price: Expr, growth: Expr) -> Expr:
+        return price + growth if self._root.logarithmic else price * Exp(growth)
+
+    def reveal(self, stage: Stage) -> None:
+        normal = stage.normal("price") if self._undrawn else ZERO
+        for state, *gathered in zip(
+            self.fine + self.coarse, self._growth, self._undrawn, strict=False
+        ):
+            last, growth, variance = (
+                stage.let(stage.updates.get(x, x)) for x in (state[self._price], *gathered)
+            )
+            price = self._grown(last, growth + sympy.sqrt(variance) * normal - variance / 2)
+            stage.update([state[self._price], *gathered], [stage.let(price), ZERO, ZERO])
+
+    @property
+    def has_closed_form(self) -> bool:
+        return black_scholes(self.setup.problem) is not None
+
+    def closed_form(self, stage: Stage) -> list[list[Expr]] | None:
+        if not (formula := black_scholes(self.setup.problem)):
+            return None
+        return [
+            [formula(stage.let(self._grown(state[self._price], growth)), undrawn)]
+            for state, growth, undrawn in zip(
+                self.fine + self.coarse, self._growth, self._undrawn, strict=True
+            )
+        ]
+
+
+def black_scholes(problem: Problem) -> Callable[[Expr, Expr], Expr] | None:
+    """Black and Scholes's formula for a call, put or digital on the price, if the payoff is one.
+
+    It takes the price's component at its mean growth, and the variance of the price's logarithm,
+    both given the variance's path.
+    """
+    root, struck, edge = problem.sde.square_root, problem.functional.struck, problem.functional.edge
+    if problem.functional.whole:
+        return None
+    if not root or not root.price or abs(root.rho) == 1:
+        return None
+    price = root.price
+    if root.logarithmic:  # the underlying must be its exponential, times any constant
+        price = struck.price if struck and not variables(struck.price / Exp(price)) else ZERO
+    if problem.sde.at_start(price) <= 0:
+        return None
+    if struck and struck.price == price:
+        strike, side = struck.strike, struck.side
+    elif edge and edge.far_margin is None and variables(edge.margin) == {root.price}:
+        slope = gradient(edge.margin)[root.price]
+        strike, side = (
+            -edge.margin.xreplace({root.price: ZERO}) / slope,
+            int(np.sign(evaluate(slope))),
+        )
+    else:
+        return None
+
+    def formula(component: Expr, variance: Expr) -> Expr:
+        mean = price.xreplace({root.price: component})
+        spread = sympy.sqrt(variance + parameter("floor", 1e-200))
+        lower = Log(mean / strike) / spread - spread / 2
+        if edge:
+            return edge.amount * NormalCdf(side * lower)
+        return side * (mean * NormalCdf(side * (lower + spread)) - strike * NormalCdf(side * lower))
+
+    return formula if evaluate(strike) > 0 else None

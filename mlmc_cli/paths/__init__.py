@@ -1,1 +1,0 @@
-"""Coupled paths on a ladder of grids, which schemes advance and observers watch."""

@@ -1,0 +1,148 @@
+"""The rows that a spec's statistics, outputs and times ask for, each in its own units."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mlmc_cli.driver.goals import Goal
+from mlmc_cli.driver.loop import drive
+from mlmc_cli.driver.moments import Array
+from mlmc_cli.driver.restarts.attempts import scouted
+from mlmc_cli.errors import NumericalError, SpecError
+from mlmc_cli.hierarchies.sde.case import Case
+from mlmc_cli.hierarchies.statement import Statement, kind_and_level
+from mlmc_cli.problems.payoffs.stationary import EARLY
+from mlmc_cli.studies.base import SdeSource
+from mlmc_cli.studies.solving.settling import settled
+from mlmc_cli.studies.solving.stages import Reader, SdeRun, Stages, in_own_units
+from mlmc_cli.studies.solving.tolerances import Targets, Tolerance
+from mlmc_cli.transforms.statistics.law import Law
+from mlmc_cli.transforms.statistics.linearised import Trial
+from mlmc_cli.transforms.statistics.outcomes import Measured, Outcome, Precision
+from mlmc_cli.transforms.statistics.trials import first_trial, outcome_of
+
+_FIRST_OUTCOMES, _FEWEST_OUTCOMES, _MOST_OUTCOMES = 4096, 256, 4e6
+_IN_A_TAIL = 100  # outcomes
+_MOST_WORK = 2e7  # for one set of outcomes
+_MOST_ROWS = 20_000
+
+
+def needs_trials(case: Case[Statement], tolerance: Tolerance) -> bool:
+    """Whether the rows are anything but plain means with one tolerance."""
+    apart = tolerance.goal.rtol or len(set(tolerance.by_output)) > 1
+    named = apart and case.problem.functional.outputs
+    own = "statistics" in case.spec.model_fields_set or case.spec.payoff.finds_its_horizon
+    return bool(named or own) and not case.problem.functional.thresholds
+
+
+def rows_of(case: Case[Statement]) -> list[Trial]:
+    """For each output, within that each statistic, and within that each time."""
+    functional = case.problem.functional
+    times, rows = max(len(functional.times), 1), []
+    for first in range(0, len(functional.output_names), times):
+        own = list(range(first, first + times))
+        for kind, level in map(kind_and_level, case.spec.statistics):
+            if case.spec.payoff.finds_its_horizon:
+                rows.append(Trial(kind, level, own[EARLY:], own[:EARLY]))
+            else:
+                rows += [Trial(kind, level, [n]) for n in own]
+    if len(rows) > _MOST_ROWS:
+        raise SpecError(
+            f"With the outputs and times they give over {_MOST_ROWS:,} rows, the limit.",
+            "statistics",
+        )
+    return rows
+
+
+def times_in_a_curve(case: Case[Statement]) -> int:
+    return 1 if case.spec.payoff.finds_its_horizon else max(len(case.problem.functional.times), 1)
+
+
+class Values(Reader):
+    """Reads the statistics themselves, with some outcomes of the finest level so far."""
+
+    def __init__(self, source: SdeSource, rows: Sequence[Trial], budget: float = 0.0) -> None:
+        source, pilot = scouted(source)  # type: ignore[assignment]
+        self.source, self.rows = source, rows
+        self._most_work = min(_MOST_WORK, budget / 20 or math.inf)
+        self.work = sum(tally.cost.effort for tally in pilot)
+        self._h = source.hierarchy.h(len(pilot) - 1)
+        self.laws = self.laws_of(source.hierarchy, len(pilot) - 1)
+
+    def laws_of(self, case: Case[Statement], level: int) -> list[Law]:
+        """For each row, the outcomes of some paths on that level."""
+        tails = [min(row.level, 1 - row.level) for row in self.rows if row.level]
+        wanted = max(_FIRST_OUTCOMES, _IN_A_TAIL / min(tails, default=1))
+        affordable = self._most_work / self.source.of(case).effort(level)
+        count = max(min(wanted, affordable, _MOST_OUTCOMES / len(case.outputs)), _FEWEST_OUTCOMES)
+        outcomes, work = case.outcomes(level, int(count), self.source.backend)
+        self.work += work
+        outcomes = outcomes[:, np.isfinite(outcomes).all(axis=0)]
+        if not outcomes.size:
+            raise NumericalError(f"No path gave a finite number. {case.advice.on_failure}")
+        laws = {output: Law(outcomes[output]) for output in {row.outputs[-1] for row in self.rows}}
+        return [laws[row.outputs[-1]] for row in self.rows]
+
+    def prepare(self, run: SdeRun) -> None:
+        """The error of the steps may move an atom, so its place is taken from the finest level."""
+        case, finest = run.hierarchy, run.assessment.finest
+        if any(trial.edge for trial in case.trials) and case.h(finest) < self._h:
+            self._h = case.h(finest)
+            self.laws = self.laws_of(case.afresh, finest)
+
+    def read(
+        self, row: int, trial: Trial, step: Measured, sides: Mapping[str, Measured], aim: Precision
+    ) -> Outcome:
+        return outcome_of(trial, step, sides, self.laws[row], aim)
+
+    def spreads(self, times: int) -> Array:
+        """For each row, the largest standard deviation of its output over the times."""
+        return np.reshape([law.spread for law in self.laws], (-1, times)).max(axis=1).repeat(times)
+
+    def eps_of_rows(self, tolerance: Tolerance, times: int) -> Array:
+        if not tolerance.by_output:
+            return np.full(len(self.rows), tolerance.goal.eps)
+        eps = np.repeat(tolerance.by_output, len(self.rows) // len(tolerance.by_output))
+        # A variance moves by twice the spread times as much as the spread does.
+        spreads = 2 * self.spreads(times)
+        factors = 10 ** np.floor(np.log10(np.where(spreads > 0, spreads, 1)))
+        return np.where([row.kind == "variance" for row in self.rows], eps * factors, eps)
+
+    def stages(self, targets: Targets, purpose: str) -> Stages:
+        trials = [
+            first_trial(row, law, eps, targets.rtol)
+            for row, law, eps in zip(self.rows, self.laws, targets.eps, strict=True)
+        ]
+        values = np.array(
+            [
+                {"variance": law.spread**2, "sd": law.spread}.get(trial.kind, trial.centre)
+                for trial, law in zip(trials, self.laws, strict=True)
+            ]
+        )
+        return Stages(self.source, trials, values, targets, self, purpose)
+
+
+def solved(source: SdeSource, tolerance: Tolerance, purpose: str) -> SdeRun:
+    """A run whose outputs are the statistics themselves, with all errors in their own units."""
+    settling_work, failure, goal = 0.0, "", tolerance.goal
+    if source.hierarchy.spec.payoff.finds_its_horizon:
+        source, settling_work, failure = settled(source)
+    if source.hierarchy.problem.known_value is not None:
+        return known(source, purpose)
+    times = times_in_a_curve(source.hierarchy)
+    reader = Values(source, rows_of(source.hierarchy), goal.budget)
+    stages = reader.stages(Targets(reader.eps_of_rows(tolerance, times), goal.rtol, times), purpose)
+    stages.audit_work = settling_work
+    return stages.rough().doubted(failure) if failure else stages.solved(goal.budget)
+
+
+def known(source: SdeSource, purpose: str) -> SdeRun:
+    """Every path pays the same, so each statistic is that number or 0."""
+    run, rows = drive(source, Goal(1.0), purpose), rows_of(source.hierarchy)
+    values = [0.0 if row.kind in ("variance", "sd") else float(run.values[0]) for row in rows]
+    named = source.of(source.hierarchy.with_trials(rows))
+    outcomes = [Outcome(value, 1.0, 0.0, row) for value, row in zip(values, rows, strict=True)]
+    run = in_own_units(replace(run, source=named), outcomes)
+    return replace(run, tolerances=np.zeros(len(rows)), passed=run.passed.repeat(len(rows)))

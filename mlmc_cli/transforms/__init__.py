@@ -1,0 +1,1 @@
+"""A transform turns a level's simulation into another. Start with `base.py`."""

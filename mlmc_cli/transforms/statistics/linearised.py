@@ -1,0 +1,217 @@
+"""Statistics as means, by one step of Newton's method from a trial value.
+
+Near a trial mean m, spread s or quantile q, each statistic of the outcome P is the mean of its
+influence function, up to an error of second order:
+
+- variance: (P − m)²
+- sd: s + ((P − m)² − s²)/(2s)
+- quantile(p): q + (p − 1{P ≤ q})/f, for the density f at q
+- shortfall(p): q + max(P − q, 0)/(1 − p). Rockafellar and Uryasev, Journal of Risk 2 (2000).
+
+A mean is something that the driver can estimate, with its bias. The indicator is smoothed over a
+width w, as in Giles, Nagapetyan and Ritter, SIAM/ASA Journal on Uncertainty Quantification 3
+(2015).
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mlmc_cli.driver.hierarchy import Finding, Force
+from mlmc_cli.driver.moments import Array, Tally
+from mlmc_cli.methods.setup import Setup
+from mlmc_cli.methods.simulation import Samples, Simulation
+from mlmc_cli.rows import Row
+from mlmc_cli.transforms.base import Need, Simulate, Transform, Wrapped
+
+_IN_A_WINDOW = 48  # paths
+_NARROW = 0.1  # of the tail's chance; the first window holds half of it
+
+
+class Trial(NamedTuple):
+    """One row of the result, and the point from which its step is taken.
+
+    Where the law has atoms, a quantile is bracketed by the window q ± w. The step is then the plain
+    indicator of lying above the window's `edge`, and `density` only sets how well that is measured.
+    """
+
+    kind: str  # mean, variance, sd, quantile or shortfall
+    level: float
+    outputs: Sequence[int]  # of the simulation; the row is the mean over them
+    earlier: Sequence[int] = ()  # outputs with the same law, if the start has been forgotten
+    centre: float = 0.0  # m or q
+    width: float = 0.0  # s or w
+    density: float = 0.0
+    scale: float = 1.0  # the factor on the row, which gives all rows one tolerance
+    edge: str = ""  # "upper" or "lower"; "neither" for a row that needs no samples
+    grain: float = 0.0  # the spacing of atoms that lie so close that they are smoothed over
+    slope: float = 0.0  # of the centre, by the number of a derivative
+
+    def columns(self, of_output: Row, is_named: bool) -> Row:
+        """The columns that name the row, from those of its output. A long run has no one time."""
+        columns = {name: cell for name, cell in of_output.items() if name != "time"}
+        if is_named:
+            columns["statistic"] = f"{self.kind}({self.level:.15g})" if self.level else self.kind
+        if "time" in of_output and not self.earlier:
+            columns["time"] = of_output["time"]
+        return columns
+
+    def moved(self, shift: float) -> "Trial":
+        """The trial for a problem whose number has moved by `shift`."""
+        return self._replace(centre=self.centre + self.slope * shift)
+
+    def least_samples(self, for_slope: bool) -> float:
+        """So many that some dozens of them fall into a window that is narrow, or gives a slope."""
+        if not self.level or self.edge:
+            return 0.0
+        chance = 2 * self.width * self.density
+        is_narrow = chance < _NARROW * min(self.level, 1 - self.level)
+        return _IN_A_WINDOW / chance if chance and (for_slope or is_narrow) else 0.0
+
+    def unseen_size(self, outcome: float) -> float:
+        """The size of the step that an outcome of this size would give."""
+        if self.kind == "quantile":
+            return 0.0 if self.edge == "neither" else self.scale / self.density
+        sizes = {
+            "mean": outcome,
+            "variance": outcome**2,
+            "sd": outcome,
+            "shortfall": outcome / (1 - self.level),
+        }
+        return self.scale * sizes[self.kind]
+
+
+class _Rows(NamedTuple):
+    """The numbers of the trials of one kind, each in an array that suits row × time × sample."""
+
+    p: Array
+    width: Array
+    density: Array
+    edge: Array
+
+
+def _terms(kind: str, gaps: Array, rows: _Rows, for_slope: bool) -> dict[str, Array]:
+    """The step, and the further means from which the next trial is made.
+
+    `gaps` is P less the centre. `first` is the mean gap, or the chance of being above q less 1 − p.
+    `near` and `far` are the densities over one and over two widths. Every term is near 0 on a usual
+    path, so that the weights of shifted noise add little variance to it.
+    """
+    p, width, density, edge = rows
+    if kind == "mean":
+        return {"step": gaps}
+    if kind in ("variance", "sd"):
+        excess = gaps**2 - width**2
+        return {"step": excess if kind == "variance" else excess / (2 * width), "first": gaps}
+    shares = gaps / width
+    near, far = np.clip(shares, -1, 1) / 2, np.clip(shares, -2, 2) / 4
+    smoothing = (near - far) / 3  # Richardson's correction, which also measures the bias
+    terms = {
+        "first": p - 0.5 + near + smoothing,
+        "near": (np.abs(shares) <= 1) / (2 * width),
+        "far": (np.abs(shares) <= 2) / (4 * width),
+    }
+    if for_slope:  # its derivative shows how a path's own slope changes across the window
+        terms["tilt"] = (4 * np.abs(far) - 2) * width
+    above = terms["first"]
+    if (edge != "").any():
+        terms["upper"], terms["lower"] = (shares > 1) - (1 - p), (shares >= -1) - (1 - p)
+        choices = {"upper": terms["upper"], "lower": terms["lower"], "neither": 0 * above}
+        above = np.select([edge == name for name in choices], list(choices.values()), above)
+    if kind == "shortfall":
+        return terms | {"step": np.maximum(gaps, 0) / (1 - p)}
+    return terms | {"step": above / density, "smoothing": smoothing / density}
+
+
+@dataclass(frozen=True)
+class Statistics(Transform):
+    """Has an output for each trial, whose mean is that trial's step."""
+
+    place = 20
+    key = "statistics"
+    trials: tuple[Trial, ...]
+    for_slope: bool = False  # whether a derivative follows
+
+    @property
+    def needs(self) -> Collection[Need]:
+        return [Need.OUTCOMES] if self._goes_beyond_means else []
+
+    @property
+    def spoils(self) -> Mapping[Need, str]:
+        remedy = "Of the statistics, only a mean has one here. Use a sweep."
+        return {Need.SECOND_DERIVATIVES: remedy} if self._goes_beyond_means else {}
+
+    @property
+    def _goes_beyond_means(self) -> bool:
+        return any(trial.kind != "mean" for trial in self.trials)
+
+    def simulation(self, inner: Simulate, setup: Setup, level: int) -> Simulation:
+        trials = [trial.moved(setup.problem.moved_by) for trial in self.trials]
+        return Linearised(inner(setup, level), trials, level, self.for_slope)
+
+    def event_sizes(self, sizes: Array) -> Array:
+        return np.array([trial.unseen_size(sizes[trial.outputs[0]]) for trial in self.trials])
+
+    def findings(
+        self, earlier: list[Finding], eps: float, tallies: Sequence[Tally]
+    ) -> list[Finding]:
+        """The payoff's own tail says nothing of a step's. The pilot comes before any shift."""
+        least = max(trial.least_samples(self.for_slope) for trial in self.trials)
+        if not least or eps == math.inf:
+            return []
+        return [Finding("few paths lie near the quantile", samples=[least], force=Force.PRECAUTION)]
+
+
+@dataclass(frozen=True)
+class Linearised(Wrapped):
+    """The steps of several statistics, from a simulation whose samples are what paths pay."""
+
+    trials: Sequence[Trial]
+    level: int
+    for_slope: bool = False
+
+    @property
+    def width(self) -> int:
+        return self.inner.width + 2 * sum(len(trial.outputs) + 1 for trial in self.trials)
+
+    def changed(self, samples: Samples) -> Samples:
+        rows, cost = samples
+        fine = self._of_outcomes(rows["fine"])
+        changes = dict(fine)
+        if not self.level and all(trial.kind == "mean" for trial in self.trials):
+            changes = dict(self._of_outcomes(rows["correction"]))  # which may vary less
+        if self.level:
+            coarse = self._of_outcomes(rows["fine"] - rows["correction"])
+            changes = {name: fine[name] - coarse[name] for name in fine}
+        scales = np.array([[trial.scale] for trial in self.trials])
+        steps = {"correction": changes.pop("step") * scales, "fine": fine["step"] * scales}
+        return rows | changes | steps, cost
+
+    def _of_outcomes(self, outcomes: Array) -> dict[str, Array]:
+        found: dict[str, Array] = defaultdict(
+            lambda: np.zeros((len(self.trials), outcomes.shape[1]))
+        )
+        for kind in dict.fromkeys(trial.kind for trial in self.trials):
+            rows, trials = zip(
+                *((n, t) for n, t in enumerate(self.trials) if t.kind == kind), strict=True
+            )
+            columns = dict(
+                zip(Trial._fields, map(np.array, zip(*trials, strict=True)), strict=True)
+            )
+            centre, *numbers = (
+                columns[name][:, None, None]
+                for name in ("centre", "level", "width", "density", "edge")
+            )
+            late = _terms(
+                kind, outcomes[columns["outputs"]] - centre, _Rows(*numbers), self.for_slope
+            )
+            for name, values in late.items():
+                found[name][list(rows)] = values.mean(axis=1)
+            if columns["earlier"].size:
+                early = _terms(kind, outcomes[columns["earlier"]] - centre, _Rows(*numbers), False)
+                found["start"][list(rows)] = early["step"].mean(axis=1) - found["step"][list(rows)]
+        return found
