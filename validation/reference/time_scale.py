@@ -66,11 +66,18 @@ def settling(spec: dict, cells: float) -> tuple[float, float]:
         walk = Walk({**spec, "payoff": payoff, "horizon": times[-1]}, PILOT_PATHS, Noise(0))
         running = walk.run(min(span / PILOT_CELLS, longest), is_fine=False)
         longest = stable_width(walk, running)
-        if all(_has_forgotten(early, late) for early, late in walk.account.paid):
+        if all(_has_forgotten(early, late) for early, late in walk.account.paid) and _has_spread(
+            walk
+        ):
             # One span shrinks the start's influence at least fivefold, so four leave under 0.2%.
             horizon = last_date + 4 * span
             return horizon, min(horizon / cells, longest)
     raise ValueError("The equation does not settle.")
+
+
+def _has_spread(walk: Walk) -> bool:
+    """Early on, a value with steps in it looks settled, because few paths have reached a step."""
+    return all(late.std() < 1.2 * early.std() for early, late in walk.account.paid)
 
 
 def _has_forgotten(early: np.ndarray, late: np.ndarray) -> bool:

@@ -157,8 +157,9 @@ class Audit:
             most = times * max(self._run_work, LEAST_ALLOWANCE)
             most = min(most, second.hierarchy.ladder.limits.max_work - self._run_work - self.work)
         asked = second.asked
+        keen = not (self._opinions or self._goal.budget or second.hierarchy.checks.is_a_gap)
         try:
-            return opinion_on(second, tallies, state, eps, usual, most)
+            return opinion_on(second, tallies, state, eps, usual, most, keen)
         except SpecError:  # a bump that the model does not allow
             return Opinion(0.0, decisive=False)
         finally:

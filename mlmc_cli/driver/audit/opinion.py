@@ -21,6 +21,8 @@ _PURPOSE = "second opinion"
 _CLEAR = 3.5  # standard errors
 # The standard error to reach, over eps. A gap that is sampled path by path is far cheaper.
 _AIM_OF_A_GAP, _AIM = 0.5, 1.5
+# A run that is cheap to repeat is overruled on less evidence, measured more closely.
+_KEEN_CLEAR, _KEEN_AIM = 2.0, 0.5
 _MOST_GROWTH = 8.0  # in one round, because a small sample can overstate a variance
 # With this many samples, a forecast this many times above the limit on work is believed.
 _FIRM, _HOPELESS = 8192, 2.0
@@ -42,10 +44,12 @@ def opinion_on(
     eps: float,
     usual: float,
     most: float,
+    keen: bool = False,
 ) -> Opinion:
     """Compares `source` with the run, on as many levels as the `usual` work pays for.
 
-    The first level alone may take the `most` work.
+    The first level alone may take the `most` work. A `keen` opinion goes on to look for a smaller
+    gap, if the usual work pays for that.
     """
     hierarchy, spent_before = source.hierarchy, source.asked
     aim = eps * (_AIM_OF_A_GAP if hierarchy.checks.is_a_gap else _AIM)
@@ -69,10 +73,17 @@ def opinion_on(
             own = replace(own, variances=np.maximum(own.variances, floor))
         if hierarchy.checks.is_a_gap and (spread := _missed_spread(tallies[0], state, eps)):
             return Opinion(spread, decisive=True, from_jumps=True)
-        if gap := _clear_gap(source, own, tallies, state, run, eps):
+        if gap := _clear_gap(source, own, tallies, state, run, eps / 2, _CLEAR):
             return Opinion(gap, decisive=True, from_jumps=_has_larger_events(tallies[0], run[0]))
         if own.sampling_variance.max() <= aim**2 and own.counts[0] >= least:
-            return Opinion(0.0, decisive=True)
+            closer = optimal_counts(own.variances / (_KEEN_AIM * eps) ** 2, own.efforts, own.counts)
+            if not keen or closer @ own.efforts > usual:
+                return Opinion(0.0, decisive=True)
+            tallies = source.topped_up(tallies, closer, _PURPOSE)
+            gap = _clear_gap(
+                source, assess(hierarchy, tallies), tallies, state, run, 0, _KEEN_CLEAR
+            )
+            return Opinion(gap, decisive=True)
         wanted = optimal_counts(own.variances / (0.9 * aim) ** 2, own.efforts, own.counts).copy()
         wanted[0] = max(wanted[0], least)
         step = np.minimum(wanted, _MOST_GROWTH * own.counts)
@@ -112,17 +123,19 @@ def _clear_gap(
     tallies: Sequence[Tally],
     state: Assessment,
     run: Sequence[Tally],
-    eps: float,
+    slack: float,
+    errors: float,
 ) -> float:
+    """The largest gap that is beyond the slack and the residuals by so many standard errors."""
     levels = len(tallies)
     gaps = own.means.sum(axis=0)
     variance = own.sampling_variance
-    allowed = eps / 2 + _residual(tallies)
+    allowed = slack + _residual(tallies)
     if not source.hierarchy.checks.is_a_gap:
         gaps = gaps - state.means[:levels].sum(axis=0)
         variance = variance + (state.variances / state.counts[:, None])[:levels].sum(axis=0)
         allowed = allowed + _residual(run[:levels])
-    clear = np.abs(gaps) > _CLEAR * np.sqrt(variance) + allowed
+    clear = np.abs(gaps) > errors * np.sqrt(variance) + allowed
     return float(np.abs(gaps)[clear].max(initial=0))
 
 

@@ -72,6 +72,9 @@ class Derivative:
         spreads = [
             math.sqrt(sde.at_start(sde.noise.variance(row)) * time) for row in sde.rows.values()
         ]
+        if sde.jumps and not any(spreads):  # trial paths show how far the jumps spread them
+            states = np.ma.masked_invalid(Analysis(self.problem).survey.states)
+            spreads = states.std(axis=2).max(axis=1).filled(0).tolist()
 
         def scale(place: Place) -> float:
             size = abs(place.value)

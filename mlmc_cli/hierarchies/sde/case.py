@@ -185,8 +185,10 @@ class Case(Stated[S_co]):
 
     def chunks(self, whole: Chunk, effort: float, backend: Backend) -> Iterable[Chunk]:
         # Where paths differ in length, each lane gets several, so that few wait for the longest.
+        # A derivative runs some of a chunk's samples apart from the others, and so needs more.
         uneven = not self.method.estimator.has_fixed_plan(self.method.setup)
-        size = ChunkSize(backend.chunk_work, backend.narrowest * (8 if uneven else 1))
+        per_lane = (32 if self.method.derivative else 8) if uneven else 1
+        size = ChunkSize(backend.chunk_work, backend.narrowest * per_lane)
         return cut(whole, effort, size)
 
     # What a run must see, where it may start again, and what the audit may ask.

@@ -37,6 +37,7 @@ _OF_THE_WINDOW = 0.1  # the same for a quantile, as a share of its smoothing's w
 _AIM = 0.2  # of a derivative's tolerance, for what the error of its statistic adds
 _MOST_REFINEMENTS = 3
 _CLOSER = 6.0  # times as closely, where a quantile may lie on an atom or beside it
+_SHRUNK = 0.65  # of their chance: a quarter of the step leaves a quarter to the grid's atoms
 _AT_AN_EDGE = "lies just where its slope jumps, as at an atom's edge. Move its level a little."
 
 
@@ -51,6 +52,8 @@ class _Slopes(Reader):
         self._needed = [n for n, row in enumerate(self._rows) if row.level or row.kind == "sd"]
         self.values = Values(plain, self._rows, budget)
         self._derivative = derivative
+        assert derivative.method.derivative
+        self._unit = derivative.method.derivative.unit
         self.spreads = self.values.spreads(times_in_a_curve(derivative))
         self._errors = np.zeros(len(self._rows))  # of the statistics
         self._atom_errors = np.zeros(len(self._rows))  # of the slopes of atoms
@@ -100,13 +103,29 @@ class _Slopes(Reader):
             if not trial.level:
                 continue
             reach = 2 * trial.width + 3 * self._errors[n]
-            if trial.edge or _is_among_atoms(trial, self.values.laws[n]):
+            is_on_atoms = trial.edge or _is_among_atoms(trial, self.values.laws[n])
+            if is_on_atoms and self._are_made_by_the_grid(run, n):
+                # A window over them has the true slope, but a single one has none of its own.
+                self._doubts[n] = self.spreads[n] / self._unit if trial.edge else 0.0
+            elif is_on_atoms:
                 self._take_the_atom(run, n)
             elif self.values.laws[n].has_atom(trial.centre, reach):
                 atom = slope_of_atom(trial.centre, reach, *self._bumped(run, n))
                 self._doubts[n] = doubt_near(trial, atom)
             elif trial.kind == "quantile" and self._derivative.method.pathwise:
                 self._keep_clear(n, break_near(trial.centre, reach, *self._bumped(run, n)))
+
+    def _are_made_by_the_grid(self, run: SdeRun, row: int) -> bool:
+        """Whether the atoms near a quantile shrink with the steps, as a time on a grid's do."""
+        if run.hierarchy.ladder.exact:
+            return False
+        trial, finest = self._solved[row], run.assessment.finest
+        before = self.values.work
+        laws = [self.values.laws_of(run.hierarchy.afresh, finest + finer)[row] for finer in (0, 2)]
+        self.work += self.values.work - before
+        reach = 2 * trial.width + 3 * self._errors[row]
+        rough, fine = (law.chance_of_a_tie(trial.centre, reach) for law in laws)
+        return fine < _SHRUNK * rough
 
     def _keep_clear(self, row: int, found: Break | None) -> None:
         trial = self._solved[row]

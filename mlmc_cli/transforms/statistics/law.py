@@ -51,6 +51,13 @@ class Law:
         atom = range(ranks.start + firsts[longest], ranks.start + firsts[longest + 1])
         return atom if len(atom) >= 3 else range(0)
 
+    def chance_of_a_tie(self, centre: float, reach: float) -> float:
+        """The chance that a new outcome equals a given one within `reach` of `centre`."""
+        ranks = self.ranks(centre, reach)
+        is_new = np.diff(self.outcomes[ranks.start : ranks.stop]) > self._rounding(centre)
+        copies = np.diff(np.flatnonzero([True, *is_new, True]))
+        return float(copies @ (copies - 1)) / max(len(ranks), 1) / self.count
+
     def beside(self, atom: range, side: int, count: int) -> range:
         """The places of up to `count` outcomes just above an atom, or with the side −1 below it."""
         if side > 0:

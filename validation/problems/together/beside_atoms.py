@@ -248,3 +248,21 @@ add_walk(
     mean_of("sin(y)"),
     statistics=["quantile(0.98)"],
 )
+
+
+def _rebate_quantile(barrier: float) -> float:
+    """The best tenth of the rebates go to the paths that hit first."""
+    return math.exp(
+        -0.4 * optimize.brentq(lambda s: reaches(barrier - 0.2, 0.2, 0.8, s) - 0.1, 1e-3, 1.3)
+    )
+
+
+add_walk(
+    "a rebate's quantile by its barrier",
+    0.02,
+    lambda: slope(_rebate_quantile, 1.1),
+    {"model": "brownian", "x0": 0.2, "mu": 0.2, "sigma": 0.8},
+    pays("barrier", kind="up-and-out", strike=9, barrier=1.1, rebate=1, discount_rate=0.4),
+    statistics=["quantile(0.9)"],
+    derivative="payoff.barrier",
+)
