@@ -7,12 +7,12 @@ from tests.support import ROOT
 SOURCE = sorted((ROOT / "mlmc_cli").rglob("*.py"))
 
 
-def test_the_key_of_stored_samples_covers_every_package_below_the_spec():
-    contract, _ = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"][
+def test_the_key_of_stored_samples_covers_every_package_below_the_studies():
+    contract, *_ = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"][
         "contracts"
     ]
     layers = contract["layers"]
-    assert list(NUMERICAL) == layers[layers.index("spec") + 1 : -1]
+    assert list(NUMERICAL) == layers[layers.index("studies") + 1 : -1]
     packages = {path.parent.name for path in (ROOT / "mlmc_cli").glob("*/__init__.py")}
     assert packages <= {name for layer in layers for name in layer.split(" | ")}
 

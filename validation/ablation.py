@@ -11,12 +11,10 @@ from validation.problems.papers import KNOWN
 
 OFF = {
     "AIM": 1.0,
-    "BIAS_SHARE": 0.85,
     "IMAGINED_EVENTS": 1e-9,
     "SLOW_START": 0.0,
     "FORECASTS": 1,
     "STAGE": 1e9,
-    "SCRAMBLING_MARGIN": 1.0,
 }
 RUNS = 50
 

@@ -10,7 +10,7 @@ from mlmc_cli.driver.assessment import Assessment
 from mlmc_cli.driver.moments import Array
 from mlmc_cli.driver.source import AnySource
 
-BIAS_SHARE_AT_CAP = 0.85  # of the aim, where no level can be added
+MOST_BIAS_SHARE = 0.85  # of the aim, for the squared bias
 _MARGIN = 0.25  # of a further level's cost, which is only a guess
 _LEAST_SAVING = 0.002  # so that no level is added for a gain within rounding
 
@@ -24,7 +24,7 @@ class Allocation(NamedTuple):
 
 def variance_budget(bias: Array, aim: float) -> Array:
     """What the bias leaves for the variance. If the tolerance is out of reach, half of it."""
-    return np.where(bias**2 <= BIAS_SHARE_AT_CAP * aim, aim - np.minimum(bias**2, aim), aim / 2)
+    return np.where(bias**2 <= MOST_BIAS_SHARE * aim, aim - np.minimum(bias**2, aim), aim / 2)
 
 
 def allocate(
@@ -47,7 +47,7 @@ def allocate(
                 np.append(have, source.hierarchy.ladder.pilot.new_level),
             )
             bias = bias * (1 - state.mean_decay.ratios[finest] / state.mean_decay.tail(finest - 1))
-        if bias.max() ** 2 > settings.BIAS_SHARE * aim and finest < cap:
+        if bias.max() ** 2 > MOST_BIAS_SHARE * aim and finest < cap:
             continue
         counts = optimal_counts(variances / variance_budget(bias, aim), efforts, have)
         allocation = Allocation(counts, float(counts @ efforts))
@@ -81,7 +81,7 @@ def optimal_counts(shares: Array, efforts: Array, have: Array) -> Array:
     return counts
 
 
-_LAST_STAGE = 1.3  # a short last stage, so that the final counts rest on nearly all the samples
+_LAST_STAGE = 1.3  # a run first aims this far above eps, so that its counts rest on most samples
 _GOOD_ENOUGH = 1.05  # times the aim, against a string of tiny top-ups
 _STAGE_SLACK = 1.5  # the same, before the last stage
 _MOST_GROWTH = 25.0  # in one round, against a variance that one outlier has inflated
@@ -101,10 +101,7 @@ def wanted_counts(
     """The samples that each level should have next, or None once the stage is done."""
     aim = settings.AIM * tolerance**2
     enough = aim * (_GOOD_ENOUGH if final else _STAGE_SLACK)
-    if (
-        state.squared_error.max() <= enough
-        and state.bias.max() ** 2 <= enough * settings.BIAS_SHARE
-    ):
+    if state.squared_error.max() <= enough and state.bias.max() ** 2 <= enough * MOST_BIAS_SHARE:
         return None
     counts = allocate(source, state, tolerance).counts
     if len(counts) == len(state.counts):

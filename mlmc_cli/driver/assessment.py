@@ -167,7 +167,7 @@ def with_sobol_gain(tallies: Sequence[Tally], seen: Array, allowed: Array) -> Ar
             np.where(
                 unclear,
                 with_allowance,
-                settings.SCRAMBLING_MARGIN * between + np.maximum(with_allowance - own, 0),
+                between + np.maximum(with_allowance - own, 0),
             )
         )
     return np.array(rows)

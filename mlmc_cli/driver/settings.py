@@ -1,16 +1,12 @@
 """The driver's tuned numbers, each with its reason and its source.
 
 `python -m validation.ablation` switches each off in turn, and docs/algorithm.md has the results.
-tests/driver/test_settings.py has a problem for each of those whose effect stands clear of noise.
+tests/driver/test_settings.py has a problem for each of those that guard the error bar.
 """
 
 AIM = 0.85
 """The share of ε² that a run aims at. The mean square error is itself an estimate, and runs stop
 where it came out small. Tuned on the calibration."""
-
-BIAS_SHARE = 0.5
-"""The largest share of the aim that the squared bias may take, because a bias is known less well
-than a variance. Giles (2008) splits the error in the same way."""
 
 IMAGINED_EVENTS = 4.0
 """The rare events that are imagined on each level beside those that were seen. Samples that should
@@ -26,8 +22,5 @@ a mean that is small by luck, or changes its sign. Giles (2015), section 3.4, ta
 
 STAGE = 2.5
 """The tolerance falls by this factor from one stage to the next. A small pilot can overstate a
-variance, and a run that went straight to ε would waste samples on it. Tuned on the calibration."""
-
-SCRAMBLING_MARGIN = 1.35
-"""The factor on a variance that comes from 32 scramblings. Such an estimate is a quarter off, and
-runs stop where it came out small. Tuned on the calibration."""
+variance, most of all with Sobol points, and a run that went straight to ε would waste samples on
+it. Tuned on the calibration."""

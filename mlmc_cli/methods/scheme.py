@@ -151,6 +151,7 @@ class OwnNoise(NamedTuple):
     uniforms: list[Symbol]
     is_normal: bool  # whether it is jointly normal, so that pieces of a step add up to its law
     is_brownian: bool  # whether it begins with normal increments, which a coarse step adds up
+    adds_up: bool  # whether a coarse step's noise is the sum of the fine steps' in every entry
 
 
 def own_noise(scheme: Scheme, sde: Sde) -> OwnNoise | None:
@@ -170,7 +171,7 @@ def own_noise(scheme: Scheme, sde: Sde) -> OwnNoise | None:
     joined = _written_out(joining, scheme.coarsened(joining, steps))
     added = [sympy.expand(whole - a - b) == 0 for whole, a, b in zip(joined, *steps, strict=True)]
     is_brownian = all(normal[: sde.noise.count] + added[: sde.noise.count])
-    return OwnNoise(values, stage.normals, stage.uniforms, all(normal), is_brownian)
+    return OwnNoise(values, stage.normals, stage.uniforms, all(normal), is_brownian, all(added))
 
 
 def _written_out(stage: Stage, values: Sequence[Expr]) -> list[Expr]:
@@ -182,7 +183,7 @@ def _written_out(stage: Stage, values: Sequence[Expr]) -> list[Expr]:
 
 
 def bridge_objection(scheme: Scheme, sde: Sde) -> str | None:
-    """Why no Brownian bridge can fill a coarse step in with the noise of its fine steps."""
+    """Why a step is no Brownian bridge between its ends."""
     own = own_noise(scheme, sde)
     if scheme.stepper() or not scheme.has_brownian_path or (own and not own.is_brownian):
         return f"A bridge needs a Brownian path, which the scheme {scheme.name} lacks."

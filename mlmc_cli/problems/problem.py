@@ -159,9 +159,12 @@ class Problem:
     def needs_phase(self) -> bool:
         """Whether paths draw a random share of a step, at which they read what jumps in time.
 
-        An exit time also takes it where its law is wanted, which would else sit on the grid.
+        The time of an exit or a hit also takes it where its law is wanted, which would else sit on
+        the grid.
         """
-        return bool(self.time_jumps or (self.functional.whole and self.functional.stopping))
+        watching = self.functional.watching
+        is_timed = self.functional.stopping or (watching and watching.each_step)
+        return bool(self.time_jumps or (self.functional.whole and is_timed))
 
     def explain_failure(self) -> str:
         """The likely cause of a sample that is not finite, with its remedy."""

@@ -22,7 +22,7 @@ from mlmc_cli.engine.symbolic import (
 )
 from mlmc_cli.rows import Row
 
-ELAPSED = sympy.Symbol("elapsed")  # the length of the step that a path has just taken
+ELAPSED = sympy.Symbol("elapsed")  # since what happened within the step that a path has just taken
 
 
 class Segment(NamedTuple):

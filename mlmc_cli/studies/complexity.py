@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 
 from mlmc_cli.driver import settings
-from mlmc_cli.driver.allocation import BIAS_SHARE_AT_CAP, variance_budget
+from mlmc_cli.driver.allocation import MOST_BIAS_SHARE, variance_budget
 from mlmc_cli.driver.goals import Goal
 from mlmc_cli.driver.hierarchy import Hierarchy, Pilot
 from mlmc_cli.driver.loop import Run, drive
@@ -135,7 +135,7 @@ def _single_level_samples(run: Run[Hierarchy], eps: float) -> tuple[int, float]:
     for level in range(state.finest, -1, -1):
         if level < state.finest:
             bias = np.maximum(bias, np.abs(tails[level + 1]) + state.bias)
-            if bias.max() ** 2 > BIAS_SHARE_AT_CAP * aim:
+            if bias.max() ** 2 > MOST_BIAS_SHARE * aim:
                 break
         count = max(math.ceil((variance / variance_budget(bias, aim)).max()), 1)
         cost = run.tallies[level].cost_per_sample

@@ -43,6 +43,6 @@ def test_a_worker_can_build_a_shared_case_from_its_description():
     case = Case.of(Spec.model_validate(CALL).by(["sde.x0"])).fastest.shared_by([*RIGHT])
     again = Case.described(json.loads(json.dumps(case.shipment)), 0)
     assert again.shipment == case.shipment
-    assert [each.unit for each in again.method.sharing] == [
-        each.unit for each in case.method.sharing
+    assert [each.unit for each in again.method.bump.shared_with] == [
+        each.unit for each in case.method.bump.shared_with
     ]

@@ -69,7 +69,7 @@ def opinion_on(
         own = assess(hierarchy, tallies)
         if not hierarchy.checks.is_a_gap:
             # A smaller bump varies no less than a wider one, unless it has yet to meet its events.
-            floor = state.seen_variances[: len(tallies)]
+            floor = np.minimum(state.seen_variances, state.variances)[: len(tallies)]
             own = replace(own, variances=np.maximum(own.variances, floor))
         if hierarchy.checks.is_a_gap and (spread := _missed_spread(tallies[0], state, eps)):
             return Opinion(spread, decisive=True, from_jumps=True)

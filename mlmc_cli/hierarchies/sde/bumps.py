@@ -38,6 +38,7 @@ _ROLES = {
     **dict.fromkeys(["sde.correlation", "sde.rho"], "correlation"),
     **dict.fromkeys(["sde.mu", "payoff.discount_rate"], "growth"),
 }
+_LEAST_SHARE = 1e-5  # of a number, for its scale: a smaller one's bump would be lost in rounding
 _ALIKE = 4.0  # a number within this factor of a start is taken for a level of that component
 
 
@@ -90,8 +91,8 @@ class Derivative:
                 if s and abs(x) / _ALIKE <= size <= abs(x) * _ALIKE
             ]
             if alike and (place.key in ("sde.x0", "sde.s0") or ".state." in place.key):
-                return min(alike)
-            return min(size or 1.0, *alike) if alike else size or 1.0
+                return max(min(alike), _LEAST_SHARE * size)
+            return max(min(size or 1.0, *alike), _LEAST_SHARE * size) if alike else size or 1.0
 
         return list(map(scale, self.places))
 

@@ -8,7 +8,7 @@ import sympy
 from mlmc_cli.engine.kernel import Stage
 from mlmc_cli.engine.symbolic import ONE, Expr, Maximum, Symbol, parameter
 from mlmc_cli.methods.setup import Setup
-from mlmc_cli.methods.stepper import Increments
+from mlmc_cli.methods.stepper import PHASE, Increments
 from mlmc_cli.problems.sde import Point
 
 # The uniform number that decides how far a step's bridge reaches: the smaller, the further. A
@@ -47,6 +47,8 @@ class Observer:
         self.setup = setup
         self.sde = setup.problem.sde
         self.functional = setup.functional
+        # What happens within a step is taken to come after this share of it.
+        self.share = PHASE if setup.problem.needs_phase else sympy.S.Half
 
     @property
     def rows(self) -> list[Symbol]:

@@ -22,7 +22,6 @@ from mlmc_cli.methods.observers.base import Move, Observer, StepDraws
 from mlmc_cli.methods.observers.domains import on_edge, shares_before, still_matters
 from mlmc_cli.methods.observers.staying import staying_chance
 from mlmc_cli.methods.setup import Setup
-from mlmc_cli.methods.stepper import PHASE
 from mlmc_cli.problems.sde import Point
 
 
@@ -104,9 +103,8 @@ class Survivor(Observer):
 
     def _exit_point(self, stage: Stage, move: Move) -> Point:
         """The edge nearest to the middle of the step."""
-        share = PHASE if self.setup.problem.needs_phase else sympy.S.Half
         state = [(move.before[x] + move.after[x]) / 2 for x in self.sde.state]
-        middle = self.sde.point(state, move.before[TIME] + share * move.h)
+        middle = self.sde.point(state, move.before[TIME] + self.share * move.h)
         if not variables(self.functional.payout) - {TIME}:
             return middle
         return on_edge(stage, self.sde, self.rule.domain, middle, None)

@@ -45,10 +45,21 @@ def rules_of(functional: Functional, bridge: bool) -> list[Rule]:
     leading = min(watches, key=lambda watch: watch.statistic.kind == "average", default=None)
     rules = []
     for watch in watches:
-        filled_in = bridge and (separate or watch is leading)
+        filled_in = bridge and (separate or watch is leading) and _keeps_its_law(watch, functional)
         bridged = filled_in or (bridge and watch.statistic.kind != "average")
         rules.append(Rule(watch, bridged, filled_in))
     return rules
+
+
+def _keeps_its_law(watch: Watch, functional: Functional) -> bool:
+    """Whether a step gives the payoff the same mean, filled in or not.
+
+    A statistic that draws nothing is a mean over the bridge, which serves a linear payoff alone.
+    """
+    if watch.statistic.exact or watch.statistic.draw:
+        return True
+    nodes = (n for payout in functional.payouts for n in payout.atoms(sympy.Function, sympy.Pow))
+    return not functional.whole and not any(node.has(watch.summary) for node in nodes)
 
 
 class Watcher(Observer):
@@ -98,7 +109,8 @@ class Watcher(Observer):
             elif move.pieces and rule.filled_in:
                 segments = self._filled(stage, rule, segments[0], move, draws)
             self.extend(stage, rule, segments, move)
-        self.remember(stage, self.watching.each_step, move.after | {ELAPSED: move.h}, move.active)
+        point = move.after | {ELAPSED: (1 - self.share) * move.h}
+        self.remember(stage, self.watching.each_step, point, move.active)
 
     def land(self, stage: Stage, before: Point, after: Point, active: Expr) -> None:
         for summary, underlying, statistic in self.watching.watches:

@@ -21,6 +21,7 @@ from mlmc_cli.engine.symbolic import (
     parameter,
 )
 from mlmc_cli.methods.observers.base import Move, Observer, StepDraws
+from mlmc_cli.methods.scheme import own_noise
 from mlmc_cli.methods.setup import Setup
 from mlmc_cli.methods.stepper import Course, Increments, stepper_of
 from mlmc_cli.problems.sde import Point
@@ -98,7 +99,12 @@ class Walk:
         """Takes one coarse step, shows it to the observers, and returns the fine path's course."""
         fine, coarse = self.stepper.advance(stage, increments, time)
         draws = draws or self.fine[0].observer.draws(stage, self.substeps)
+        # If a coarse step's end depends on more than the sum of the fine noise, filling the step in
+        # with that noise would give it another law than it has on the level below.
+        noise = own_noise(self.setup.scheme, self.sde)
+        fills_in = not noise or noise.adds_up
         for twin, course in enumerate(fine):
+            pieces = course.increments if fills_in else ()
             own = draws[::-1] if twin else draws
             moves = [
                 Move(before, course.reached(number), course.h, [own[number]], number)
@@ -106,7 +112,7 @@ class Walk:
             ]
             self._show(stage, self.fine[twin], moves)
             for path, whole in zip(self.coarse[twin:], coarse, strict=False):
-                move = Move(whole.points[0], whole.reached(0), whole.h, own, 0, course.increments)
+                move = Move(whole.points[0], whole.reached(0), whole.h, own, 0, pieces)
                 self._show(stage, path, [move])
         return fine[0]
 

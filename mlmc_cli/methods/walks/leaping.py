@@ -10,7 +10,7 @@ predicts.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -20,6 +20,8 @@ import sympy
 from mlmc_cli.driver.moments import Array, Cost
 from mlmc_cli.engine.kernel import Backend, Leg, Plan, Stage
 from mlmc_cli.engine.symbolic import TIME, Clipped, Expr, evaluate, parameter
+from mlmc_cli.methods.observers.base import Observer
+from mlmc_cli.methods.schemes.euler import Euler
 from mlmc_cli.methods.setup import Setup
 from mlmc_cli.methods.simulation import Block, Samples, Simulation, Stretch, numpy_generator
 from mlmc_cli.methods.stepper import PHASE
@@ -92,7 +94,8 @@ class Leaping(Simulation):
 
     def payment(self, backend: Backend) -> Callable[[_States], dict[str, Array]]:
         """From the paths' states to the rows of their samples, as on any other walk."""
-        walk = Walk.of(self.setup, self.setup.substeps(self.level))
+        setup = replace(self.setup, scheme=Euler())  # a leap has no twin, whatever the scheme
+        walk = Walk(setup, setup.substeps(self.level), Observer)
         stage, time = Stage("payment"), sympy.Symbol("leap_time")
         inputs = [time, *(x for path in walk.paths for x in path.state)]
         route = backend.route(Plan([Leg(stage)], walk.pay(stage, time), inputs))

@@ -151,7 +151,9 @@ class _FromStandIn(GridWalk):
     @cached_property
     def _closing(self) -> Stage:
         stage = Stage("coarse_end")
-        point = self.point(stage, self.coarse[0], TIME) | {ELAPSED: STEP}
+        point = self.point(stage, self.coarse[0], TIME) | {
+            ELAPSED: (1 - self._stand_in.share) * STEP
+        }
         self._stand_in.remember(stage, self._stand_in.watching.each_step, point)
         return stage
 

@@ -126,7 +126,7 @@ class Barrier(Option):
             watches=(Watch(SUMMARY, price, statistic(low, high, touched)),),
             longest_step=(high - low) ** 2 / variance / 2 if variance else math.inf,
         )
-        if rebates := self._rebates(context, _SEEN - SUMMARY, TIME - ELAPSED / 2):
+        if rebates := self._rebates(context, _SEEN - SUMMARY, TIME - ELAPSED):
             needs = replace(
                 needs, memory={_SEEN: ONE, _REBATES: ZERO}, each_step={_SEEN: SUMMARY} | rebates
             )

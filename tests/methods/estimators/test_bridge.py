@@ -156,7 +156,7 @@ def test_multilevel_saves_work():
             KNOWN["digital"].spec | {"estimator": "conditional", "scheme": "antithetic_milstein"},
             "twin.*branching",
         ),
-        (KNOWN["asian"].spec | {"estimator": "branching"}, "only for.*bridge"),
+        (KNOWN["cube 1"].spec | {"estimator": "branching"}, "only for.*splitting"),
         (KNOWN["call"].spec | {"estimator": "bridge"}, "only for.*plain"),
         (KNOWN["cube 1"].spec | {"scheme": "antithetic_milstein"}, "twin.*euler"),
         (KNOWN["clark-cameron x2"].spec | {"scheme": "milstein"}, "commute.*antithetic_milstein"),

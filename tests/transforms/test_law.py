@@ -45,3 +45,9 @@ def test_a_window_keeps_clear_of_an_atom_beside_it():
     trial = first(np.maximum(NORMALS, 0), 0.57, 0.003)
     assert not trial.edge
     assert trial.centre - 2 * trial.width > 0
+
+
+def test_the_chance_of_a_tie_is_that_of_an_atom():
+    law = Law(np.repeat(np.arange(10.0), 100))
+    assert law.chance_of_a_tie(4, 1.5) == 0.099
+    assert Law(np.arange(1000.0)).chance_of_a_tie(400, 50) == 0

@@ -110,7 +110,7 @@ def test_derivatives_share_paths_on_a_cluster(mlmc, scheduler, tmp_path, monkeyp
         for where in "--out here", f"--out there --scheduler {scheduler}":
             assert mlmc(f"greeks spec.yaml --no-plot {where}", json.dumps(spec)).status == 0
     assert csv_bytes(tmp_path / "here") == csv_bytes(tmp_path / "there")
-    assert any('"sharing"' in path.read_text() for path in tmp_path.glob("there/.samples/*"))
+    assert any('"shared_with"' in path.read_text() for path in tmp_path.glob("there/.samples/*"))
 
 
 def test_an_adaptive_cluster_with_no_worker_runs(mlmc):

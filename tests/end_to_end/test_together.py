@@ -114,7 +114,7 @@ def test_each_row_has_its_own_verdict(mlmc):
     assert done.status == 3
     assert [row["converged"] for row in done.json["results"]] == [True, False, False]
     shown = mlmc("estimate spec.yaml --rtol 0.01 --no-plot")
-    assert shown.out.count(" NO ") == 2
+    assert shown.out.split().count("NO") == 2
     assert "the value of move cannot be told from 0" in done.json["warnings"][0]
 
 

@@ -1,0 +1,91 @@
+"""The bias and the variances, from moments that are given."""
+
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+from mlmc_cli.driver.assessment import assess
+from mlmc_cli.driver.bias import remaining_bias
+from mlmc_cli.driver.decay import Decay, Fit, observed_decay
+from mlmc_cli.driver.goals import Goal
+from mlmc_cli.driver.hierarchy import Rates
+from mlmc_cli.driver.loop import concluded
+from mlmc_cli.driver.moments import Cost, Moments, Tally
+from mlmc_cli.driver.restarts.residual import residual_bias
+from mlmc_cli.driver.source import Source
+from tests.driver.parts import moments, regular, tally
+from validation.hierarchies import Synthetic
+
+
+def bias_of(means, errors=1e-9, ratio=0.5):
+    means = np.array(means, float)[:, None]
+    decay = Decay(np.full(200, ratio), Fit())
+    return remaining_bias(means, errors + 0 * means, 0 * means, decay, Rates(1, 1))[0]
+
+
+@pytest.mark.parametrize("alpha", [0.5, 1, 2])
+def test_the_bias_is_the_sum_of_all_later_means(alpha):
+    means = 3 * 2.0 ** (-alpha * np.arange(5))
+    assert bias_of(-means, ratio=2**-alpha) == approx(means[-1] / (2**alpha - 1))
+
+
+def test_a_mean_that_passes_through_zero_is_not_believed():
+    assert bias_of([9, 0.8, 0.4, 0]) == approx(0.2)
+
+
+def test_a_mean_that_is_lost_in_noise_leaves_the_forecast():
+    errors = np.array([[1e-9], [1e-9], [1e-9], [5.0]])
+    assert bias_of([9, 0.8, 0.4, 4], errors) == approx(0.2, rel=0.1)
+
+
+def test_a_noisy_mean_of_zero_leaves_a_bias():
+    assert bias_of([9, 0], 0.1) == approx(0.03)
+
+
+def test_one_level_shows_no_bias():
+    assert bias_of([9]) == math.inf
+
+
+def test_the_error_joins_the_variances_and_the_bias():
+    state = regular(Synthetic(), 6)
+    assert state.bias == approx([2.0**-6], rel=0.02)
+    assert state.squared_error == approx(4 / 3 * 1e-8 + state.bias**2, rel=1e-6)
+
+
+def test_a_rate_that_stays_below_the_theorys_is_followed():
+    means = 2.0 ** (-0.6 * np.arange(8))[:, None]
+    decay = observed_decay(2, 1.0, means, 1e-6 * means)
+    assert decay.fit.power == approx(0.6)
+    assert decay.ratios[8] == approx(2**-0.6, rel=0.02)
+
+
+def test_a_level_that_has_met_no_event_gets_four_imagined_ones():
+    state = assess(Synthetic(spread=lambda h: 5), [tally(1000, 0, 0)])
+    assert state.variances[0] == approx([4 * 25 / 1000])
+
+
+def test_a_residual_counts_where_it_stands_clear_of_the_noise():
+    tallies = [tally(10**4, 1, 1, residual=moments(10**4, mean, 0)) for mean in (-0.2, 0.1)]
+    state = assess(Synthetic(), tallies)
+    noise = math.sqrt(state.sampling_variance[0])
+    assert residual_bias(tallies, state) == approx([0.1 - noise / 2])
+    assert concluded(Source(Synthetic()), tallies, Goal(9.0)).assessment.bias == approx(
+        np.hypot(state.bias, 0.1 - noise / 2)
+    )
+
+
+def test_pooled_moments_are_those_of_all_the_samples():
+    values = np.random.default_rng(0).exponential(size=(2, 300)) + np.array([[1e6], [0]])
+    values[:, :70] += 3
+    pooled = Moments.pooled([Moments.of(values[:, :70]), Moments.of(values[:, 70:])])
+    assert pooled.mean == approx(values.mean(axis=1))
+    assert pooled.variance == approx(values.var(axis=1, ddof=1))
+    assert pooled.kurtosis == approx(stats.kurtosis(values, axis=1, fisher=False))
+
+
+def test_scramblings_are_tallied_apart():
+    rows = dict.fromkeys(("correction", "fine"), np.arange(8.0)[None])
+    assert Tally.of(rows, Cost(), scramblings=4).variance_between_scramblings == approx([5 / 3 * 2])
