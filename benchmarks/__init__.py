@@ -1,1 +1,1 @@
-"""Measurements of speed, memory and accuracy. They are not part of the installed package."""
+"""Measurements of speed and memory. They are not part of the installed package."""

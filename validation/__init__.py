@@ -1,1 +1,1 @@
-"""Checks that the product's values are right where its features meet."""
+"""Right answers, a plain reference, and the runs that hold the product to them."""

@@ -78,7 +78,7 @@ class Events(Estimator):
         return Rates(0.5 if _misses_excursions(setup) else 1.0, beta)
 
     def smoothness(self, setup: Setup) -> Smoothness:
-        """This estimator smooths nothing, so `derivatives/influence.py` decides alone."""
+        """This estimator smooths nothing, so the number's `Influence` decides alone."""
         return Smoothness.SMOOTH
 
     def simulation(self, setup: Setup, level: int) -> Simulation:
