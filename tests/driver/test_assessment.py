@@ -11,7 +11,7 @@ from mlmc_cli.driver.assessment import assess
 from mlmc_cli.driver.bias import remaining_bias
 from mlmc_cli.driver.decay import Decay, Fit, observed_decay
 from mlmc_cli.driver.goals import Goal
-from mlmc_cli.driver.hierarchy import Rates
+from mlmc_cli.driver.hierarchy import Ladder, Rates
 from mlmc_cli.driver.loop import concluded
 from mlmc_cli.driver.moments import Cost, Moments, Tally
 from mlmc_cli.driver.restarts.residual import residual_bias
@@ -89,3 +89,19 @@ def test_pooled_moments_are_those_of_all_the_samples():
 def test_scramblings_are_tallied_apart():
     rows = dict.fromkeys(("correction", "fine"), np.arange(8.0)[None])
     assert Tally.of(rows, Cost(), scramblings=4).variance_between_scramblings == approx([5 / 3 * 2])
+
+
+def test_on_coarse_levels_a_mean_of_zero_may_have_cancelled():
+    means, variances = np.array([[9.0], [0], [0]]), np.array([[9.0], [16], [4]])
+    found = remaining_bias(
+        means, 0 * means, variances, Decay(np.full(200, 0.5), Fit()), Rates(1, 2)
+    )
+    assert found == approx([0.05 * 2])
+
+
+def test_a_noisy_residual_needs_samples_of_its_own():
+    class Alone(Synthetic):
+        ladder = Ladder(exact=True, noisy_residual=True)
+
+    state = assess(Alone(), [tally(10**8, 1, 3, residual=moments(10**8, 0, 5))])
+    assert state.variances[0] == approx([3 + 2 * 5])

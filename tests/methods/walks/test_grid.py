@@ -1,12 +1,16 @@
 """The walk on a fixed grid, on random numbers that are given."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from pytest import approx
 from scipy import stats
 
+from mlmc_cli.engine.kernel import GivenDraws
+from mlmc_cli.engine.numpy_backend import NumpyRoute
 from mlmc_cli.methods.walks.grid import Fork, terminal_simulation
 from mlmc_cli.methods.walks.watched import watched_simulation
 from tests.methods.parts import case_of, on_draws
@@ -103,3 +107,20 @@ def test_the_last_step_in_closed_form():
     fine = stats.norm.cdf((1.1 * middle - 1.2) / (0.25 * middle))
     coarse = stats.norm.cdf((1.2 + 0.25 * 0.3 - 1.2) / 0.25)
     assert on_draws(case.simulation(1), 0.3)["correction"] == approx([fine - coarse])
+
+
+def test_a_twins_bridges_take_their_draws_in_reverse_too():
+    case = case_of(
+        scalar(0, 0, 1),
+        pays("path", value="highest(y)"),
+        horizon=2,
+        levels={"h0": 2},
+        scheme="antithetic_milstein",
+        estimator="bridge",
+    )
+    walk = case.simulation(1).walk
+    plan = replace(
+        case.simulation(1).fixed_plan, outputs=[path.observer.rows[0] for path in walk.fine]
+    )
+    tops = NumpyRoute(plan).run(GivenDraws(np.array([[1.0], [-1], [math.exp(-4)], [1]])), 1)
+    assert tops.ravel() == approx([(1 + 3) / 2, (-1 + 3) / 2])
