@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from mlmc_cli.driver.assessment import assess
+from mlmc_cli.driver.assessment import assess, with_sobol_gain
 from mlmc_cli.driver.bias import remaining_bias
 from mlmc_cli.driver.decay import Decay, Fit, observed_decay
 from mlmc_cli.driver.goals import Goal
@@ -105,3 +105,12 @@ def test_a_noisy_residual_needs_samples_of_its_own():
 
     state = assess(Alone(), [tally(10**8, 1, 3, residual=moments(10**8, 0, 5))])
     assert state.variances[0] == approx([3 + 2 * 5])
+
+
+def test_sobol_points_keep_the_allowance_for_missed_events():
+    means = Moments.of_constants(3200, np.tile([0.01, -0.01], 16))
+    between = 1e-4 * 32 / 31 * 100
+    found = with_sobol_gain(
+        [tally(3200, 0, 1, scramblings=means)], np.array([[1.0]]), np.array([[1.5]])
+    )
+    assert found[0] == approx([between + 0.5])

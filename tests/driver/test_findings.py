@@ -68,3 +68,14 @@ def test_laws_that_differ_are_told_apart():
     assert same_law(first, second)
     assert not same_law(first, 3 * second)
     assert not same_law(first + 1, second)
+
+
+def test_a_finer_level_that_undoes_the_one_before_is_found_too():
+    finer = [tally(1000, mean, 4.0**-8, fine=(1, 1)) for mean in (0.1, -0.1)]
+    assert unsettled_level(regular(Synthetic(), 6), finer, 0.02, 0.25) == 8
+
+
+def test_a_relative_tolerance_is_a_share_of_the_value():
+    state = regular(Synthetic(), 2)
+    assert Goal(rtol=0.1).achieved(state) == approx(0.175)
+    assert Goal(0.2, 0.1).achieved(state) == 0.2

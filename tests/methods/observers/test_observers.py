@@ -119,3 +119,11 @@ def test_the_shifted_edge_lies_one_mean_overshoot_inside(end, capped):
 def test_an_exit_is_spread_evenly_over_its_step():
     payoff = pays("exit_cdf", domain="y > 0", at=[0.2, 0.3, 0.6])
     assert followed(Exit, payoff, [1, 2, -1])[0][:3] == approx([0, 0.2, 1])
+
+
+def test_a_survivor_that_jumps_out_is_paid_where_it_lands_and_ends():
+    setup = case_of(WALK, KAC | {"boundary": "y"}).method.setup
+    observer, sde = Survivor(setup, "path"), setup.problem.sde
+    observer.start(stage := Stage("jump"), at(sde, 0, 1))
+    observer.land(stage, at(sde, 0, 1), at(sde, 0, -3), ONE)
+    assert [after(stage)[row] for row in observer.rows] == [-3, 0, 1, 0]

@@ -122,5 +122,11 @@ def test_a_twins_bridges_take_their_draws_in_reverse_too():
     plan = replace(
         case.simulation(1).fixed_plan, outputs=[path.observer.rows[0] for path in walk.fine]
     )
-    tops = NumpyRoute(plan).run(GivenDraws(np.array([[1.0], [-1], [math.exp(-4)], [1]])), 1)
-    assert tops.ravel() == approx([(1 + 3) / 2, (-1 + 3) / 2])
+    tops = NumpyRoute(plan).run(GivenDraws(np.array([[1.0], [-2], [math.exp(-4)], [1]])), 1)
+    assert tops.ravel() == approx([(0 + 1 + 3) / 2, (-2 - 1 + 3) / 2])
+
+
+@pytest.mark.parametrize(("phase", "paid"), [(0.2, 0), (0.6, 0.5)])
+def test_a_switch_in_time_is_read_at_a_random_share_of_the_step(phase, paid):
+    case = case_of(scalar(0, "t > 0.2", 1), mean_of("y"), **ONE_STEP)
+    assert on_draws(case.simulation(0), phase, 0)["fine"] == [paid]
