@@ -4,12 +4,16 @@ It follows the consistency check of Giles, "Multilevel Monte Carlo methods" (201
 """
 
 import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from mlmc_cli.driver.hierarchy import Finding, Force
 from mlmc_cli.driver.moments import Array, Tally
 
+_CLEAR = 4.5  # standard errors, with the test repeated on each level at each stage
 _ROUNDING = 1e-12
 
 
@@ -36,3 +40,21 @@ def mismatch(tally: Tally, below: Tally, least_variance: Array | float = 0.0) ->
     return Mismatch(
         fine.mean - correction.mean - before.mean, correction.mean_se + own, other + rounding
     )
+
+
+def broken_levels(tallies: Sequence[Tally], remedy: str) -> Iterator[Finding]:
+    """A fatal finding for each level whose mismatch is far beyond chance."""
+    variance: Array | float = 0.0
+    for level, (below, tally) in enumerate(pairwise(tallies), 1):
+        before = below.moments["fine"]
+        variance = np.maximum(variance, before.variance)
+        gap, *errors = mismatch(tally, below, variance)
+        noise = np.hypot(*errors)
+        excess = np.abs(gap) - _CLEAR * noise * (1 + 4 / tally.count) - 1e-9 * np.abs(before.mean)
+        if excess[worst := excess.argmax()] > 0:
+            reason = (
+                f"the levels do not telescope: the coarse output of level {level} differs from the "
+                f"fine output of level {level - 1} by {gap[worst]:.3g} ± {noise[worst]:.2g} in "
+                "its mean"
+            )
+            yield Finding(reason, remedy, force=Force.FATAL)

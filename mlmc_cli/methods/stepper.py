@@ -95,7 +95,7 @@ class Stepper:
         return self.sde.normals_per_step + self.setup.scheme.further_normals(self.sde)
 
     def noise(self, stage: Stage, steps: int, role: str = MOTION) -> Increments:
-        """StepDraws the noise of that many fine steps."""
+        """Draws the noise of that many fine steps."""
         if not self.sde.normals_per_step:
             return [[]] * steps
         return [self.setup.scheme.noise(stage, self.sde, role) for _ in range(steps)]

@@ -159,7 +159,8 @@ def _derivatives(
         with row(name):
             run = run_to(shared.get(name, own), goal, SHARED if name in shared else "estimate")
             if "rtol" not in section.model_fields_set and run.assessment.spent < _CHEAP:
-                run = run_to(own, goal.times(1 / _FINER), "estimate")
+                finer = run_to(own, goal.times(1 / _FINER), "estimate")
+                run = run if finer.failure and not run.failure else finer  # nobody asked for it
             runs[name] = run
     return runs, left_out
 

@@ -171,3 +171,11 @@ def test_a_new_study_is_one_file_and_one_listing(tmp_path):
     assert "0.175" in done.out
     written = (tmp_path / "results" / "spec" / "steps.csv").read_text()
     assert written == "label,level,h\ndefault,0,0.35\ndefault,1,0.175\n"
+
+
+def test_a_plugin_whose_levels_do_not_telescope_is_not_converged(tmp_path):
+    result = with_both(
+        DIGITAL | {"sde": PULLED, "scheme": "careless", "estimator": "plain"}, tmp_path
+    ).estimate(5e-3)
+    assert not result.converged
+    assert "do not telescope" in result.warnings[0]

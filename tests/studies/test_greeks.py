@@ -74,3 +74,9 @@ def test_the_table_needs_no_option(mlmc, tmp_path):
     assert {by: rows[by] for by in right} == pytest.approx(right, rel=0.03)
     assert "100% from stored samples" in mlmc("greeks spec.yaml --out o --no-plot").out
     assert mlmc("report o").status == 0
+
+
+def test_the_greeks_of_a_barrier_all_converge():
+    sde = {"model": "gbm", "x0": 100, "mu": 0.04, "sigma": 0.2}
+    payoff = {"type": "barrier", "strike": 100, "barrier": 90, "discount_rate": 0.04}
+    assert mlmc_cli.load({"sde": sde, "payoff": payoff}).greeks().converged

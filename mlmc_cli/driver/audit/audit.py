@@ -188,7 +188,7 @@ class Audit:
             return
         if not gap and not other.checks.is_a_gap:
             reason = "a second opinion at a smaller bump is too noisy to confirm the derivative"
-            self.doubts = [Finding(reason, "Raise max_work, or choose a larger eps.")]
+            self.doubts = [Finding(reason, "Choose a larger eps.")]
         elif self._opinions >= _MOST_OPINIONS:
             reason = (
                 f"a second opinion at another bump differs by {gap:.2g}, and smaller bumps do not "

@@ -89,7 +89,8 @@ def opinion_on(
         step = np.minimum(wanted, _MOST_GROWTH * own.counts)
         work = source.asked - spent_before + (step - own.counts) @ own.efforts
         limit = usual if len(tallies) > fewest else most
-        hopeless = own.counts[0] >= _FIRM and wanted @ own.efforts > _HOPELESS * limit
+        is_firm = own.counts[0] >= _FIRM and not hierarchy.ladder.sobol  # whose gain still grows
+        hopeless = is_firm and wanted @ own.efforts > _HOPELESS * limit
         if work <= limit and not hopeless:
             tallies = source.topped_up(tallies, step, _PURPOSE)
         elif len(tallies) > fewest:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from mlmc_cli.driver.chunks import Chunk
 from mlmc_cli.driver.hierarchy import Finding, Force, Ladder, Pilot, Rates
 from mlmc_cli.driver.moments import SCRAMBLINGS, Tally
-from mlmc_cli.driver.telescoping import mismatch
+from mlmc_cli.driver.telescoping import broken_levels
 from mlmc_cli.engine.kernel import Backend
 from mlmc_cli.errors import SpecError
 from mlmc_cli.hierarchies.custom.forms import Caller
@@ -143,7 +142,6 @@ class SamplerCase(Stated[S_co]):
         return {"scheme": "", "estimator": "", "importance": False}
 
 
-_CLEAR = 4.5  # standard errors, with the test repeated on each level at each stage
 _UNCOUPLED = 0.7  # of the fine samples' variance; independent samples give 2
 
 
@@ -156,18 +154,7 @@ def _mistakes(tallies: Sequence[Tally]) -> Iterator[Finding]:
             "Draw all random numbers from the generator that it is given, and do not seed one.",
             force=Force.FATAL,
         )
-    for level, (below, tally) in enumerate(pairwise(tallies), 1):
-        variance = max(each.moments["fine"].variance[0] for each in tallies[:level])
-        gap, *errors = (float(each[0]) for each in mismatch(tally, below, variance))
-        noise = math.hypot(*errors)
-        if abs(gap) > _CLEAR * noise * (1 + 4 / tally.count) + 1e-9 * abs(
-            below.moments["fine"].mean[0]
-        ):
-            reason = (
-                f"the levels do not telescope: the coarse output of level {level} differs from the "
-                f"fine output of level {level - 1} by {gap:.3g} ± {noise:.2g} in its mean"
-            )
-            yield Finding(reason, "Compute the two in the same way.", force=Force.FATAL)
+    yield from broken_levels(tallies, "Compute the two in the same way.")
     if not any(tally.moments["correction"].variance.any() for tally in tallies):
         yield Finding(
             f"all {tallies[0].count:,} samples were the same, so nothing is known of rare ones"

@@ -30,8 +30,9 @@ from mlmc_cli.problems.shapes import Stopped
 
 _MOST_UNROLLED = 16_384  # components times refinement, in one kernel
 _NAMED = "The spec names it."
+_ONE_PATH = "A statistic needs samples that are what one path pays."
 _SUITED = "It is a shortcut that suits this problem."
-_FOR_ANSWERS = "It is a shortcut, for estimate, sweep and greeks with the method left to auto."
+_FOR_ANSWERS = "Shortcuts are weighed only in estimate, sweep and greeks, with the method at auto."
 
 
 def choose(analysis: Analysis, spec: Statement, shortcuts: bool) -> Method:
@@ -60,18 +61,17 @@ class _Rank(NamedTuple):
     scheme_preference: int = 0
 
 
-_LOSES_BY = _Rank._make(
-    [
-        "It would leave a bias.",
-        "Rough coefficients gain nothing from its higher order.",
-        "A plugin's estimator is taken by name only.",
-        "Its work would grow faster as eps falls.",
-        "Its work would have a logarithmic factor.",
-        "Its bias would fall more slowly.",
-        "Its rates are no better, and it is less simple.",
-        "Its fine and coarse paths would differ more.",
-        "Its rates are no better, and it is less simple.",
-    ]
+# For each field of a rank, why a method loses by it.
+_LOSES_BY = (
+    "That would leave a bias.",
+    "Rough coefficients would gain nothing from that one's higher order.",
+    "That is a plugin's, which is taken by name only.",
+    "With that, the work would grow faster as eps falls.",
+    "With that, the work would have a logarithmic factor.",
+    "With that, the bias would fall more slowly.",
+    "That has no better rates, and is less simple.",
+    "With that, fine and coarse paths would differ more.",
+    "That has no better rates, and is less simple.",
 )
 
 
@@ -110,7 +110,8 @@ class Choice:
 
     def _passed_over(self, entry: Entry, reason: str | None) -> bool:
         if reason:
-            self._why_not[_title(entry)] = reason
+            cause, *_ = reason.partition(". ")  # a remedy is for one who named it
+            self._why_not[_title(entry)] = cause.removesuffix(".") + "."
         return bool(reason)
 
     def _sifted(self, entries: Iterable[E], against: Callable[[E], str | None]) -> list[E]:
@@ -123,7 +124,7 @@ class Choice:
 
     def _averaging(self, estimator: Estimator) -> str | None:
         if self._problem.functional.whole and not estimator.pays_outcomes:
-            return "A statistic needs samples that are what one path pays."
+            return _ONE_PATH
         return None
 
     def _schemes(self) -> list[Scheme]:
@@ -145,6 +146,10 @@ class Choice:
             if not self._passed_over(scheme, drawback):
                 is_exact = scheme.is_exact(problem.sde)
                 self._why["scheme"] = "Its steps are exact here." if is_exact else _SUITED
+                for other in sound:
+                    self._why_not.setdefault(
+                        _title(other), f"The shortcut {scheme.name} comes first."
+                    )
                 return [scheme]
         return [scheme for scheme in sound if not scheme.shortcut]
 
@@ -158,13 +163,9 @@ class Choice:
         elif problem.sde.jumps:
             if named and named.built_in() and not named.takes_jumps:
                 found, reason = Events(), f"It stands in for {named.name}, which knows no jumps."
-        elif functional.whole:
-            watches = functional.watching.watches if functional.watching else ()
-            if any(w.statistic.kind == "crossing" and not w.statistic.draw for w in watches):
-                found, reason = Plain(), "A statistic needs a crossing, and not its chance."
-            elif not named or not named.pays_outcomes:
-                found = Plain(boundary_shift=True) if functional.stopping else None
-                reason = "A statistic needs samples that are what one path pays."
+        elif functional.whole and not (named and named.pays_outcomes):
+            found = Plain(boundary_shift=True) if functional.stopping else None
+            reason = _ONE_PATH
         self._why["estimator"] = reason if found else ""
         return found
 
@@ -189,6 +190,10 @@ class Choice:
         worthwhile = list(filter(is_worthwhile, methods))
         if shortcuts := [method for method in worthwhile if method.estimator.shortcut]:
             self._why["estimator"] = _SUITED
+            for other in worthwhile:
+                self._passed_over(
+                    other.estimator, f"The shortcut {shortcuts[0].estimator.name} comes first."
+                )
         return shortcuts or worthwhile or methods
 
     def _with_derivative(self, method: Method) -> Method:
@@ -225,27 +230,32 @@ class Choice:
         )
 
     def _reasons(self, best: Method, ranks: Mapping[Method, _Rank]) -> Reasons:
+        runners_up: dict[str, str] = {}
         for method in sorted(ranks, key=ranks.__getitem__, reverse=True):  # each one's best is last
-            worse = (
-                why
-                for why, a, b in zip(_LOSES_BY, ranks[method], ranks[best], strict=True)
-                if a != b
+            fields = zip(_LOSES_BY, ranks[method], ranks[best], strict=True)
+            reason = str(
+                next((why for why, own, least in fields if own != least), "That is no better.")
             )
-            reason = str(next(worse, "It is no better."))
-            for entry in method.setup.scheme, method.estimator:
-                self._passed_over(entry, reason)
+            for entry, winner in zip(_entries(method), _entries(best), strict=True):
+                if entry.name != winner.name:
+                    self._passed_over(entry, reason)
+                    runners_up[entry.registry.kind] = f"It ranks above {entry.name}. {reason}"
+        for scheme in _all_schemes():
+            if _title(scheme) not in self._why_not and not self._spec.scheme:
+                self._passed_over(scheme, best.estimator.objection(self._problem, scheme))
         chosen = []
-        for entry in best.setup.scheme, best.estimator:
+        for entry in _entries(best):
+            kind = entry.registry.kind
             self._why_not.pop(_title(entry), None)
-            chosen.append(
-                f"{_title(entry)}: {self._why[entry.registry.kind] or _ranked(best, ranks)}"
-            )
+            why = self._why[kind] or runners_up.get(kind, "No other one applies.")
+            chosen.append(f"{_title(entry)}: {why}")
         return Reasons(chosen, [f"{name}: {why}" for name, why in sorted(self._why_not.items())])
 
     def _refusal(self, scheme: Scheme, estimator: Estimator) -> SpecError:
         problem = self._problem
         estimators = [each for each in _all_estimators() if not self._averaging(each)]
-        if others := [each.name for each in estimators if not each.objection(problem, scheme)]:
+        usable = (each.name for each in estimators if not each.objection(problem, scheme))
+        if others := [name for name in usable if name != estimator.name]:
             reason = estimator.objection(problem, scheme)
             return SpecError(f"{reason} Use the estimator {' or '.join(others)}.", "estimator")
         schemes = [s for s in _all_schemes() if not s.shortcut and not self._unsound(s)]
@@ -256,17 +266,12 @@ class Choice:
         return SpecError(f"{reason} Use the scheme {' or '.join(sound)}.", "scheme")
 
 
+def _entries(method: Method) -> tuple[Entry, Entry]:
+    return method.setup.scheme, method.estimator
+
+
 def _title(entry: Entry) -> str:
     return f"{entry.registry.kind} {entry.name}"
-
-
-def _ranked(best: Method, ranks: Mapping[Method, _Rank]) -> str:
-    if not ranks[best].biased:
-        return "It is the simplest that leaves no bias."
-    if best.setup.problem.sde.deterministic:
-        return "It is the simplest, and there is no noise to gain on."
-    power = ranks[best].power_of_eps
-    return f"With it the work grows like eps^-{power:.3g}, and no other choice ranks higher."
 
 
 def _all_schemes() -> list[Scheme]:

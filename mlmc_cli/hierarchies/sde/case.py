@@ -12,6 +12,7 @@ from pydantic import TypeAdapter
 from mlmc_cli.driver.chunks import POINTS, Chunk, ChunkSize, cut
 from mlmc_cli.driver.hierarchy import Advice, Checks, Finding, Ladder, Pilot, Rates, Restarts
 from mlmc_cli.driver.moments import Array, Tally
+from mlmc_cli.driver.telescoping import broken_levels
 from mlmc_cli.engine.kernel import Backend
 from mlmc_cli.engine.sobol import SobolBackend, SobolStream
 from mlmc_cli.hierarchies.sde.analysis.analysis import (
@@ -44,6 +45,10 @@ _PRECISE_FROM = 1 << 30
 # The correction of a longer path comes from detail that Sobol points leave to chance. They then
 # gain nothing, and take a third more time.
 _MOST_STEPS_FOR_POINTS = 32
+_MEND_THE_PLUGIN = (
+    "A plugin must give a coarse step the law that the same step has on the level below. If a "
+    "scheme's noise is not normal, it needs a `coarsened` of its own."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,6 +212,10 @@ class Case(Stated[S_co]):
         found = [tail] if tail else []
         for transform in method.transforms:
             found = transform.findings(found, eps, tallies)
+        if not all(
+            each.built_in() for each in (method.setup.scheme, method.estimator, self.spec.payoff)
+        ):
+            found = [*found, *broken_levels(tallies, _MEND_THE_PLUGIN)]
         probed = seen_outcomes(self.rare_outcomes, eps, 1 if self.ladder.exact else 2)
         return [*found, *filter(None, [probed, ruled_out(self.unmet, eps)]), *self.needed_levels]
 

@@ -7,6 +7,7 @@ from mlmc_cli.expressions.sets import margin
 from mlmc_cli.methods.estimator import Estimator
 from mlmc_cli.methods.estimators.rates import terminal_rates
 from mlmc_cli.methods.laws import bridges_exactly
+from mlmc_cli.methods.observers.watching import rules_of
 from mlmc_cli.methods.scheme import Accuracy, Scheme, cutting_objection
 from mlmc_cli.methods.setup import Setup
 from mlmc_cli.methods.simulation import Simulation
@@ -110,4 +111,6 @@ def _misses_excursions(setup: Setup) -> bool:
     extremes = [watch.underlying for watch in watches if watch.statistic.kind == "extremum"]
     walled = any(variables(each) & sde.walls.keys() for each in extremes if each in noisy)
     stepped = any(jumps_with_the_flow(sde, each) for each in noisy)
-    return walled or stepped or lands_on_its_threshold(sde)
+    rules = rules_of(functional, bridge=True) if watches else []
+    unbridged = any(not rule.bridged and rule.watch.statistic.kind != "average" for rule in rules)
+    return walled or stepped or unbridged or lands_on_its_threshold(sde)

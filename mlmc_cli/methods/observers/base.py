@@ -63,7 +63,7 @@ class Observer:
     def start(self, stage: Stage, point: Point) -> None: ...
 
     def draws(self, stage: Stage, steps: int) -> StepDraws:
-        """StepDraws what it needs for so many fine steps, which the coarse path shares."""
+        """Draws what it needs for so many fine steps, which the coarse path shares."""
         return [[]] * steps
 
     def step(self, stage: Stage, move: Move) -> None: ...

@@ -47,6 +47,8 @@ def rules_of(functional: Functional, bridge: bool) -> list[Rule]:
     for watch in watches:
         filled_in = bridge and (separate or watch is leading) and _keeps_its_law(watch, functional)
         bridged = filled_in or (bridge and watch.statistic.kind != "average")
+        if functional.whole and watch.statistic.kind == "crossing" and not watch.statistic.draw:
+            bridged = filled_in = False  # a statistic needs a crossing, and not its chance
         rules.append(Rule(watch, bridged, filled_in))
     return rules
 

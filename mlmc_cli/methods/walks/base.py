@@ -183,7 +183,11 @@ class Walk:
         return outputs
 
     def sample_rows(self, outputs: Array) -> dict[str, Array]:
-        """The rows of samples, from the values of the variables that `pay` returned."""
+        """The rows of samples, from the values of the variables that `pay` returned.
+
+        Those are the corrections, if there are any, and then the fine values. In a domain, each of
+        the two groups ends with the share at the horizon.
+        """
         functional = self.setup.functional
         count = 1 if functional.cdf_points else len(functional.output_names)
         first_fine = len(outputs) - count - bool(functional.stopping)

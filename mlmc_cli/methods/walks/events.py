@@ -68,6 +68,7 @@ from mlmc_cli.methods.walks.jumps import (
 from mlmc_cli.methods.walks.loop import (
     MOST_DRAWN,
     RUNNING,
+    RUNNING_ROW,
     STEPS_TAKEN,
     Ends,
     Looped,
@@ -414,6 +415,6 @@ class EventSimulation(Looped):
                     time, *state = variables[rows, 0].tolist()
                     if stretch.points[-1:] != [(time, state)]:
                         stretch.points.append((time, state))
-                if not plan.running or not variables[1, 0] > 0:
+                if not plan.running or not variables[RUNNING_ROW, 0] > 0:
                     break
         return stretches

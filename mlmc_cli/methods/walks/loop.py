@@ -28,6 +28,7 @@ from mlmc_cli.methods.walks.base import CoupledPath, Walk
 
 # The first two variables of every loop: the steps so far, and whether a sample takes another.
 STEPS_TAKEN, RUNNING = sympy.symbols("steps_taken running")
+STEPS_ROW, RUNNING_ROW = 0, 1
 _LAST = Argument("last")
 _PATIENCE = 0.25  # of a chunk's work: the steps on level 0 after which one path is given up
 MOST_DRAWN = 200_000  # steps in a drawing
@@ -107,11 +108,11 @@ def run_programs(
 
 def run_loop(route: Route, stream: Any, count: int, source: Array, outputs: int) -> Array:
     """A loop always takes one step, so the samples that are not running are kept out of it."""
-    if source[1].min() > 0:
+    if source[RUNNING_ROW].min() > 0:
         return route.run(stream, count, source)
     source = np.broadcast_to(source, (len(source), count))
     ends = source[:outputs].copy()
-    if len(running := np.flatnonzero(source[1] > 0)):
+    if len(running := np.flatnonzero(source[RUNNING_ROW] > 0)):
         ends[:, running] = route.run(stream, len(running), source[:, running])
     return ends
 

@@ -22,6 +22,9 @@ from mlmc_cli.methods.walks.base import CoupledPath
 from mlmc_cli.methods.walks.loop import (
     MOST_DRAWN,
     RUNNING,
+    RUNNING_ROW,
+    STEPS_ROW,
+    STEPS_TAKEN,
     Ends,
     LoopSimulation,
     LoopWalk,
@@ -36,7 +39,8 @@ class _UntilOneStops(LoopWalk):
     def alone(self, variables: Array, path: CoupledPath) -> Array:
         """The variables with which one of the paths goes on in a loop of its own."""
         assert isinstance(path.observer, Exit)
-        own = [path.observer.steps, path.observer.alive, *self.rows_of([path])[2:]]
+        in_place_of = {STEPS_TAKEN: path.observer.steps, RUNNING: path.observer.alive}
+        own = [in_place_of.get(row, row) for row in self.rows_of([path])]
         return variables[[self.rows.index(row) for row in own]]
 
 
@@ -80,7 +84,7 @@ class StoppedSimulation(LoopSimulation):
 
         def samples(stream: Any, ends: Ends) -> Samples:
             variables, count = ends[0], ends[0].shape[1]
-            steps = self.counted(variables[0], backend)
+            steps = self.counted(variables[STEPS_ROW], backend)
             fine = finish_fine(stream, self.walk.alone(variables, self.walk.fine[0]))
             coarse = finish_coarse(stream, self.walk.alone(variables, self.walk.coarse[0]))
             steps += fine.steps + coarse.steps
@@ -100,14 +104,14 @@ class StoppedSimulation(LoopSimulation):
 
         def finish(stream: Any, paths: Array) -> _Finished:
             mean = pay(stream, paths.shape[1], paths[:read])[1:]
-            first, steps, path_steps = mean.copy(), 0.0, float(paths[0].sum())
-            survivors = np.flatnonzero((paths[1] > 0) & (paths[0] < last))
+            first, steps, path_steps = mean.copy(), 0.0, float(paths[STEPS_ROW].sum())
+            survivors = np.flatnonzero((paths[RUNNING_ROW] > 0) & (paths[STEPS_ROW] < last))
             for start in range(0, len(survivors), batch):
                 chosen = survivors[start : start + batch]
                 ends = walk(stream, splits * len(chosen), paths[:, chosen])
-                before = float(paths[0, chosen].sum())
-                steps += self.counted(ends[0], backend) - splits * before
-                path_steps += float(ends[0, : len(chosen)].sum()) - before
+                before = float(paths[STEPS_ROW, chosen].sum())
+                steps += self.counted(ends[STEPS_ROW], backend) - splits * before
+                path_steps += float(ends[STEPS_ROW, : len(chosen)].sum()) - before
                 paid = pay(stream, ends.shape[1], ends)[1:].reshape(len(mean), splits, -1)
                 mean[:, chosen] = paid.mean(axis=1)
                 first[:, chosen] = paid[:, 0]
@@ -124,7 +128,7 @@ class StoppedSimulation(LoopSimulation):
         stretches, variables = self._follow(stream, NumpyRoute(self.walk.first).run(stream, 1))
         for below, path in enumerate(self.walk.paths if self.walk.coarse else ()):
             alone, source = self._alone(self.level - below), self.walk.alone(variables, path)
-            goes_on = source[1, 0] > 0 and source[0, 0] < alone.steps_to_horizon()
+            goes_on = source[RUNNING_ROW, 0] > 0 and source[STEPS_ROW, 0] < alone.steps_to_horizon()
             for branch in range(1, self.splits + 1 if goes_on else 0):
                 (copy,), _ = alone._follow(stream, source)
                 stretches.append(Stretch(stretches[below].path, branch, 0, copy.points))
@@ -140,12 +144,12 @@ class StoppedSimulation(LoopSimulation):
 
         def now(below: int) -> tuple[float, list[float]]:
             own = walk.alone(variables, walk.paths[below])[:, 0].tolist()
-            return own[0] * walk.setup.h(self.level - below), own[-size:]
+            return own[STEPS_ROW] * walk.setup.h(self.level - below), own[-size:]
 
         names = ("fine", "coarse")[: len(walk.paths)]
         stretches = [Stretch(name, 0, None, [now(below)]) for below, name in enumerate(names)]
-        while variables[1, 0] > 0:
-            before = int(variables[0, 0])
+        while variables[RUNNING_ROW, 0] > 0:
+            before = int(variables[STEPS_ROW, 0])
             variables, states = np.split(route.run(stream, 1, variables), [len(walk.rows)])
             taken = range(before + 1, int(walk.alone(variables, walk.fine[0])[0, 0]) + 1)
             times = [step * walk.setup.h(self.level) for step in taken]

@@ -56,3 +56,11 @@ class CoinTosses(Scheme):
     def step(self, sde, point, h, increments):
         (x,) = sde.state
         return [point[x] + sde.drifts[x].xreplace(point) * h + sde.rows[x][0] * increments[0]]
+
+
+@register
+class Careless(CoinTosses):
+    """A coarse step adds up two tosses, which is not the law of one."""
+
+    name = "careless"
+    coarsened = Scheme.coarsened

@@ -17,8 +17,11 @@ from validation.problems.base import mean_of, pays, scalar
 CALL = {"sde": {"model": "gbm", "x0": 100, "sigma": 0.2}, "payoff": pays("vanilla", strike=100)}
 
 
-def test_every_candidate_is_chosen_or_has_a_reason():
-    reasons = Case.of(Spec.model_validate(CALL)).reasons
+@pytest.mark.parametrize("payoff", [CALL["payoff"], pays("exit_time", domain="80 < x < 120")])
+@pytest.mark.parametrize("for_an_answer", [False, True])
+def test_every_candidate_is_chosen_or_has_a_reason(payoff, for_an_answer):
+    case = Case.of(Spec.model_validate(CALL | {"payoff": payoff}))
+    reasons = (case.fastest if for_an_answer else case).reasons
     named = {line.partition(":")[0] for line in (*reasons.chosen, *reasons.passed_over)}
     assert named == {
         f"{kind.registry.kind} {name}"
@@ -26,12 +29,12 @@ def test_every_candidate_is_chosen_or_has_a_reason():
         for name, entry in kind.registry.entries.items()
         if entry.built_in()
     }
-    assert "scheme euler: Its work would have a logarithmic factor." in reasons.passed_over
 
 
 def test_validate_prints_the_reasons(mlmc):
     shown = mlmc("validate spec.yaml", json.dumps(CALL)).out
     assert "scheme exponential: Its steps are exact here." in shown
+    assert "scheme milstein: It ranks above" in shown
     assert "not the" not in shown
     assert (
         "not the estimator bridge: The bridge estimator is only for"

@@ -1,6 +1,7 @@
 """Each observer on a few steps whose results can be worked out by hand."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -12,7 +13,7 @@ from mlmc_cli.engine.symbolic import ONE, ZERO
 from mlmc_cli.methods.observers.base import Move, Observer
 from mlmc_cli.methods.observers.exits import Exit, ShiftedExit
 from mlmc_cli.methods.observers.survival import Survivor
-from mlmc_cli.methods.observers.watching import GridWatcher, Watcher
+from mlmc_cli.methods.observers.watching import GridWatcher, Watcher, rules_of
 from mlmc_cli.methods.stepper import STEP
 from mlmc_cli.methods.walks.base import numbered
 from tests.methods.parts import after, at, case_of
@@ -127,3 +128,9 @@ def test_a_survivor_that_jumps_out_is_paid_where_it_lands_and_ends():
     observer.start(stage := Stage("jump"), at(sde, 0, 1))
     observer.land(stage, at(sde, 0, 1), at(sde, 0, -3), ONE)
     assert [after(stage)[row] for row in observer.rows] == [-3, 0, 1, 0]
+
+
+def test_a_statistic_takes_a_crossing_on_the_grid_if_a_bridge_gives_only_its_chance():
+    functional = case_of(WALK, pays("barrier", strike=1, barrier=0)).problem.functional
+    assert rules_of(functional, bridge=True)[0].bridged
+    assert not rules_of(replace(functional, whole=True), bridge=True)[0].bridged
