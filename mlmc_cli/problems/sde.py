@@ -414,6 +414,5 @@ def _divides_by(term: Expr, x: Symbol) -> bool:
 
 def _finite(derivative: Expr) -> Expr:
     """A derivative such as that of sqrt(x) is infinite at single points, which count as 0."""
-    powers = [p for p in derivative.atoms(sympy.Pow) if variables(p.base)]
-    singular = any(not (power.exp.is_Rational and power.exp > 0) for power in powers)
-    return OrZero(derivative) if singular else derivative
+    poles = (p for p in derivative.atoms(sympy.Pow) if not (p.exp.is_Rational and p.exp > 0))
+    return OrZero(derivative) if any(variables(pole.base) for pole in poles) else derivative

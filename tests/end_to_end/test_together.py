@@ -20,6 +20,7 @@ from validation.problems.together.parts import at, at_rate, counts, table, when
 LOOSER = {"stepped heston": 5, "reset level slope": 4, "two genes": 4, "geometric under when": 3}
 COSTLY = {
     "a damped ringing in the long run",
+    "a drift that many shocks switch",
     "a far penalty as a jump",
     "a far penalty in a table",
     "a far penalty through a flag",
@@ -29,6 +30,7 @@ COSTLY = {
     "a large count's quantile by its size",
     "a perpetuity that a late jump starts",
     "a pool that is refilled when empty",
+    "a switch after many shocks",
     "a switch after slow warming",
     "a switch in the long run by its rate",
     "a variance by a rare shock's rate",

@@ -145,7 +145,7 @@ def test_a_large_offset_leaves_variances_alone(estimator, backend):
             "payoff.domain",
         ),
         (
-            "sde: {model: custom, state: {y: 5}, drift: {y: y^3}, diffusion: {y: 1}}\npayoff: {type: digital, set: y > 0}",
+            "sde: {model: custom, state: {y: 5}, drift: {y: y^3}, diffusion: {y: 1}}\nhorizon: 0.1\npayoff: {type: digital, set: y > 0}",
             "sde.drift.y = 'y^3'",
         ),
     ],

@@ -48,6 +48,8 @@ class _InDomain(Payoff):
 
 def _starts_inside(sde: Sde, domain: Expr) -> bool:
     """A closed edge belongs to the domain, but noise across it takes a path out at once."""
+    if depth := sde.at_start(margin(domain)):
+        return depth > 0
     sharp = sharpened(domain, lambda comparison: not sde.loadings(margin(comparison)))
     return sde.at_start(margin(sharp)) > 0
 
