@@ -74,6 +74,16 @@ def as_tested(domain: Expr, point: Point, h: Expr) -> Point:
     return on_grid | {jump: jump.xreplace(around) for jump in jumps_in_time(margin(domain))}
 
 
+def edge_has_jumped(domain: Expr, before: Point, after: Point) -> Expr:
+    """1 if the state has made the edge jump between two points, as y does in x > floor(y).
+
+    A path that is then outside has crossed no edge. It is 0 for an edge that cannot jump so.
+    """
+    steps = (step for step in margin(domain).atoms(Stepwise) if variables(step) - {TIME})
+    changes = [Absolute(step.xreplace(after) - step.xreplace(before)) for step in steps]
+    return Less(ZERO, sympy.Add(*changes)) if changes else ZERO
+
+
 class Passage(NamedTuple):
     """About how long a path takes to leave its domain in three ways; inf for never."""
 

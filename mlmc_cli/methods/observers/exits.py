@@ -29,6 +29,7 @@ from mlmc_cli.engine.symbolic import (
 from mlmc_cli.methods.observers.base import Move, Observer
 from mlmc_cli.methods.observers.domains import (
     as_tested,
+    edge_has_jumped,
     inside,
     on_edge,
     shares_before,
@@ -63,10 +64,20 @@ class Exit(Observer):
         self._needs_edge = bool(variables(boundary) - {TIME}) or (
             boundary.has(TIME) and ends_by_time
         )
+        elsewhere = {x: sympy.Symbol(f"other_{x}") for x in self.sde.state}
+        may_jump = self._needs_edge and edge_has_jumped(rule.domain, {}, elsewhere) != 0
+        self._edge_jumped = [sympy.Symbol(f"{name}_edge_jumped")] if may_jump else []
 
     @property
     def rows(self) -> list[Symbol]:
-        own = [self.earned, self.steps, self.within, self.alive, *self._discount]
+        own = [
+            self.earned,
+            self.steps,
+            self.within,
+            self.alive,
+            *self._discount,
+            *self._edge_jumped,
+        ]
         return list(dict.fromkeys(own))
 
     def still_alive(self, stage: Stage) -> Expr:
@@ -92,6 +103,8 @@ class Exit(Observer):
         new = {self.earned: Guard(earned, overflow), self.within: within}
         new[self.alive] = within * still_matters(self.setup.problem, discount, move.after)
         new |= dict.fromkeys(self._discount, discount)
+        for row in self._edge_jumped:
+            new[row] = edge_has_jumped(rule.domain, move.before, move.after)
         stage.update_where(alive, list(new), new.values())
         stage.update([self.steps], [steps + alive])
 
@@ -116,7 +129,7 @@ class Exit(Observer):
         # A path that started outside, or that the domain left by a jump, has crossed no edge.
         before = as_tested(domain, {TIME: (self.steps - 1) * STEP}, STEP)
         jumped = sympy.Add(*(Absolute(found[j] - before[j]) for j in before if j != TIME))
-        crossed = stage.let(self.steps * LessEqual(jumped, ZERO))
+        crossed = stage.let(self.steps * LessEqual(sympy.Add(jumped, *self._edge_jumped), ZERO))
         moved = (*self.sde.state, TIME)
         return found | {x: stage.let(Select(crossed, edge[x], found[x])) for x in moved}
 

@@ -16,10 +16,17 @@ from mlmc_cli.engine.symbolic import (
     LessEqual,
     Select,
     Symbol,
+    jumps_in_time,
     variables,
 )
+from mlmc_cli.expressions.sets import margin
 from mlmc_cli.methods.observers.base import Move, Observer, StepDraws
-from mlmc_cli.methods.observers.domains import on_edge, shares_before, still_matters
+from mlmc_cli.methods.observers.domains import (
+    edge_has_jumped,
+    on_edge,
+    shares_before,
+    still_matters,
+)
 from mlmc_cli.methods.observers.staying import staying_chance
 from mlmc_cli.methods.setup import Setup
 from mlmc_cli.problems.sde import Point
@@ -107,7 +114,11 @@ class Survivor(Observer):
         middle = self.sde.point(state, move.before[TIME] + self.share * move.h)
         if not variables(self.functional.payout) - {TIME}:
             return middle
-        return on_edge(stage, self.sde, self.rule.domain, middle, None)
+        edge = on_edge(stage, self.sde, self.rule.domain, middle, None)
+        jumped = stage.let(edge_has_jumped(self.rule.domain, move.before, move.after))
+        if jumped == 0:
+            return edge
+        return edge | {x: stage.let(Select(jumped, move.after[x], edge[x])) for x in self.sde.state}
 
     def pay(self, stage: Stage, point: Point) -> list[Expr]:
         *earned, weight, discount, alive = stage.latest(self.rows)
@@ -124,6 +135,12 @@ class SurvivorOfJumps(Survivor):
     def draws(self, stage: Stage, steps: int) -> StepDraws:
         is_drawn = self.functional.whole or self.sde.has_noisy_threshold
         return [[self.uniform(stage, "crossing")] if is_drawn else [] for _ in range(steps)]
+
+    def step(self, stage: Stage, move: Move) -> None:
+        if jumps_in_time(margin(self.rule.domain)):
+            # A path that the domain leaves by a jump has crossed no edge, and is paid where it is.
+            self.land(stage, move.before, move.before, move.active)
+        super().step(stage, move)
 
     def staying(self, stage: Stage, move: Move) -> Expr:
         domain, ends = self.rule.domain, (move.before, move.after)

@@ -2,7 +2,7 @@ import pytest
 
 import mlmc_cli
 from mlmc_cli.errors import LimitError
-from tests.support import estimate, levels
+from tests.support import assert_estimates, estimate, levels
 from validation.problems.base import pays, scalar
 from validation.problems.exits import hit_by, plane
 
@@ -54,3 +54,18 @@ def test_paths_that_never_come_out_end_the_run(horizon):
     }
     with pytest.raises(LimitError, match="never come out"):
         mlmc_cli.load(spec).estimate(0.1)
+
+
+@pytest.mark.parametrize("jumps", [[], [{"rate": 1, "update": {"x": "x"}}]])
+@pytest.mark.parametrize(("switch", "noise"), [("t", 0), ("y", 0), ("y", 1)])
+def test_a_path_that_the_edge_jumps_past_is_paid_where_it_stands(switch, noise, jumps):
+    sde = {
+        "model": "custom",
+        "state": {"x": 0.2, "y": 0},
+        "drift": {"y": 1},
+        "diffusion": {"x": 1, "y": noise},
+        "jumps": jumps,
+    }
+    payoff = {"type": "feynman_kac", "domain": f"x > -0.8 + 0.8*({switch} > 0.43)", "boundary": "x"}
+    # A stopped martingale keeps its mean. Paying on the edge would give about 0.27.
+    assert_estimates({"sde": sde, "horizon": 0.7, "payoff": payoff}, 0.2, 8e-3)
