@@ -34,3 +34,13 @@ def mlmc(tmp_path, monkeypatch, capsys):
         return Finished(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def own_plugin_files():
+    """A cluster's workers load every file that was loaded, so no test may leave one behind."""
+    from mlmc_cli.problems.plugins import LOADED_FILES
+
+    loaded = list(LOADED_FILES)
+    yield
+    LOADED_FILES[:] = loaded

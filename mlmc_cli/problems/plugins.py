@@ -45,7 +45,7 @@ def _load_file(path: Path) -> None:
     source = path.read_bytes()
     digest = hashlib.sha256(source).hexdigest()
     if getattr(sys.modules.get(name), "__digest__", None) == digest:
-        LOADED_FILES.append(LOADED_FILES.pop(LOADED_FILES.index(str(path))))
+        _note_as_latest(path)
         return
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     try:
@@ -57,6 +57,10 @@ def _load_file(path: Path) -> None:
         place = f"{path}:{lines[-1]}" if lines else path
         raise SpecError(f"{place}: The plugin failed to load: {error!r}. Mend it.") from error
     vars(module)["__digest__"] = digest
+    _note_as_latest(path)
+
+
+def _note_as_latest(path: Path) -> None:
     LOADED_FILES[:] = [*(each for each in LOADED_FILES if each != str(path)), str(path)]
 
 

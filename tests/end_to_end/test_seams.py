@@ -9,7 +9,6 @@ import pytest
 from scipy import stats
 
 import mlmc_cli
-from mlmc_cli.problems.plugins import LOADED_FILES
 from mlmc_cli.spec.schema import ENTRIES
 from tests.support import DATA, process
 from validation.problems.base import custom, pays, scalar
@@ -21,9 +20,6 @@ from validation.problems.together.parts import at_rate, quad, when
 def own_registries(monkeypatch):
     for kind in ENTRIES.values():
         monkeypatch.setattr(kind.registry, "entries", dict(kind.registry.entries))
-    loaded = list(LOADED_FILES)
-    yield
-    LOADED_FILES[:] = loaded  # or a later test's workers would load a name twice
 
 
 def plugin(name, folder):
