@@ -112,7 +112,8 @@ def allowed_variances(
     hierarchy: Hierarchy, tallies: Sequence[Tally], events: Array, decay: Decay
 ) -> Array:
     """Each level's variance with its imagined events. It is never below the samples' own."""
-    jump = np.square(hierarchy.unseen_size(few_events=events[0].min() < _ENOUGH_EVENTS))
+    with np.errstate(over="ignore"):  # a payoff such as exp(x^2) has no largest outcome
+        jump = np.square(hierarchy.unseen_size(few_events=events[0].min() < _ENOUGH_EVENTS))
     if hierarchy.ladder.is_opaque:  # what any level has met, level 0 may have missed
         jump = np.max([_largest_event(tally) for tally in tallies])
     base = hierarchy.ladder.base
