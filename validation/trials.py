@@ -24,7 +24,9 @@ def runs(name: str, seeds: range, overrides: dict[str, str]) -> DataFrame:
     right, tables = np.atleast_1d(answer()), []
     for seed in seeds:
         started = time.perf_counter()
-        result = mlmc_cli.load(spec | {"seed": seed}, overrides, workers=1).estimate()
+        experiment = mlmc_cli.load(spec | {"seed": seed}, overrides, workers=1)
+        is_swept = "sweep" in spec and "value" not in spec.get("expect", {})
+        result = experiment.sweep() if is_swept else experiment.estimate()
         found = result.table
         rounding = 1e-3 * found["eps"]  # of the right value, where ours is exact
         tables.append(

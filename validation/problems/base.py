@@ -58,7 +58,9 @@ def _add_file(path: Path) -> None:
             table["file"] = str(path.with_name(table["file"]))
     name = path.stem.replace("_", " ")
     assert name not in PROBLEMS
-    PROBLEMS[name] = Trial(f"specs/{path.parent.name}", spec, lambda: spec["expect"].get("value"))
+    expect = spec["expect"]
+    right = expect.get("value", expect.get("sweep"))
+    PROBLEMS[name] = Trial(f"specs/{path.parent.name}", spec, lambda: right)
 
 
 for _path in sorted((Path(__file__).parents[1] / "specs").glob("*/*.yaml")):
