@@ -45,8 +45,23 @@ def test_a_quantile_far_from_its_trial_has_not_settled():
 
 def test_a_shortfall_is_biased_by_the_error_of_its_quantile():
     trial = Trial("shortfall", 0.9, [0], centre=1.27, width=0.1, density=0.18)
-    found = outcome_of(trial, Measured(0.485), sides(first=0.002, near=0.18, far=0.18), NORMAL, AIM)
+    measured = sides(first=0.002, near=0.18, far=0.18, lower=0.02, upper=-0.016)
+    found = outcome_of(trial, Measured(0.485), measured, NORMAL, AIM)
     assert (found.value, found.bias) == approx((1.755, 0.002**2 / 0.18 / 2 / 0.1))
+
+
+def test_a_shortfall_above_a_gap_needs_to_know_that_its_quantile_is_there_too():
+    law = Law(np.concatenate([np.linspace(0, 1, 3800), np.linspace(10, 11, 200)]))
+    trial = Trial("shortfall", 0.95, [0], centre=10.0, width=1e-4, density=1.0, edge="lower")
+
+    def outcome(error):
+        margins = {"lower": Measured(0.001, error), "upper": Measured(0.0, error)}
+        return outcome_of(trial, Measured(0.5), margins, law, AIM)
+
+    assert not outcome(1e-4).problem
+    assert outcome(2e-3).problem
+    assert outcome(2e-3).bias == approx((2.5 * 2e-3 - 0.001) * 9 / 0.05, rel=1e-3)
+    assert outcome(2e-3).trial.fewest > 0.05 * 0.95 / 2e-3**2
 
 
 def test_a_quantile_on_an_atom_needs_both_margins():

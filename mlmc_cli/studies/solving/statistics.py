@@ -68,14 +68,16 @@ class Values(Reader):
         self.source, self.rows = source, rows
         self._most_work = min(_MOST_WORK, budget / 20 or math.inf)
         self.work = sum(tally.cost.effort for tally in pilot)
-        self._h = source.hierarchy.h(len(pilot) - 1)
+        self._h, self._fewest = source.hierarchy.h(len(pilot) - 1), 0.0
         self.laws = self.laws_of(source.hierarchy, len(pilot) - 1)
 
-    def laws_of(self, case: Case[Statement], level: int) -> list[Law]:
-        """For each row, the outcomes of some paths on that level."""
+    def laws_of(
+        self, case: Case[Statement], level: int, like: Case[Statement] | None = None
+    ) -> list[Law]:
+        """For each row, the outcomes of some paths on that level: as many as `like` would get."""
         tails = [min(row.level, 1 - row.level) for row in self.rows if row.level]
-        wanted = max(_FIRST_OUTCOMES, _IN_A_TAIL / min(tails, default=1))
-        affordable = self._most_work / self.source.of(case).effort(level)
+        wanted = max(_FIRST_OUTCOMES, _IN_A_TAIL / min(tails, default=1), self._fewest)
+        affordable = self._most_work / self.source.of(like or case).effort(level)
         count = max(min(wanted, affordable, _MOST_OUTCOMES / len(case.outputs)), _FEWEST_OUTCOMES)
         outcomes, work = case.outcomes(level, int(count), self.source.backend)
         self.work += work
@@ -88,8 +90,10 @@ class Values(Reader):
     def prepare(self, run: SdeRun) -> None:
         """The error of the steps may move an atom, so its place is taken from the finest level."""
         case, finest = run.hierarchy, run.assessment.finest
-        if any(trial.edge for trial in case.trials) and case.h(finest) < self._h:
-            self._h = case.h(finest)
+        fewest = max(trial.fewest for trial in case.trials)
+        is_finer = any(trial.edge for trial in case.trials) and case.h(finest) < self._h
+        if is_finer or fewest > self._fewest:
+            self._h, self._fewest = case.h(finest), max(fewest, self._fewest)
             self.laws = self.laws_of(case.afresh, finest)
 
     def read(

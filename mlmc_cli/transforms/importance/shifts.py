@@ -70,13 +70,14 @@ class Shifts(Transform):
                 "value may lack a part"
             )
             return [Finding(reason, "Shorten the horizon, or ask for one event at a time.")]
+        found = [each for each in earlier if each.force is Force.ADVICE]
         if not tallies:
-            return []
+            return found
         moments = [tally.moments["correction"] for tally in tallies]
         level = int(np.argmax([each.variance.max() / each.count for each in moments]))
         worst = moments[level]
         weights = worst.count / worst.kurtosis[worst.variance.argmax()]
-        reason, found = "a few weighted paths carry the whole error bar", []
+        reason = "a few weighted paths carry the whole error bar"
         if weights < _WANTED_WEIGHTS:
             found.append(
                 Finding(reason, samples=[0] * level + [4 * worst.count], force=Force.ADVICE)

@@ -50,6 +50,7 @@ class Trial(NamedTuple):
     edge: str = ""  # "upper" or "lower"; "neither" for a row that needs no samples
     grain: float = 0.0  # the spacing of atoms that lie so close that they are smoothed over
     slope: float = 0.0  # of the centre, by the number of a derivative
+    fewest: float = 0.0  # samples, to show on which side of a gap the quantile lies
 
     def columns(self, of_output: Row, is_named: bool) -> Row:
         """The columns that name the row, from those of its output. A long run has no one time."""
@@ -118,7 +119,7 @@ def _terms(kind: str, gaps: Array, rows: _Rows, for_slope: bool) -> dict[str, Ar
     if for_slope:  # its derivative shows how a path's own slope changes across the window
         terms["tilt"] = (4 * np.abs(far) - 2) * width
     above = terms["first"]
-    if (edge != "").any():
+    if (edge != "").any() or (kind == "shortfall" and not for_slope):
         terms["upper"], terms["lower"] = (shares > 1) - (1 - p), (shares >= -1) - (1 - p)
         choices = {"upper": terms["upper"], "lower": terms["lower"], "neither": 0 * above}
         above = np.select([edge == name for name in choices], list(choices.values()), above)
@@ -161,9 +162,12 @@ class Statistics(Transform):
     ) -> list[Finding]:
         """The payoff's own tail says nothing of a step's. The pilot comes before any shift."""
         least = max(trial.least_samples(self.for_slope) for trial in self.trials)
-        if not least or eps == math.inf:
-            return []
-        return [Finding("few paths lie near the quantile", samples=[least], force=Force.PRECAUTION)]
+        fewest = max(trial.fewest for trial in self.trials)
+        wanted = [
+            Finding("few paths lie near the quantile", samples=[least], force=Force.PRECAUTION),
+            Finding("the quantile may lie across a gap", samples=[fewest], force=Force.ADVICE),
+        ]
+        return [each for each in wanted if each.samples[0] and eps < math.inf]
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mlmc_cli.transforms.statistics.brackets import bracketed, outcome_in_bracket
+from mlmc_cli.transforms.statistics.gaps import minding_gaps
 from mlmc_cli.transforms.statistics.law import Law
 from mlmc_cli.transforms.statistics.linearised import Trial
 from mlmc_cli.transforms.statistics.outcomes import (
@@ -83,6 +84,13 @@ def outcome_of(
         return Outcome(trial.centre + step.mean, 1.0, 0.0, trial)
     if not trial.level:
         return _of_spread(trial, step, sides["first"])
+    found = _near_a_quantile(trial, step, sides, law, precision)
+    return minding_gaps(found, trial, sides, law, precision) if trial.kind == "shortfall" else found
+
+
+def _near_a_quantile(
+    trial: Trial, step: Measured, sides: Mapping[str, Measured], law: Law, precision: Precision
+) -> Outcome:
     if trial.edge:
         found = outcome_in_bracket(trial, step, sides, law, precision)
         atom, tolerance = law.heaviest_atom(trial.centre, trial.width), precision.tolerance
