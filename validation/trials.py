@@ -11,6 +11,7 @@ import numpy as np
 from pandas import DataFrame, concat
 
 import mlmc_cli
+from mlmc_cli.errors import LimitError
 from mlmc_cli.execution.workers import usable_cores
 from validation.problems import PROBLEMS
 
@@ -26,7 +27,11 @@ def runs(name: str, seeds: range, overrides: dict[str, str]) -> DataFrame:
         started = time.perf_counter()
         experiment = mlmc_cli.load(spec | {"seed": seed}, overrides, workers=1)
         is_swept = "sweep" in spec and "value" not in spec.get("expect", {})
-        result = experiment.sweep() if is_swept else experiment.estimate()
+        try:
+            result = experiment.sweep() if is_swept else experiment.estimate()
+        except LimitError:
+            tables.append(DataFrame({"seed": [seed], "converged": False, "covered": False}))
+            continue
         found = result.table
         rounding = 1e-3 * found["eps"]  # of the right value, where ours is exact
         tables.append(
@@ -51,7 +56,9 @@ def suspect(found: DataFrame) -> bool:
 
 
 def line(name: str, found: DataFrame) -> str:
-    method = " ".join(found.iloc[0].get(each, "") for each in ("scheme", "estimator", "sampling"))
+    method = " ".join(
+        str(found.iloc[0].get(each, "")) for each in ("scheme", "estimator", "sampling")
+    )
     return (
         f"| {name} | {len(found.groupby(['problem', 'seed']))} | {rmse(found):.2f} | "
         f"{found['error'].mean():+.2f} | {found['error'].abs().max():.1f} | "

@@ -69,6 +69,12 @@ def test_a_value_does_not_rest_on_the_seed(name):
         assert abs(row.value - right()) <= 4 * row.eps
 
 
+def test_a_shortfall_at_a_gap_does_not_rest_on_the_side_that_the_first_paths_show():
+    _, spec, right = PROBLEMS["a shortfall just below the gap above a narrow law"]
+    for seed in range(1, 7):
+        assert_estimates(spec | {"seed": seed}, right(), 0.025)
+
+
 def test_a_sweep_changes_two_points_of_one_table():
     spec = PROBLEMS["table items"].spec
     found = mlmc_cli.load(spec).sweep().table

@@ -91,6 +91,19 @@ def staying_chance(
     return stage.let(chance)
 
 
+def share_inside(stage: Stage, sde: Sde, domain: Expr, ends: tuple[Point, Point]) -> Expr:
+    """The share of a step before its straight line meets a face on which no noise acts, or 1.
+
+    Many paths may meet such a face at one time. That atom of the law must not be tied to the grid.
+    """
+    shares = []
+    for face in faces_of(domain):
+        if sde.moves(face) and not sde.loadings(face):
+            first, last = (stage.let(face.xreplace(end)) for end in ends)
+            shares.append(Select(-last, Maximum(OrZero(first / (first - last)), ZERO), ONE))
+    return stage.let(Minimum(ONE, *shares))
+
+
 def _with_sharp_unions(sde: Sde, domain: Expr) -> Expr:
     """In a union, a comparison with no noise only says whether the noisy ones count."""
     if isinstance(domain, And):

@@ -27,7 +27,7 @@ from mlmc_cli.methods.observers.domains import (
     shares_before,
     still_matters,
 )
-from mlmc_cli.methods.observers.staying import staying_chance
+from mlmc_cli.methods.observers.staying import share_inside, staying_chance
 from mlmc_cli.methods.setup import Setup
 from mlmc_cli.problems.sde import Point
 
@@ -95,8 +95,11 @@ class Survivor(Observer):
             half = stage.let(Exp(-h / 4 * sum(at_both_ends(rule.potential))))
         first, last = at_both_ends(rule.source)
         gain = h / 2 * (first + staying * half**2 * last)
+        ends = move.before, move.after
+        share = share_inside(stage, self.sde, rule.domain, ends) if self.functional.whole else ONE
+        gain = gain if share == 1 else Select(1 - share, share * h * first, gain)
         if self.functional.payout != 0:
-            exit_value = self.functional.payout.xreplace(self._exit_point(stage, move))
+            exit_value = self.functional.payout.xreplace(self._exit_point(stage, move, share))
             gain += Select((1 - staying) ** 2, (1 - staying) * half * exit_value, ZERO)
         overflow = sympy.Add(inside, *(move.after[x] for x in self.sde.state))
         gain = stage.let(Guard(weight * discount * gain, overflow))
@@ -108,10 +111,11 @@ class Survivor(Observer):
         goes_on = inside * Less(ZERO, weight**2) * matters
         stage.update_where(move.active * alive, self.rows, [*earned, weight, discount, goes_on])
 
-    def _exit_point(self, stage: Stage, move: Move) -> Point:
-        """The edge nearest to the middle of the step."""
+    def _exit_point(self, stage: Stage, move: Move, known_share: Expr) -> Point:
+        """The edge nearest to the middle of the step. A `known_share` below 1 gives the time."""
         state = [(move.before[x] + move.after[x]) / 2 for x in self.sde.state]
-        middle = self.sde.point(state, move.before[TIME] + self.share * move.h)
+        share = self.share if known_share == 1 else Select(1 - known_share, known_share, self.share)
+        middle = self.sde.point(state, move.before[TIME] + share * move.h)
         if not variables(self.functional.payout) - {TIME}:
             return middle
         edge = on_edge(stage, self.sde, self.rule.domain, middle, None)

@@ -4,13 +4,14 @@ Those need each statistic's own value first. A rough one is found, and is found 
 if the derivative turns out to be sensitive to it.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from mlmc_cli.driver.moments import Array
-from mlmc_cli.hierarchies.sde.bumps import PATHWISE_BUMPS
+from mlmc_cli.hierarchies.sde.bumps import ODD_BUMP, PATHWISE_BUMPS, widest_stencil
 from mlmc_cli.hierarchies.sde.case import Case
 from mlmc_cli.hierarchies.statement import Statement
 from mlmc_cli.studies.base import SdeSource
@@ -22,6 +23,7 @@ from mlmc_cli.transforms.statistics.law import Law
 from mlmc_cli.transforms.statistics.linearised import Trial
 from mlmc_cli.transforms.statistics.outcomes import MOST_BIAS, Measured, Outcome, Precision
 from mlmc_cli.transforms.statistics.slopes import (
+    AtomSlope,
     Break,
     break_near,
     doubt_beside,
@@ -38,6 +40,8 @@ _AIM = 0.2  # of a derivative's tolerance, for what the error of its statistic a
 _MOST_REFINEMENTS = 3
 _CLOSER = 6.0  # times as closely, where a quantile may lie on an atom or beside it
 _SHRUNK = 0.65  # of their chance: a quarter of the step leaves a quarter to the grid's atoms
+_MOST_FOR_A_PATH = 1 << 16  # of work, where a few hundred paths must take very short steps
+_ALIKE = 0.005  # as a share: such paths give a slope to about this
 _AT_AN_EDGE = "lies just where its slope jumps, as at an atom's edge. Move its level a little."
 
 
@@ -90,7 +94,7 @@ class _Slopes(Reader):
             found = {"centre": value} if trial.level else {"width": value or trial.width}
             self._solved[n] = trial._replace(kind=self._rows[n].kind, scale=1.0, **found)
             self._problems[n] = "" if passed else f"needs the value itself, but {run.failure}"
-        self._bumped_laws: dict[int, list[list[Law]]] = {}
+        self._bumped_laws: dict[tuple[int, float], list[list[Law]]] = {}
         self._look_around(run)
 
     def _look_around(self, run: SdeRun) -> None:
@@ -142,24 +146,53 @@ class _Slopes(Reader):
             slope_of_atom(trial.centre, reach, *self._bumped(run, row, finer))
             for finer in (0, int(not run.hierarchy.ladder.exact))
         )
+        error = abs(fine.slope - rough.slope)
+        if (wide := self._slope_over_many_steps(run, row, reach)) and not math.isclose(
+            wide.slope, fine.slope, rel_tol=_ALIKE, abs_tol=wide.spread
+        ):
+            fine, error = (
+                fine._replace(slope=wide.slope, spread=wide.spread),
+                _ALIKE * abs(wide.slope),
+            )
         margins = (sides["lower"][0][place], -sides["upper"][0][place]) if trial.edge else (0, 0)
         self._doubts[row] = doubt_beside(trial, fine, margins)
-        self._atom_errors[row] = fine.spread + abs(fine.slope - rough.slope)
+        self._atom_errors[row] = fine.spread + error
         self._solved[row] = trial._replace(slope=fine.slope, edge="neither", grain=0.0)
 
-    def _bumped(self, run: SdeRun, row: int, finer: int = 0) -> tuple[Law, Law, float]:
+    def _slope_over_many_steps(self, run: SdeRun, row: int, reach: float) -> AtomSlope | None:
+        """A time of exit that is read off the grid stands still under a tiny bump.
+
+        So if an atom may be such a time, it is also moved by a bump that spans many fine steps.
+        """
+        case, finest = run.hierarchy.afresh, run.assessment.finest
+        if not case.problem.needs_phase or case.ladder.exact:
+            return None
+        source, finer = self.values.source.of(case), 0
+        while source.effort(finest + finer + 1) <= _MOST_FOR_A_PATH:
+            finer += 1
+        below, above, distance = self._bumped(run, row, finer, ODD_BUMP)
+        centre, reach = self._solved[row].centre, 4 * reach + _ALIKE * below.spread
+        if not Law((below.outcomes + above.outcomes) / 2).heaviest_atom(centre, reach):
+            return None
+        return slope_of_atom(centre, reach, below, above, distance)
+
+    def _bumped(
+        self, run: SdeRun, row: int, finer: int = 0, bump: float = PATHWISE_BUMPS[1]
+    ) -> tuple[Law, Law, float]:
         """A row's outcomes with the number a little lower and a little higher, and the distance."""
-        assert self._derivative.method.derivative
-        stencil = self._derivative.method.derivative.stencil(PATHWISE_BUMPS[1], wide=False)
-        if finer not in self._bumped_laws:
+        method = self._derivative.method
+        assert method.derivative
+        stencil = widest_stencil(method.derivative, method.setup, method.estimator, bump, False)
+        if (finer, bump) not in self._bumped_laws:
             case, before = run.hierarchy.afresh, self.values.work
             setups = (replace(case.method.setup, problem=each) for each in stencil.problems)
-            self._bumped_laws[finer] = [
-                self.values.laws_of(case.with_method(setup=setup), run.assessment.finest + finer)
+            level = run.assessment.finest + finer
+            self._bumped_laws[finer, bump] = [
+                self.values.laws_of(case.with_method(setup=setup), level, like=case)
                 for setup in setups
             ]
             self.work += self.values.work - before
-        below, above = self._bumped_laws[finer]
+        below, above = self._bumped_laws[finer, bump]
         return below[row], above[row], stencil.problems[1].moved_by - stencil.problems[0].moved_by
 
     def read(
