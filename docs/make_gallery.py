@@ -9,7 +9,6 @@ import yaml
 
 import mlmc_cli
 from mlmc_cli.cli.tools import EXAMPLES
-from mlmc_cli.output.figures import rendered
 from mlmc_cli.output.tables import plus_minus
 
 DOCS = Path(__file__).parent
@@ -126,7 +125,7 @@ def _entry(name: str, command: str, remark: str) -> Iterator[str]:
     found = experiment.estimate().table.iloc[-1]
     known = np.ravel(yaml.safe_load(text)["expect"]["value"])[-1]
     picture = Path("gallery", f"{name}.png")
-    (DOCS / picture).write_bytes(rendered(getattr(experiment, command)().figure(), "png"))
+    getattr(experiment, command)().figure().savefig(DOCS / picture, dpi=130)
     plugin = f" --plugin {name}.py" * len(plugins)
     commands = [f"mlmc {each} {name}.yaml{plugin}" for each in dict.fromkeys(["estimate", command])]
     which = "".join(f" for `{found[key]}`" for key in ["statistic"] if key in found)

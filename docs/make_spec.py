@@ -8,8 +8,9 @@ from typing import Any
 from mlmc_cli.hierarchies.custom.function import SamplerSection
 from mlmc_cli.problems.jumps import JumpSection
 from mlmc_cli.problems.tables.section import TableSection
+from mlmc_cli.spec.figure import Panel
 from mlmc_cli.spec.json_schema import json_schema
-from mlmc_cli.spec.schema import ENTRIES, SECTIONS, Panel
+from mlmc_cli.spec.schema import ENTRIES, SECTIONS
 
 PAGE = Path(__file__).with_name("spec.md")
 MARKER = "<!-- The rest is generated from the schema by `make docs`. -->\n"

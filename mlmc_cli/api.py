@@ -82,7 +82,7 @@ class Result:
             for outcome in self._outcomes:
                 outcome.save(Path(folder))
                 if plot:
-                    from mlmc_cli.output.figures import save_figure
+                    from mlmc_cli.output.export import save_figure
 
                     save_figure(outcome, Path(folder))
 

@@ -34,7 +34,10 @@ STUDIES = {
         "One value to a root-mean-square error, with its error bar.",
         module="estimate",
         section="estimate",
-        tables={"estimate": Table(["value", "allocation"], ["value"]), "estimate_levels": Table()},
+        tables={
+            "estimate": Table(["value", "allocation", "cost"], ["value", "cost"]),
+            "estimate_levels": Table(),
+        },
         flags=_TOLERANCE,
     ),
     "convergence": Listing(
@@ -42,8 +45,10 @@ STUDIES = {
         module="convergence",
         section="convergence",
         tables={
-            "convergence": Table(["variance", "mean", "work", "consistency"], ["variance", "mean"]),
-            "rates": Table(),
+            "convergence": Table(
+                ["variance", "mean", "work", "consistency", "strong_error"], ["variance", "mean"]
+            ),
+            "rates": Table(["rates"], ["rates"]),
             "points": Table(["points"], ["points"]),
         },
     ),
@@ -54,12 +59,13 @@ STUDIES = {
         tables={"kurtosis": Table(["kurtosis"], ["kurtosis"])},
     ),
     "complexity": Listing(
-        "Work against eps, and the saving over one level.",
+        "Work against eps and the true error, and the saving over one level.",
         module="complexity",
         section="complexity",
         tables={
             "complexity": Table(["samples", "total_work"], ["total_work"]),
             "complexity_levels": Table(),
+            "complexity_summary": Table(["cost", "precision"], ["cost", "precision"]),
         },
     ),
     "tau_sweep": Listing(

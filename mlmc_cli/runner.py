@@ -21,10 +21,10 @@ from mlmc_cli.execution.store import StoreFolder
 from mlmc_cli.execution.workers import Local, Workers
 from mlmc_cli.hierarchies.stated import AnyStated
 from mlmc_cli.output.results import Outcome
-from mlmc_cli.rows import Tables
+from mlmc_cli.rows import Row, Tables
 from mlmc_cli.spec.cases import SpecCase
 from mlmc_cli.studies.base import Results, SpecSource, cell, study_named
-from mlmc_cli.studies.check import Expect
+from mlmc_cli.studies.expect import Expect
 from mlmc_cli.version import __version__
 
 STORE_FOLDER = ".samples"
@@ -127,8 +127,7 @@ class Runner:
                     self._results[case, study.run] = study.run(self._source(case))
             found = self._results[case, study.run]
             for table, rows in tables.items():
-                for row in found.tables.get(table, ()):
-                    rows.append({"label": case.spec.label} | {k: cell(v) for k, v in row.items()})
+                rows += [_labelled_row(case, row) for row in found.tables.get(table, ())]
             used.append(found.case or case)
             if study.of_the_mean and case.spec.statistics != ["mean"]:
                 warnings.append(
@@ -141,6 +140,7 @@ class Runner:
             study.across_labels(tables, cases)
         seconds, reused, drawn = (a - b for a, b in zip(self._totals(), before, strict=True))
         record = self._record(name, used) | {
+            **_compared(cases),
             "seconds": time.perf_counter() - started,
             "sampling_seconds": seconds,
             "share_reused": reused / (reused + drawn) if reused else 0.0,
@@ -159,6 +159,7 @@ class Runner:
             yield outcomes[-1]
         tables = {name: rows for each in outcomes for name, rows in each.tables.items()}
         record = self._record(COMBINED, cases) | {
+            **_compared(cases),
             "studies": list(asked),
             **{
                 key: sum(o.record[key] for o in outcomes) for key in ("seconds", "sampling_seconds")
@@ -181,6 +182,17 @@ class Runner:
             "versions": {"mlmc-cli": __version__, "python": platform.python_version(), **versions},
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         }
+
+
+def _labelled_row(case: SpecCase, row: Row) -> Row:
+    """The compared keys come last, so that the other columns keep their places."""
+    keys = {key: value for key, value in case.spec.compared.items() if key not in row}
+    return {"label": case.spec.label} | {name: cell(value) for name, value in row.items()} | keys
+
+
+def _compared(cases: Sequence[SpecCase]) -> dict[str, Any]:
+    points = {case.spec.label: case.spec.compared for case in cases if case.spec.compared}
+    return {"compared": points} if points else {}
 
 
 def _prefix(case: SpecCase) -> str:

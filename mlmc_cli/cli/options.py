@@ -30,6 +30,16 @@ class Format(StrEnum):
     png = "png"
     pdf = "pdf"
     svg = "svg"
+    eps = "eps"
+    pgf = "pgf"
+
+
+class ReportFormat(StrEnum):
+    """The choices of a report's `--format`."""
+
+    html = "html"
+    tex = "tex"
+    md = "md"
 
 
 Given = Mapping[str, str | None]  # entries of the spec that have an option of their own
@@ -41,6 +51,10 @@ Overrides = Annotated[
     Option("--set", metavar="KEY=VALUE", help="Override a spec entry. Repeatable."),
 ]
 Quick = Annotated[bool, Option("--quick", help="Apply the spec's quick section.")]
+Json = Annotated[bool, Option("--json", help="Print JSON alone on stdout.")]
+Junit = Annotated[
+    Path | None, Option("--junit", metavar="FILE", help="Write the verdicts as JUnit XML.")
+]
 Plugins = Annotated[
     list[Path] | None,
     Option("--plugin", metavar="FILE.py", help="Load models, payoffs or samplers."),
@@ -49,7 +63,7 @@ Formats = Annotated[
     list[Format] | None,
     Option(
         "--format",
-        metavar="pdf|svg",
+        metavar="pdf|svg|eps|pgf",
         case_sensitive=False,
         help="Write figures in this format besides PNG.",
     ),
@@ -76,7 +90,7 @@ class Options:
     fresh: Annotated[bool, Option("--fresh", help="Ignore samples stored earlier.")] = False
     plugins: Plugins = None
     formats: Formats = None
-    json: Annotated[bool, Option("--json", help="Print JSON alone on stdout.")] = False
+    json: Json = False
     no_plot: Annotated[bool, Option("--no-plot", help="Skip the figures.")] = False
     quiet: Annotated[bool, Option("--quiet", help="Show no progress.")] = False
 

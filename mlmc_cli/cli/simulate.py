@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mlmc_cli.catalogue import COMBINED, STUDIES
-from mlmc_cli.cli.options import Given, Options, SpecFile, SpecFiles, read_specs
+from mlmc_cli.cli.options import Given, Junit, Options, SpecFile, SpecFiles, read_specs
 from mlmc_cli.errors import MlmcError
 
 if TYPE_CHECKING:
@@ -48,7 +48,8 @@ def _command(study: str, flags: Sequence[str]) -> Callable[..., None]:
     def command(**given: Any) -> None:
         options = Options(**{name: given[name] for name in shared})
         specs = given["specs"] if "specs" in given else [given["spec"]]
-        _simulate(study, specs, options, {key: given[name] for name, key in keys.items()})
+        entries = {key: given[name] for name, key in keys.items()}
+        _simulate(study, specs, options, entries, given.get("junit"))
 
     parameter = partial(inspect.Parameter, kind=inspect.Parameter.POSITIONAL_OR_KEYWORD)
     takes_many = study in (COMBINED, "check")
@@ -61,6 +62,8 @@ def _command(study: str, flags: Sequence[str]) -> Callable[..., None]:
         flag = _FLAGS.get(name) or typer.Option(help=f"Override {keys[name]}.")
         parameters.append(parameter(name, default=None, annotation=Annotated[str | None, flag]))
     parameters += shared.values()
+    if study == "check":
+        parameters.append(parameter("junit", default=None, annotation=Junit))
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {each.name: each.annotation for each in parameters}
     return command
@@ -79,7 +82,9 @@ def _folders(specs: Sequence[Path], out: Path | None) -> dict[Path, Path]:
     return {spec: (out or Path("results")) / name for spec, name in zip(specs, names, strict=True)}
 
 
-def _simulate(study: str, specs: list[Path], options: Options, given: Given | None = None) -> None:
+def _simulate(
+    study: str, specs: list[Path], options: Options, given: Given, junit: Path | None
+) -> None:
     started = time.perf_counter()
     done: list[tuple[Path, Outcome]] = []
     try:
@@ -98,8 +103,25 @@ def _simulate(study: str, specs: list[Path], options: Options, given: Given | No
         typer.echo(json.dumps(_as_json(done, time.perf_counter() - started), indent=1))
     elif checks:
         typer.echo(f"{len(checks) - failed} of {len(checks)} checks passed.")
+    if junit:
+        _write_checks(done, junit)
     converged = all(outcome.record["converged"] for _, outcome in done)
     raise typer.Exit(1 if failed else 0 if converged else 3)
+
+
+def _write_checks(done: list[tuple[Path, "Outcome"]], path: Path) -> None:
+    from mlmc_cli.output.junit import Verdict, outside, write_junit
+
+    verdicts = (
+        Verdict(
+            spec.as_posix(),
+            f"{row['label']}: " * (row["label"] != "default") + row["check"],
+            outside(row["measured"], row),
+        )
+        for spec, outcome in done
+        for row in outcome.rows
+    )
+    write_junit(path, verdicts)
 
 
 def _outcomes(
@@ -138,7 +160,7 @@ def _outcomes(
 def _figures(outcome: "Outcome", folder: Path, options: Options) -> list[Path]:
     if options.no_plot or outcome.study == "check":
         return []
-    from mlmc_cli.output.figures import save_figure
+    from mlmc_cli.output.export import save_figure
 
     return save_figure(outcome, folder, options.formats or [])
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from mlmc_cli.cli.diff import diff
 from mlmc_cli.cli.options import (
     Folder,
     Formats,
@@ -14,6 +15,7 @@ from mlmc_cli.cli.options import (
     Overrides,
     Plugins,
     Quick,
+    ReportFormat,
     SpecFiles,
     read_specs,
 )
@@ -28,14 +30,14 @@ EXAMPLES = {
 
 
 def add_commands(app: typer.Typer) -> None:
-    for command in plot, report, validate, init, schema:
+    for command in diff, plot, report, validate, init, schema:
         app.command()(command)
     app.command("list")(list_entries)
 
 
 def plot(folder: Folder, formats: Formats = None) -> None:
     """Redraw a folder's figures from its tables."""
-    from mlmc_cli.output.figures import save_figure
+    from mlmc_cli.output.export import save_figure
     from mlmc_cli.output.files import locked
     from mlmc_cli.output.results import read_folders
 
@@ -46,14 +48,27 @@ def plot(folder: Folder, formats: Formats = None) -> None:
                     typer.echo(f"Wrote {path}")
 
 
-def report(folder: Folder) -> None:
-    """Put a folder's results on one self-contained HTML page."""
-    from mlmc_cli.output import report
+def report(
+    folder: Folder,
+    kind: Annotated[
+        ReportFormat,
+        typer.Option(
+            "--format",
+            metavar="html|tex|md",
+            case_sensitive=False,
+            help="tex and md give the main tables alone.",
+        ),
+    ] = ReportFormat.html,
+) -> None:
+    """Put a folder's results on one HTML page, or its tables in LaTeX or Markdown."""
+    from mlmc_cli.output import paper_tables, report
     from mlmc_cli.output.files import write_atomically
     from mlmc_cli.output.results import read_folders
 
-    write_atomically(folder / "report.html", report.report(folder, read_folders(folder)))
-    typer.echo(f"Wrote {folder / 'report.html'}")
+    write = {"html": report.report, "tex": paper_tables.latex, "md": paper_tables.markdown}[kind]
+    path = folder / f"report.{kind}"
+    write_atomically(path, write(folder, read_folders(folder)))
+    typer.echo(f"Wrote {path}")
 
 
 def validate(

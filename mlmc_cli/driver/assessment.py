@@ -115,7 +115,7 @@ def allowed_variances(
     with np.errstate(over="ignore"):  # a payoff such as exp(x^2) has no largest outcome
         jump = np.square(hierarchy.unseen_size(few_events=events[0].min() < _ENOUGH_EVENTS))
     if hierarchy.ladder.is_opaque:  # what any level has met, level 0 may have missed
-        jump = np.max([_largest_event(tally) for tally in tallies])
+        jump = np.maximum(jump, np.max([_largest_event(tally) for tally in tallies]))
     base = hierarchy.ladder.base
     variances: list[Array] = []
     size = np.zeros_like(events[0])

@@ -125,6 +125,10 @@ class Hierarchy(ABC):
     def ladder(self) -> Ladder:
         return Ladder()
 
+    def admit(self, level: int, tally: Tally) -> None:
+        """Sees each tally before it is pooled, and raises if it does not fit the others."""
+        return
+
     def findings(self, eps: float, tallies: Sequence[Tally]) -> Sequence[Finding]:
         """What stands against a run to `eps`. The pilot asks with an infinite one."""
         return ()

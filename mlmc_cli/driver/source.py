@@ -75,7 +75,7 @@ class Source(Generic[H_co]):
         return 2 ** (round(2 * math.log2(tally.cost_per_sample.effort)) / 2)
 
     def draw(self, ranges: Sequence[Chunk]) -> list[Tally]:
-        """A tally for each range. The ranges have one purpose, and a level each."""
+        """A tally for each range. The ranges have one purpose, and do not overlap."""
         efforts = {each.level: self.effort(each.level) for each in ranges}
         ranges = [self._rounded_up(each) for each in ranges]
         self.asked += sum(each.count * efforts[each.level] for each in ranges)
@@ -108,6 +108,7 @@ class Source(Generic[H_co]):
         ]
 
     def _checked(self, level: int, tally: Tally) -> Tally:
+        self.hierarchy.admit(level, tally)
         if not tally.finite:
             raise NumericalError(
                 f"A sample on level {level} (h = {self.hierarchy.h(level):g}) is not a finite "

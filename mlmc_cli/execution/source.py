@@ -73,7 +73,7 @@ class StoredSource(Source[Stated_co]):
         work = {chunk: chunk.count * efforts[chunk.level] for each in pieces for chunk in each}
         tallies = {} if self._kept is None else self._kept
         stored = {c: tally for c in work if c not in tallies and (tally := self._store.get(c))}
-        tallies |= stored
+        tallies |= {chunk: self._checked(chunk.level, tally) for chunk, tally in stored.items()}
         site.reused += sum(work[chunk] for chunk in stored)
         self.progress.advance(sum(work[chunk] for chunk in stored), reused=True)
 

@@ -7,10 +7,11 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from mlmc_cli.driver.chunks import Chunk
 from mlmc_cli.driver.hierarchy import Hierarchy, Limits
-from mlmc_cli.driver.moments import Tally
+from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.engine.kernel import Backend
 from mlmc_cli.hierarchies.statement import Statement
 from mlmc_cli.rows import Row
+from mlmc_cli.transforms.statistics.linearised import Trial
 
 S = TypeVar("S", bound=Statement)
 S_co = TypeVar("S_co", bound=Statement, covariant=True)
@@ -62,6 +63,10 @@ class Stated(Hierarchy, Generic[S_co]):
         """Warnings about what the samples show."""
         return []
 
+    def counted(self, tallies: Sequence[Tally]) -> Row:
+        """Further columns of a result, from the tallies that it rests on."""
+        return {}
+
     def prepare(self, chunk: Chunk, backend: Backend) -> object:
         """Does what should not count as time spent sampling, such as compiling."""
         return None
@@ -87,6 +92,11 @@ class Stated(Hierarchy, Generic[S_co]):
         return False
 
     @property
+    def strong_order(self) -> float | None:
+        """The theory's power of h for the distance between the fine and the coarse path."""
+        return None
+
+    @property
     def reasons(self) -> Reasons:
         return Reasons()
 
@@ -97,7 +107,52 @@ class Stated(Hierarchy, Generic[S_co]):
     @property
     def outputs(self) -> Sequence[Row]:
         """For each output, the columns that name it."""
-        return [{}]
+        names, is_named = self.paid, "statistics" in self.spec.model_fields_set
+        return [trial.columns(names[trial.outputs[0]], is_named) for trial in self.trials] or names
+
+    # What statistics need, and outputs that have a tolerance each.
+
+    @property
+    @abstractmethod
+    def paid(self) -> Sequence[Row]:
+        """The same for each number that a sample pays, before any statistic is taken of it."""
+
+    @property
+    def knows_its_outputs(self) -> bool:
+        """Whether `paid` holds yet. A user's function shows its outputs with its first sample."""
+        return True
+
+    @property
+    def is_long_run(self) -> bool:
+        """Whether the outputs are early and late times of one law, which is to be settled."""
+        return False
+
+    @property
+    def known_value(self) -> float | None:
+        """What every sample pays, if that is known from the start."""
+        return None
+
+    @property
+    def possible_outcomes(self) -> tuple[float, float] | None:
+        """The least and the most that a sample can pay, unless the outputs are derivatives."""
+        return -math.inf, math.inf
+
+    @property
+    @abstractmethod
+    def trials(self) -> Sequence[Trial]:
+        """The trial of each output, if the outputs are the steps of statistics."""
+
+    @abstractmethod
+    def with_trials(self, trials: Iterable[Trial]) -> Self: ...
+
+    @property
+    @abstractmethod
+    def afresh(self) -> Self:
+        """The hierarchy on the same levels, without what a study or a run has added to it."""
+
+    @abstractmethod
+    def outcomes(self, level: int, count: int, backend: Backend) -> tuple[Array, float]:
+        """What some fine samples pay, with a row for each output, and their work."""
 
     @property
     def bounds(self) -> tuple[float, float]:

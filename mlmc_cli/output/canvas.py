@@ -16,20 +16,24 @@ from matplotlib.ticker import (
 )
 
 from mlmc_cli.engine.functions import Array
+from mlmc_cli.output.look import colour
 from mlmc_cli.output.results import Outcome
+from mlmc_cli.output.text import as_written, literal
 from mlmc_cli.rows import Row
 
-# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C7A00")
-MARKERS = "os^Dv<P>X*h"  # with 8 colours, 88 labels differ
+_MARKERS = "os^Dv<P>X*hpd"
 _LONGEST_NAME = 36
 GREY = "#555555"
 _SLOPE_DASHES = ((1, 1.5), (5, 2), (6, 2, 1, 2), (10, 2), (5, 2, 1, 2, 1, 2))
 
 
-def literal(text: str) -> str:
-    """A user's text, kept from being read as a formula."""
-    return text.replace("$", r"\$")
+class Markers(dict[object, str]):
+    """The marker of each meaning in one figure. Once the shapes run out, numbers serve."""
+
+    def __missing__(self, meaning: object) -> str:
+        count = len(self)
+        self[meaning] = _MARKERS[count] if count < len(_MARKERS) else f"${count + 1}$"
+        return self[meaning]
 
 
 def column(rows: Sequence[Row], name: str) -> Array:
@@ -41,19 +45,18 @@ def power_of(symbol: str, power: float) -> str:
     return {"0": "", "-0": "", "1": symbol}.get(text, f"{symbol}^{{{text}}}")
 
 
-def styles_of(outcome: Outcome) -> dict[str, dict[str, Any]]:
+def styles_of(outcome: Outcome, markers: Markers) -> dict[str, dict[str, Any]]:
     given = {spec["label"]: spec.get("style", {}) for spec in outcome.specs}
     found = [row["label"] for rows in outcome.tables.values() for row in rows]
     styles = {}
     for number, label in enumerate(dict.fromkeys([*given, *found])):
         style = given.get(label, {})
         styles[label] = {
-            "color": COLOURS[(style.get("colour", number + 1) - 1) % len(COLOURS)],
+            "color": colour(style.get("colour", number + 1) - 1),
             "linestyle": style.get("line", "solid"),
-            "marker": MARKERS[number % len(MARKERS)],
+            "marker": markers["label", label],
             # Hollow, so that curves which coincide all show.
             "markerfacecolor": "none",
-            "markersize": 5.5,
         }
     return styles
 
@@ -61,9 +64,13 @@ def styles_of(outcome: Outcome) -> dict[str, dict[str, Any]]:
 class Canvas:
     """One panel's axes, with the part of the data that it is to show."""
 
-    def __init__(self, axes: Axes, outcome: Outcome, panel: Mapping[str, Any], axis: str) -> None:
-        self.axes, self._tables, self._axis = axes, outcome.tables, axis
-        self.styles = styles_of(outcome)
+    def __init__(
+        self, axes: Axes, outcome: Outcome, panel: Mapping[str, Any], markers: Markers
+    ) -> None:
+        self.axes, self.markers, self._tables = axes, markers, outcome.tables
+        self._section = outcome.figure_section
+        self._axis = self._section.get("axis", "level")
+        self.styles, self.compared = styles_of(outcome, markers), outcome.compared
         self._labels = [each for each in panel.get("labels", self.styles) if each in self.styles]
         lone = self._labels if len(self._labels) == 1 else []
         self.single_level: Sequence[str] = panel.get("single_level", lone)
@@ -82,6 +89,9 @@ class Canvas:
             if rows := self.rows(table, label):
                 self.drawn.append(label)
                 yield label, rows
+
+    def written(self, label: str) -> str:
+        return as_written(label, self._section.get("math", False))
 
     def value_name(self, label: str) -> str:
         """What is estimated, in the spec's own words where they are short."""
@@ -143,7 +153,7 @@ class Canvas:
             if high < 100 * low:
                 steps = (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 4, 6, 8)
                 self.axes.yaxis.set_major_locator(LogLocator(subs=steps))
-                if low > 1e-3:
+                if low > 1e-3 and high < 1e5:
                     self.axes.yaxis.set_major_formatter("{x:g}")
                 else:
                     self.axes.yaxis.set_major_formatter(
@@ -186,12 +196,12 @@ class Canvas:
 
     def companion(self, label: str, x: Array, y: Array, name: str) -> None:
         """The single-level counterpart of a label's curve."""
-        look: dict[str, Any] = {"linestyle": "dashed", "marker": "x", "linewidth": 0.9}
+        look: dict[str, Any] = {"linestyle": "dashed", "marker": "+", "linewidth": 0.9}
         self.curve(label, x, y, **look)
-        colour = self.styles[label]["color"] if len(self.single_level) == 1 else GREY
+        shade = self.styles[label]["color"] if len(self.single_level) == 1 else GREY
         if list(self.styles) == ["default"]:  # the figure then has no legend of labels
             self.key["multilevel"] = Line2D([], [], **self.styles[label])
-        self.key[name] = Line2D([], [], color=colour, **look)
+        self.key[name] = Line2D([], [], color=shade, **look)
 
     def slope(self, formula: str, x: Array, y: Array, shape: Array) -> None:
         """Ask for a grey line of the given shape beside a curve's last points, once per formula."""

@@ -1,106 +1,42 @@
-"""Panels laid out as a figure, and figures as files."""
+"""Panels laid out as a figure."""
 
-import io
-import json
-import logging
 import math
-import textwrap
-import threading
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import matplotlib
-from matplotlib import font_manager
-from matplotlib.axes import Axes
+from matplotlib.category import StrCategoryFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.mathtext import MathTextParser
+from matplotlib.text import Text
+from matplotlib.ticker import FixedFormatter, Formatter, FuncFormatter
 
 from mlmc_cli.catalogue import COMBINED, STUDIES
-from mlmc_cli.errors import MlmcError
-from mlmc_cli.output.canvas import Canvas, literal, styles_of
-from mlmc_cli.output.files import write_atomically
+from mlmc_cli.errors import MlmcError, excerpt
+from mlmc_cli.output.canvas import Canvas, Markers, styles_of
+from mlmc_cli.output.legends import place_legend
+from mlmc_cli.output.look import font_scale, styled
 from mlmc_cli.output.panels import PANELS
 from mlmc_cli.output.results import Outcome
+from mlmc_cli.output.text import as_written, formulas_in, in_latex, wrapped
+from mlmc_cli.spec.figure import inches
+
+PanelSpec = Mapping[str, Any]
 
 _TABLES = {name: table for study in STUDIES.values() for name, table in study.tables.items()}
-_STYLE: dict[Any, Any] = {
-    "font.size": 9,
-    "axes.titlesize": 9.5,
-    "axes.grid": True,
-    "grid.color": "#e6e6e6",
-    "grid.linewidth": 0.6,
-    "axes.axisbelow": True,
-    "lines.linewidth": 1.3,
-    "lines.markersize": 3.8,
-    "legend.fontsize": 8,
-    "pdf.fonttype": 42,
-    "svg.hashsalt": "mlmc",
-    "text.usetex": False,
-}
 _MOST_PANELS = 12
-_STYLING = threading.RLock()  # the style and the filter of warnings belong to the whole process
-_UNDATED = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+# Where keys are compared, the combined figure has the rates and the cost in place of these.
+_BY_LABEL = "variance", "mean", "kurtosis", "total_work"
+# In inches, at the usual font size.
+_PANEL_WIDTH, _PANEL_HEIGHT, _NARROWEST_PANEL, _NARROWEST_FIGURE = 3.9, 3.1, 2.1, 5.2
+_LETTERS_PER_INCH = 13
 
 
-@contextmanager
-def _styled() -> Iterator[None]:
-    with _STYLING, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # such as a glyph that the font lacks
-        yield
-
-
-def _fonts_for(outcome: Outcome) -> list[str]:
-    """The usual one, and any installed ones that have the further letters of titles and labels."""
-    families = list(matplotlib.rcParams["font.family"])
-    written = json.dumps(
-        [[s.get(key) for key in ("title", "label", "figure")] for s in outcome.specs],
-        ensure_ascii=False,
-    )
-    missing = {ord(letter) for letter in written if not letter.isascii()}
-    if missing:
-        missing -= (
-            font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
-            .get_charmap()
-            .keys()
-        )
-    for font in font_manager.fontManager.ttflist if missing else ():
-        with suppress(OSError, RuntimeError):
-            if (
-                missing
-                and "Last" not in font.name
-                and (own := missing & font_manager.get_font(font.fname).get_charmap().keys())
-            ):
-                families.append(font.name)
-                missing -= own
-    if missing:
-        logging.getLogger("mlmc_cli").warning(
-            "Warning: No installed font has some letters of the title or the labels, so the "
-            "figure shows boxes. Install one such as Noto Sans CJK."
-        )
-    return families
-
-
-def _clear_of_curves(axes: Axes) -> None:
-    """Makes room above the curves until the legend covers none of their points."""
-    for _ in range(6):
-        legend = axes.get_legend()
-        assert legend
-        box = legend.get_window_extent().padded(8)
-        if not any(
-            box.count_contains(line.get_transform().transform(line.get_xydata()))
-            for line in axes.lines
-        ):
-            return
-        axes.set_ylim(
-            top=axes.transData.inverted().transform(axes.transAxes.transform((0, 1.15)))[1]
-        )
-
-
-def _panels_of(outcome: Outcome, section: Mapping[str, Any]) -> Sequence[Mapping[str, Any]]:
-    combined = outcome.study == COMBINED
+def _panels_of(outcome: Outcome) -> Sequence[PanelSpec]:
+    combined, section = outcome.study == COMBINED, outcome.figure_section
     if combined and "panels" in section:
         return section["panels"]
     panels: list[dict[str, Any]] = []
@@ -113,84 +49,158 @@ def _panels_of(outcome: Outcome, section: Mapping[str, Any]) -> Sequence[Mapping
             panels += [{"kind": "curves", "output": output} for output in outputs]
         else:
             kinds = _TABLES[table].in_combined if combined else _TABLES[table].panels
-            panels += [{"kind": kind} for kind in kinds]
+            panels += [{"kind": kind} for kind in kinds if _is_wanted(outcome, table, kind)]
     return panels
+
+
+def _is_wanted(outcome: Outcome, table: str, kind: str) -> bool:
+    """Whether a default panel has something to show."""
+    rows, has_complexity = outcome.tables[table], "complexity" in outcome.tables
+    if kind == "strong_error":
+        return any(row.get("strong_error") for row in rows)
+    if kind == "precision":
+        return any(row.get("true_rmse_se") for row in rows)
+    if not outcome.compared:
+        return kind not in ("rates", "cost")
+    if table == "estimate":
+        return not has_complexity
+    return outcome.study != COMBINED or kind not in _BY_LABEL
 
 
 def draw(outcome: Outcome) -> Figure | None:
     """None for a study that has no figure."""
-    section = outcome.specs[0].get("figure", {}) if outcome.specs else {}
     try:
-        panels = _panels_of(outcome, section)
-        with _styled(), matplotlib.rc_context({"font.family": _fonts_for(outcome)}):
-            return _laid_out(outcome, panels, section.get("axis", "level")) if panels else None
+        panels = _panels_of(outcome)
+        with styled(outcome), latex_blamed():
+            return _laid_out(outcome, panels) if panels else None
     except (KeyError, TypeError, ValueError, IndexError) as error:
+        if isinstance(error, MlmcError):
+            raise
         raise MlmcError(
             f"The {outcome.study} tables lack something that their figure needs ({error!r}). "
             "Run the study again."
         ) from error
 
 
-def _laid_out(outcome: Outcome, panels: Sequence[Mapping[str, Any]], axis: str) -> Figure:
-    columns = 2 if len(panels) == 4 else min(len(panels), 3)
-    rows = math.ceil(len(panels) / columns)
-    width = max(3.9 * columns, 5.2)
-    figure = Figure(figsize=(width, 3.1 * rows + 0.7), layout="constrained")
-    drawn = []
+def _grid(count: int, section: Mapping[str, Any]) -> tuple[int, float, float]:
+    """The number of columns, and the figure's width and height without its legend of labels."""
+    width, height = (inches(section[key]) if key in section else 0 for key in ("width", "height"))
+    columns = 2 if count == 4 else min(count, 3)
+    if not width:
+        width = max(_PANEL_WIDTH * columns, _NARROWEST_FIGURE)
+        return columns, width, height or _PANEL_HEIGHT * math.ceil(count / columns) + 0.7
+
+    def oddness(columns: int) -> float:
+        shape = width / columns / (height / math.ceil(count / columns))
+        return abs(math.log(shape * _PANEL_HEIGHT / _PANEL_WIDTH))
+
+    if height:
+        return min(range(1, count + 1), key=oddness), width, height
+    columns = max(min(columns, int(width / _NARROWEST_PANEL / font_scale())), 1)
+    panel = max(0.62 * width / columns, 1.9 * font_scale())
+    return columns, width, panel * math.ceil(count / columns)
+
+
+def _laid_out(outcome: Outcome, panels: Sequence[PanelSpec]) -> Figure:
+    section = outcome.figure_section
+    columns, width, height = _grid(len(panels), section)
+    figure = Figure(figsize=(width, height), layout="constrained")
+    letters, markers, canvases = _LETTERS_PER_INCH * width / font_scale(), Markers(), []
     for number, panel in enumerate(panels):
-        canvas = Canvas(figure.add_subplot(rows, columns, number + 1), outcome, panel, axis)
-        PANELS[panel["kind"]](canvas)
-        for height in panel.get("marks", []):
-            canvas.axes.margins(y=0.15)
-            canvas.axes.axhline(height, color="black", linewidth=1.2)
+        axes = figure.add_subplot(math.ceil(len(panels) / columns), columns, number + 1)
+        canvases.append(Canvas(axes, outcome, panel, markers))
+        PANELS[panel["kind"]](canvases[-1])
+        for mark in panel.get("marks", []):
+            axes.margins(y=0.15)
+            axes.axhline(mark, color="black", linewidth=1.2)
         letter = f"({chr(ord('a') + number)}) " * (len(panels) > 1)
-        canvas.axes.set_title(
-            textwrap.fill(letter + literal(panel.get("title", "")), 50), loc="left"
-        )
-        if canvas.key:
-            canvas.axes.legend(
-                canvas.key.values(),
-                canvas.key,
-                ncols=1 + (len(canvas.key) > 6),
-                framealpha=0.85,
-                edgecolor="none",
-            )
-        drawn += canvas.drawn
-    styles = {label: style for label, style in styles_of(outcome).items() if label in drawn}
-    if list(styles) not in ([], ["default"]):
-        # A leading underscore would hide an entry, so each starts with a space.
-        names = [" " + literal(textwrap.fill(label, 50)) for label in styles]
-        fitting = max(int(width * 14 / (min(max(map(len, names)), 50) + 10)), 1)
-        legend_rows = math.ceil(len(names) / fitting)
-        handles = [Line2D([], [], **style) for style in styles.values()]
-        columns = math.ceil(len(names) / legend_rows)
-        figure.legend(
-            handles, names, loc="outside lower center", ncols=columns, frameon=False, handlelength=3
-        )
-        figure.set_figheight(figure.get_figheight() + 0.17 * legend_rows)
+        title = letter + as_written(panel.get("title", ""), section.get("math", False))
+        axes.set_title(wrapped(title, min(0.85 * letters / columns, 50)), loc="left")
     if outcome.title:
-        figure.suptitle(literal(textwrap.fill(outcome.title, int(width * 11.5))), fontsize=10.5)
-    if with_legends := [axes for axes in figure.axes if axes.get_legend()]:
+        title = as_written(outcome.title, section.get("math", False))
+        figure.suptitle(wrapped(title, 0.88 * letters))
+    drawn = {label for canvas in canvases for label in canvas.drawn}
+    styles = {label: each for label, each in styles_of(outcome, markers).items() if label in drawn}
+    # A leading underscore would hide an entry, so each starts with a space.
+    key = {
+        " " + wrapped(as_written(label, section.get("math", False)), min(letters - 8, 50)): style
+        for label, style in (styles.items() if list(styles) != ["default"] else ())
+    }
+    typeset = in_latex if matplotlib.rcParams["text.usetex"] else _checked
+    if matplotlib.rcParams["text.usetex"]:
+        set_in_latex(figure)
+    else:
+        for text in figure.findobj(Text):
+            _checked(text.get_text())
+    if key:
+        _add_labels(figure, {typeset(name): Line2D([], [], **style) for name, style in key.items()})
+    if "height" in section:
+        figure.set_figheight(height)
+    if with_keys := [canvas for canvas in canvases if canvas.key]:
         figure.draw_without_rendering()
-        for axes in with_legends:
-            _clear_of_curves(axes)
+        for canvas in with_keys:
+            place_legend(canvas.axes, {typeset(name): each for name, each in canvas.key.items()})
     return figure
 
 
-def rendered(figure: Figure, kind: str) -> bytes:
-    content = io.BytesIO()
-    with _styled():
-        figure.savefig(content, format=kind, dpi=130, metadata=_UNDATED[kind])
-    return content.getvalue()
+def _add_labels(figure: Figure, key: Mapping[str, Line2D]) -> None:
+    """The legend of labels goes below the panels, in as few rows as fit, and makes its own room."""
+    for columns in sorted({math.ceil(len(key) / rows) for rows in range(1, len(key) + 1)})[::-1]:
+        legend = figure.legend(
+            key.values(),
+            key,
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            handlelength=3,
+            columnspacing=1.2,
+        )
+        box = legend.get_window_extent()
+        if box.width < 0.98 * figure.bbox.width or columns == 1:
+            figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
+            return
+        legend.remove()
 
 
-def save_figure(outcome: Outcome, folder: Path, formats: Sequence[str] = ()) -> list[Path]:
-    """As PNG, and in any further formats."""
-    figure = draw(outcome)
-    if figure is None:
-        return []
-    stem = "figure" if outcome.study == COMBINED else outcome.study
-    paths = [folder / f"{stem}.{kind}" for kind in dict.fromkeys(["png", *formats])]
-    for path in paths:
-        write_atomically(path, rendered(figure, path.suffix[1:]))
-    return paths
+def _checked(text: str) -> str:
+    for formula in formulas_in(text):
+        try:
+            MathTextParser("path").parse(formula)
+        except ValueError as error:
+            reason = str(error).strip().splitlines()[-1].partition(": ")[2].partition("  (at")[0]
+            raise MlmcError(
+                f"The mathematics {excerpt(formula)} cannot be set ({reason}). Mend it in the "
+                "spec, or remove figure.math. The tables and the samples are kept."
+            ) from None
+    return text
+
+
+def set_in_latex(figure: Figure) -> None:
+    """Escapes all text that LaTeX would misread. Tick labels are made anew at each drawing."""
+    axes = [axis for each in figure.axes for axis in (each.xaxis, each.yaxis)]
+    for axis in axes:
+        named = axis.get_major_formatter()
+        if isinstance(named, FixedFormatter | FuncFormatter | StrCategoryFormatter):
+            axis.set_major_formatter(partial(_tick_in_latex, named))
+    for text in set(figure.findobj(Text)):
+        text.set_text(in_latex(text.get_text()))
+
+
+def _tick_in_latex(named: Formatter, x: float, place: int) -> str:
+    return in_latex(named(x, place))
+
+
+@contextmanager
+def latex_blamed() -> Iterator[None]:
+    """Matplotlib passes on LaTeX's whole log, in which the error's line starts with a `!`."""
+    try:
+        yield
+    except (RuntimeError, ValueError, OSError) as error:
+        log = str(error) + getattr(error, "latex_output", "")
+        reasons = [line[2:] for line in log.splitlines() if line.startswith("! ")]
+        if not reasons and "latex" not in log.lower():
+            raise
+        raise MlmcError(
+            f"LaTeX could not set the figure's text: {(reasons or log.splitlines())[0]} Mend the "
+            "title or the labels, or install what LaTeX lacks. The tables are kept."
+        ) from None

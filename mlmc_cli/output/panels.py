@@ -10,9 +10,13 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.output.canvas import COLOURS, GREY, MARKERS, Canvas, column, literal, power_of
+from mlmc_cli.output.canvas import GREY, Canvas, column, power_of
+from mlmc_cli.output.look import colour
+from mlmc_cli.output.method_panels import draw_cost, draw_precision, draw_rates
+from mlmc_cli.output.text import literal
 from mlmc_cli.output.value_panels import draw_curves, draw_greeks, draw_sweep, draw_values
 from mlmc_cli.rows import Row
+from mlmc_cli.studies.repeats import by_tolerance, mean_with_error
 
 
 def _stretches(rows: list[Row]) -> dict[tuple[str, int], list[Row]]:
@@ -28,13 +32,13 @@ def draw_paths(canvas: Canvas) -> None:
         name = next(n for n in names[names.index("time") + 1 :] if rows[0][n] is not None)
         for (path, branch), points in _stretches(rows).items():
             x, y = column(points, "time"), column(points, name)
-            colour = canvas.styles[label]["color"] if path == "fine" else COLOURS[4]
+            shade = canvas.styles[label]["color"] if path == "fine" else colour(4)
             style = "solid" if path == "fine" else "dashed"
             (canvas.key[f"{path} path"],) = canvas.axes.plot(
-                x, y, color=colour, linestyle=style, linewidth=1, zorder=2 + (path == "fine")
+                x, y, color=shade, linestyle=style, linewidth=1, zorder=2 + (path == "fine")
             )
             if branch:
-                canvas.axes.plot(x[:1], y[:1], "o", color="black", markersize=3, zorder=4)
+                canvas.axes.plot(x[:1], y[:1], ".", color="black", markersize=6, zorder=4)
         canvas.axes.set(xlabel="time $t$", ylabel=literal(name))
 
 
@@ -52,10 +56,10 @@ def draw_tree(canvas: Canvas) -> None:
         for branch, points in branches.items():
             first, last, height = points[0]["time"], points[-1]["time"], heights[branch]
             above = heights.get(points[0]["parent"], height)
-            colour = canvas.styles[label]["color"]
-            canvas.axes.plot([first, first, last], [above, height, height], color=colour)
+            shade = canvas.styles[label]["color"]
+            canvas.axes.plot([first, first, last], [above, height, height], color=shade)
             if branch:
-                canvas.axes.plot([first], [above], "o", color="black", markersize=3, zorder=4)
+                canvas.axes.plot([first], [above], ".", color="black", markersize=6, zorder=4)
     canvas.axes.set(xlabel="time $t$", ylabel="leaf")
     canvas.axes.locator_params(axis="y", integer=True, min_n_ticks=1)
 
@@ -95,10 +99,20 @@ def _kurtosis(canvas: Canvas) -> None:
     for label, rows in canvas.each("kurtosis"):
         rows = rows[1:] or rows
         x, y = canvas.across(rows), column(rows, "kurtosis")
-        canvas.curve(label, x, y, y * np.sqrt(y / column(rows, "samples")))  # as for rare events
+        canvas.curve(label, x, y, column(rows, "kurtosis_se"))
         if power := rows[0].get("growth_theory"):
             canvas.slope(power_of("h", -power), x, y, column(rows, "h") ** -power)
     canvas.by_level(r"kurtosis of $\Delta P_\ell$")
+
+
+def _strong_error(canvas: Canvas) -> None:
+    for label, rows in canvas.each("convergence"):
+        rows = rows[1:] or rows
+        x, y = canvas.across(rows), column(rows, "strong_error")
+        canvas.curve(label, x, y, column(rows, "strong_error_se"))
+        if power := canvas.theory(label, "strong_order"):
+            canvas.slope(power_of("h", power), x, y, column(rows, "h") ** power)
+    canvas.by_level("strong error")
 
 
 def _consistency(canvas: Canvas) -> None:
@@ -110,12 +124,12 @@ def _consistency(canvas: Canvas) -> None:
 
 
 def _samples(canvas: Canvas) -> None:
-    markers: dict[float, str] = {}
     for label, rows in canvas.each("complexity_levels"):
         for eps, group in groupby((r for r in rows if not r["repeat"]), lambda row: row["eps"]):
-            run, marker = list(group), markers.setdefault(eps, MARKERS[len(markers) % len(MARKERS)])
+            run, marker = list(group), canvas.markers["eps", eps]
             canvas.curve(label, column(run, "level"), column(run, "samples"), marker=marker)
-            canvas.key[f"ε = {eps:g}"] = Line2D([], [], color=GREY, marker=marker, linestyle="")
+            look: dict[str, Any] = {"color": GREY, "marker": marker, "linestyle": ""}
+            canvas.key[f"ε = {eps:g}"] = Line2D([], [], **canvas.styles[label] | look)
     canvas.by_level(r"samples $N_\ell$", axis="level")
 
 
@@ -127,15 +141,15 @@ def _allocation(canvas: Canvas) -> None:
 
 def _total(canvas: Canvas, cost: str, title: str) -> None:
     for label, rows in canvas.each("complexity"):
-        eps = np.unique(column(rows, "eps"))[::-1]
-        runs = [[row for row in rows if row["eps"] == each] for each in eps]
-        own, single = (
-            [column(run, name) for run in runs] for name in (cost, f"single_level_{cost}")
+        repeats = by_tolerance(rows)
+        eps = np.array(sorted(repeats, reverse=True))
+        (y, error), (single, _) = (
+            eps**2 * np.array([mean_with_error(column(repeats[e], name)) for e in eps], float).T
+            for name in (cost, f"single_level_{cost}")
         )
-        y = eps**2 * [each.mean() for each in own]
-        canvas.curve(label, eps, y, eps**2 * [c.std() / max(len(c) - 1, 1) ** 0.5 for c in own])
+        canvas.curve(label, eps, y, error)
         if label in canvas.single_level:
-            canvas.companion(label, eps, eps**2 * [each.mean() for each in single], "single level")
+            canvas.companion(label, eps, single, "single level")
         if rows[0]["power_theory"] is None:  # a sampler has no theory
             continue
         power, logs = 2 - rows[0]["power_theory"], rows[0]["log_power_theory"]
@@ -177,8 +191,8 @@ def _points(canvas: Canvas) -> None:
         for number, (level, group) in enumerate(groupby(rows, lambda row: row["level"])):
             own = list(group)
             x, y = column(own, "points"), column(own, "variance_of_mean")
-            look: dict[str, Any] = {"marker": MARKERS[number % len(MARKERS)]}
-            look |= {"color": COLOURS[number % len(COLOURS)]} if len(canvas.styles) == 1 else {}
+            look: dict[str, Any] = {"marker": canvas.markers["level", level]}
+            look |= {"color": colour(number)} if len(canvas.styles) == 1 else {}
             canvas.curve(label, x, y, **look)
             look = canvas.styles[label] | {"color": GREY} | look
             canvas.key[f"level {level}"] = Line2D([], [], **look)
@@ -225,7 +239,11 @@ PANELS: dict[str, Callable[[Canvas], None]] = {
     "work": _work,
     "normalised_work": _normalised_work,
     "kurtosis": _kurtosis,
+    "strong_error": _strong_error,
     "consistency": _consistency,
+    "rates": draw_rates,
+    "cost": draw_cost,
+    "precision": draw_precision,
     "samples": _samples,
     "total_work": partial(_total, cost="work", title="total work"),
     "total_steps": partial(_total, cost="steps", title="total time steps"),

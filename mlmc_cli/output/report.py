@@ -8,9 +8,9 @@ from pathlib import Path
 import yaml
 
 from mlmc_cli.catalogue import COMBINED
-from mlmc_cli.errors import MlmcError
-from mlmc_cli.output.figures import draw, rendered
-from mlmc_cli.output.results import Outcome
+from mlmc_cli.output.export import rendered
+from mlmc_cli.output.figures import draw
+from mlmc_cli.output.results import Outcome, complete
 from mlmc_cli.output.summary import Summary, method_of, summaries
 from mlmc_cli.output.tables import columns_of, shown
 
@@ -36,11 +36,8 @@ def report(top: Path, folders: dict[Path, list[Outcome]]) -> bytes:
         title = next(filter(None, (outcome.title for outcome in outcomes)), "MLMC results")
         body.append(f"<h1>{escape(title)}</h1><p class='note'>{escape(place)}</p>")
         for outcome in sorted(outcomes, key=lambda each: each.study != COMBINED):
-            try:
+            with complete(outcome, folder):
                 body += _section(outcome)
-            except (KeyError, TypeError, ValueError) as error:
-                message = f"The {outcome.study} results in {folder} are incomplete ({error!r})."
-                raise MlmcError(f"{message} Run the study again.") from error
     head = "<meta charset='utf-8'><meta name='viewport' content='width=device-width'>"
     name = title if len(folders) == 1 else "MLMC results"
     page = f"<!doctype html><html lang='en'><head>{head}<title>{escape(name)}</title>"
@@ -56,7 +53,7 @@ def _section(outcome: Outcome) -> Iterator[str]:
         yield from (f"<p class='warning'>{escape(text)}</p>" for text in outcome.warnings)
         yield from _labels(outcome)
     if figure := draw(outcome):
-        picture = base64.b64encode(rendered(figure, "png")).decode()
+        picture = base64.b64encode(rendered(outcome, figure, "png")).decode()
         width = round(figure.get_figwidth() * 100)
         yield f"<img alt='{name} figure' width='{width}' src='data:image/png;base64,{picture}'>"
     if outcome.study == COMBINED:

@@ -1,7 +1,8 @@
 """A study's results in a folder: its tables, and the record of the run beside them."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -32,8 +33,18 @@ class Outcome:
         return self.record.get("specs", [])
 
     @property
+    def compared(self) -> Mapping[str, Row]:
+        """For each label, its value of each key, if the spec's `compare` is a mapping."""
+        return self.record.get("compared", {})
+
+    @property
     def title(self) -> str:
         return self.specs[0].get("title", "") if self.specs else ""
+
+    @property
+    def figure_section(self) -> Mapping[str, Any]:
+        """That of the first label's spec."""
+        return self.specs[0].get("figure", {}) if self.specs else {}
 
     @property
     def warnings(self) -> Sequence[str]:
@@ -48,6 +59,16 @@ class Outcome:
         for name, content in files.items():
             write_atomically(folder / name, content)
         return [folder / name for name in files]
+
+
+@contextmanager
+def complete(outcome: Outcome, folder: Path) -> Iterator[None]:
+    """Blames a stored outcome for any column or entry that turns out to be missing."""
+    try:
+        yield
+    except (KeyError, TypeError, ValueError) as error:
+        message = f"The {outcome.study} results in {folder} are incomplete ({error!r})."
+        raise MlmcError(f"{message} Run the study again.") from error
 
 
 def read_folder(folder: Path) -> list[Outcome]:

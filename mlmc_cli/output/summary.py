@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import groupby
+from statistics import fmean
 from typing import Any, NamedTuple
 
 from mlmc_cli.output.results import Outcome
 from mlmc_cli.output.tables import columns_of, in_one_format, plus_minus, shown, to_error
 from mlmc_cli.rows import Row
+from mlmc_cli.studies.repeats import by_tolerance, summed_up
 
 _MOST_ROWS, _MOST_VALUES = 60, 1000
 _GREEKS = {
@@ -49,7 +51,9 @@ def method_of(spec: Mapping[str, Any], rows: Iterable[Row] = ()) -> str:
         )
     if "sampler" in spec:
         return f"form {spec['sampler']['form']}, sampling {spec['sampling']}, {grid}"
-    scheme = spec["scheme"] + (" (tamed)" if spec.get("tamed") else "")
+    entries = dict(spec["scheme"]) if isinstance(spec["scheme"], dict) else {"type": spec["scheme"]}
+    scheme = entries.pop("type") + (" (tamed)" if spec.get("tamed") else "")
+    scheme += "".join(f", {key} {shown(value, 6)}" for key, value in entries.items())
     estimator = spec["estimator"]["type"] + " (smooth)" * bool(spec["estimator"].get("smooth"))
     return (
         f"scheme {scheme}, estimator {estimator}, sampling {spec.get('sampling', 'random')}, {grid}"
@@ -63,17 +67,20 @@ def complexity_of(row: Row) -> str:
     return f"ε^-{row['power_theory']:.3g}" + f" |log ε|^{logs}" * bool(logs)
 
 
-def summaries(outcome: Outcome, label: str) -> Iterator[Summary]:
+def summaries(outcome: Outcome, label: str) -> list[Summary]:
+    return [summary for _, summary in summaries_by_table(outcome, label)]
+
+
+def summaries_by_table(outcome: Outcome, label: str) -> Iterator[tuple[str, Summary]]:
+    spec = next((spec for spec in outcome.specs if spec["label"] == label), {})
     for name, all_rows in outcome.tables.items():
         rows = [row for row in all_rows if row["label"] == label]
         if rows and name == "greeks":
-            yield _greeks(
-                rows, next((spec for spec in outcome.specs if spec["label"] == label), {})
-            )
+            yield name, _greeks(rows, spec)
         elif rows and name in _SUMMARIES:
-            yield _SUMMARIES[name](rows)
+            yield name, _SUMMARIES[name](rows)
         elif rows and name == outcome.study:  # a study with no summary of its own
-            yield _picked(rows[:_MOST_ROWS], " ".join(columns_of(rows)[1:]))
+            yield name, _picked(rows[:_MOST_ROWS], " ".join(columns_of(rows)[1:]))
 
 
 def _by_row(columns: Iterable[list[str]]) -> list[list[str]]:
@@ -226,6 +233,8 @@ def _convergence(rows: list[Row]) -> Summary:
 def _rates(rows: list[Row]) -> Summary:
     (row,) = rows
     meanings = {"alpha": "mean ~ h^α", "beta": "variance ~ h^β", "gamma": "work ~ h^-γ"}
+    if row.get("strong_order") is not None:
+        meanings["strong_order"] = "strong error ~ h^q"
     cells = [
         [
             meaning,
@@ -243,37 +252,48 @@ def _kurtosis(rows: list[Row]) -> Summary:
     note = f"kurtosis ~ h^-g with g = {plus_minus(row['growth'], row['growth_se'])}"
     note += f" on levels {span(row['growth_levels'])}" * bool(row["growth_levels"])
     note += f"; theory {shown(row['growth_theory'])}" * (row["growth_theory"] is not None)
-    return _picked(rows, "level h samples kurtosis", note + ".")
+    table = _picked(rows, "level h samples kurtosis", note + ".")
+    for cells, own in zip(table.cells, rows, strict=True):
+        if own.get("kurtosis_se") is not None:
+            cells[-1] = plus_minus(own["kurtosis"], own["kurtosis_se"])
+    return table
 
 
 def _complexity(rows: list[Row]) -> Summary:
-    few = [row | {"scaled": row["eps"] ** 2 * row["work"]} for row in rows if row["repeat"] < 3]
-    names = [
-        "max_level",
-        "work",
-        "scaled",
-        "savings",
-        *["savings_over_random"] * bool(few[0].get("savings_over_random")),
-    ]
-    values = [
-        plus_minus(r["value"], r["rmse"]) + " (not converged)" * (not r["converged"]) for r in few
-    ]
-    cells = _by_row(
-        [
-            in_one_format([r["eps"] for r in few], 2),
-            values,
-            *(in_one_format([r[name] for r in few]) for name in names),
+    """A line for each eps, with means over its repeats."""
+    groups = list(by_tolerance(rows).values())
+    sums = list(map(summed_up, groups))
+
+    def means(name: str) -> list[str]:
+        return in_one_format([fmean(run[name] or 0 for run in runs) for runs in groups])
+
+    def with_errors(name: str) -> list[str]:
+        return [plus_minus(row[name], row[f"{name}_se"]) for row in sums]
+
+    columns = {"eps": in_one_format([row["eps"] for row in sums], 2)}
+    if repeated := sums[0]["repeats"] > 1:
+        columns["value"] = [
+            _format_for(runs)(fmean(run["value"] for run in runs)) for runs in groups
         ]
-    )
-    note = f"Theory: work ~ {complexity_of(rows[0])}. The saving is over single-level Monte Carlo."
-    note += " The CSV has all repeats." * (len(cells) < len(rows))
-    return Summary(
-        ["eps", "value ± rmse", "finest level", "work", "ε² × work", "saving", "over random"][
-            : len(cells[0])
-        ],
-        cells,
-        note,
-    )
+    else:
+        columns["value ± rmse"] = [plus_minus(run["value"], run["rmse"]) for run in rows]
+    columns["finest level"] = means("max_level")
+    columns["work"] = with_errors("work") if repeated else means("work")
+    columns["ε² × work"] = in_one_format([row["eps"] ** 2 * row["work"] for row in sums])
+    columns["saving"] = means("savings")
+    if rows[0].get("savings_over_random"):
+        columns["over random"] = means("savings_over_random")
+    if "true_rmse" in sums[0] and repeated:
+        columns["true rmse"] = with_errors("true_rmse")
+        columns["coverage"] = [f"{row['coverage']:.0%}" for row in sums]
+    elif "true_rmse" in sums[0]:
+        columns["error"] = [shown(run["error"], 2) for run in rows]
+    if not all(run["converged"] for run in rows):
+        missed = [sum(not run["converged"] for run in runs) for runs in groups]
+        columns["not converged"] = list(map(str, missed))
+    note = f"Means of {sums[0]['repeats']:,} repeats. " * repeated
+    note += f"Theory: work ~ {complexity_of(rows[0])}. The saving is over single-level Monte Carlo."
+    return Summary(list(columns), _by_row(columns.values()), note)
 
 
 def _tau_sweep(rows: list[Row]) -> Summary:

@@ -53,13 +53,19 @@ def read_csv(path: Path) -> list[Row]:
             swept = (
                 names[1 : names.index("value")] if path.stem == "sweep" and "value" in names else []
             )
-            return [{c: _read(c, text, c in swept) for c, text in row.items()} for row in reader]
-    except (OSError, ValueError, TypeError, AttributeError, csv.Error) as error:
+            return [
+                {
+                    c: _read(c, text, c in swept or f"{c}=" in row["label"])
+                    for c, text in row.items()
+                }
+                for row in reader
+            ]
+    except (OSError, ValueError, TypeError, KeyError, AttributeError, csv.Error) as error:
         raise MlmcError(f"Cannot read {path} ({error}). Run its study again.") from None
 
 
 def _read(column: str, text: str, swept: bool) -> Any:
-    """A swept key may have words among its values."""
+    """A swept or compared key may have words among its values."""
     unquoted = text[1:] if text.startswith("'") and _FORMULA.match(text) else text
     if column in _TEXT_COLUMNS or column.endswith("_levels"):
         return unquoted

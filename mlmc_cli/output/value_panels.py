@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from mlmc_cli.output.canvas import COLOURS, GREY, MARKERS, Canvas, column, literal
+from mlmc_cli.output.canvas import GREY, Canvas, column
+from mlmc_cli.output.look import colour, font_scale
 from mlmc_cli.output.summary import row_keys, swept_keys, usual_name
 from mlmc_cli.output.tables import shown
+from mlmc_cli.output.text import literal
 from mlmc_cli.rows import Row
 
 _PLAIN = "parameters", "sde.parameters", "sde", "payoff", "sampler.options"
@@ -48,13 +50,10 @@ def draw_sweep(canvas: Canvas) -> None:
         for name, own in families.items():
             style: dict[str, Any] = canvas.styles[label] | {"markersize": 4 * (len(own) < 60)}
             if others:
-                style |= {
-                    "color": COLOURS[number % len(COLOURS)],
-                    "marker": MARKERS[number % len(MARKERS)],
-                }
-                prefix, number = f"{label}: " * (len(canvas.styles) > 1), number + 1
-                if number <= 2 * _MOST_CURVES:
-                    canvas.key[literal(prefix + name)] = Line2D([], [], **style)
+                style |= {"color": colour(number), "marker": canvas.markers["sweep", label, name]}
+                prefix = f"{canvas.written(label)}: " * (len(canvas.styles) > 1)
+                if (number := number + 1) <= 2 * _MOST_CURVES:
+                    canvas.key[prefix + literal(name)] = Line2D([], [], **style)
             _curve(canvas, own, across, style)
         canvas.axes.set(xlabel=key_name(across), ylabel=canvas.value_name(label))
         _mark_known(canvas, label, rows, keys, across)
@@ -99,13 +98,15 @@ def _heat_map(canvas: Canvas, rows: list[Row], up: str, across: str) -> None:
     values = {(row[up], row[across]): row["value"] for row in rows}
     ys, xs = (list(dict.fromkeys(row[key] for row in rows)) for key in (up, across))
     grid = np.array([[values[y, x] for x in xs] for y in ys], dtype=float)
-    picture = canvas.axes.imshow(grid, origin="lower", aspect="auto")
+    picture = canvas.axes.pcolormesh(range(len(xs)), range(len(ys)), grid, shading="nearest")
     for axis, ticks in (canvas.axes.xaxis, xs), (canvas.axes.yaxis, ys):
         places = range(0, len(ticks), math.ceil(len(ticks) / 7))
         axis.set_ticks(places, [literal(shown(ticks[place], 3)) for place in places])
     canvas.axes.set(xlabel=key_name(across), ylabel=key_name(up))
     canvas.axes.grid(False)
-    canvas.axes.figure.colorbar(picture, ax=canvas.axes, label="value")
+    bar = canvas.axes.figure.colorbar(picture, ax=canvas.axes, label="value")
+    if bar.solids:
+        bar.solids.set(rasterized=False, edgecolor="face")  # a PGF file holds no raster
 
 
 def draw_greeks(canvas: Canvas) -> None:
@@ -125,7 +126,8 @@ def draw_greeks(canvas: Canvas) -> None:
             color=canvas.styles[label]["color"],
             capsize=2,
         )
-        canvas.axes.bar_label(bars, [f"{each:.4g}" for each in value], padding=3, fontsize=7.5)
+        numbers = [f"{each:.4g}" for each in value]
+        canvas.axes.bar_label(bars, numbers, padding=3, fontsize=7.5 * font_scale())
     canvas.axes.set_yticks(range(len(places)), list(places))
     canvas.axes.invert_yaxis()
     canvas.axes.axvline(0, color=GREY, linewidth=0.8)
@@ -185,24 +187,24 @@ def draw_curves(canvas: Canvas) -> None:
             (name for name in curves if name.startswith("quantile(")),
             key=lambda name: float(name[9:-1]),
         )
-        colour = canvas.styles[label]["color"]
+        shade = canvas.styles[label]["color"]
         for lower, upper in zip(fan[: len(fan) // 2], reversed(fan), strict=False):
             time, ends = (
                 column(curves[lower], "time"),
                 [column(curves[n], "value") for n in (lower, upper)],
             )
-            canvas.axes.fill_between(time, ends[0], ends[1], color=colour, alpha=0.16, linewidth=0)
+            canvas.axes.fill_between(time, ends[0], ends[1], color=shade, alpha=0.16, linewidth=0)
         for name, own in curves.items():
             look: dict[str, Any] = {
-                "color": colour,
-                "marker": "o",
+                "color": shade,
+                "marker": canvas.styles[label]["marker"],
                 "markersize": 2.5 if len(own) < 30 else 0,
             }
             if name in fan:
                 look["linewidth"] = 0.8
             elif len(curves) > 1:
                 number += 1
-                look["color"] = COLOURS[number % len(COLOURS)]
+                look["color"] = colour(number)
             time, value, low, high = (
                 column(own, n) for n in ("time", "value", "interval_low", "interval_high")
             )
@@ -213,7 +215,7 @@ def draw_curves(canvas: Canvas) -> None:
             elif name:
                 canvas.key[name] = line
             else:
-                canvas.key["95% band"] = Line2D([], [], color=colour, alpha=0.3, linewidth=7)
+                canvas.key["95% band"] = Line2D([], [], color=shade, alpha=0.3, linewidth=7)
             if own[0]["known"] is not None:
                 canvas.mark_known(time, column(own, "known"))
         name = literal(canvas.output) if canvas.output else canvas.value_name(label)

@@ -3,26 +3,28 @@
 import logging
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, cast
 
 from pydantic import ValidationError
 
 from mlmc_cli.catalogue import STUDIES
-from mlmc_cli.errors import SpecError, excerpt
+from mlmc_cli.errors import SpecError, excerpt, under
 from mlmc_cli.hierarchies.custom.case import SamplerCase
 from mlmc_cli.hierarchies.custom.function import LevelFunction
 from mlmc_cli.hierarchies.sde.case import Case
 from mlmc_cli.hierarchies.stated import Stated
 from mlmc_cli.hierarchies.statement import PROBLEM_KEYS
+from mlmc_cli.spec.compare import Label, labels_of
 from mlmc_cli.spec.hints import calendar_dates
 from mlmc_cli.spec.messages import explain, located
 from mlmc_cli.spec.nodes import Node, from_python, merged
 from mlmc_cli.spec.schema import LAYERS, SECTIONS, SamplerSpec, Spec
 from mlmc_cli.studies.base import study_named
+from mlmc_cli.studies.points import as_cell, case_at
+from mlmc_cli.transforms.statistics.linearised import Trial
 
 SpecCase = Stated[Spec]
 
-MOST_LABELS = 100
 _MOST_ERRORS = 20
 # An override of these reaches every label. Of the other keys, a label keeps its own.
 _EFFORT_KEYS = ["seed", "max_work"]
@@ -35,20 +37,20 @@ def build_cases(
     """Raises one SpecError with every mistake. `function` is a sampler that was given in Python."""
     given = reduce(merged, overrides, Node({}, document.origin))
     layers = _layered(document, given, quick)
-    dates = (each for root in layers for each in calendar_dates(root.only(PROBLEM_KEYS)))
+    dates = (each for root, _ in layers for each in calendar_dates(root.only(PROBLEM_KEYS)))
     for warning in dict.fromkeys(dates):
         logging.getLogger("mlmc_cli").warning(warning)
     errors: dict[str, None] = {}
     cases: list[SpecCase] = []
-    for root in layers:
-        case, found = _checked(root, function)
+    for root, label in layers:
+        case, found = _checked(root, function, label)
         errors |= dict.fromkeys(found)
         if case and any(case.spec.label == other.spec.label for other in cases):
             message = f"{excerpt(case.spec.label)} is used twice. Give each entry its own label."
             errors[located(root, ["label"], message)] = None
         cases += [case] if case else []
     if not quick and not errors and _has_quick(document):
-        for root in _layered(document, given, quick=True):
+        for root, _ in _layered(document, given, quick=True):
             errors |= dict.fromkeys(_unknown_keys(root))
     if errors:
         more = [f"... and {len(errors) - _MOST_ERRORS} more."] * (len(errors) > _MOST_ERRORS)
@@ -70,23 +72,17 @@ def _quick_of(node: Node, quick: bool) -> Node:
     return Node(section.entries if quick else {}, section.origin)
 
 
-def _layered(document: Node, given: Node, quick: bool) -> list[Node]:
+def _layered(document: Node, given: Node, quick: bool) -> list[tuple[Node, Label | None]]:
     quickened = _quick_of(merged(document, given), quick)
     base = reduce(merged, [document, quickened, given])
-    compare = base.entries.get("compare", Node(None, base.origin))
-    if not compare.value:
-        return [_with_sections(base.without(*LAYERS))]
-    if not isinstance(compare.value, list) or len(compare.value) > MOST_LABELS:
-        message = f"Expected a list of entries such as {{label: A}}. The limit is {MOST_LABELS}."
-        raise SpecError(located(base, ["compare"], message))
-    roots = []
-    for number, entry in enumerate(compare.value):
-        if "label" not in entry.entries or "compare" in entry.entries:
-            message = "Each entry is a mapping with a label, and with no compare of its own."
-            raise SpecError(located(base, ["compare", number], message))
+    roots: list[tuple[Node, Label | None]] = []
+    for label in labels_of(base):
+        entry = label.entry
         efforts = quickened.only(_EFFORT_KEYS), _quick_of(entry, quick), given.only(_EFFORT_KEYS)
-        roots.append(_with_sections(reduce(merged, [base, entry, *efforts]).without(*LAYERS)))
-    return roots
+        # A label that is named after its values must keep them.
+        layers = [entry] if label.point else [entry, *efforts]
+        roots.append((_with_sections(reduce(merged, layers, base).without(*LAYERS)), label))
+    return roots or [(_with_sections(base.without(*LAYERS)), None)]
 
 
 def _with_sections(root: Node) -> Node:
@@ -98,11 +94,12 @@ def _with_sections(root: Node) -> Node:
 
 
 def _checked(
-    root: Node, function: LevelFunction | None = None
+    root: Node, function: LevelFunction | None = None, label: Label | None = None
 ) -> tuple[SpecCase | None, Iterable[str]]:
     try:
         spec = _validated(root)
-        return SamplerCase.of(spec, function) if "sampler" in root.entries else Case.of(spec), []
+        case = SamplerCase.of(spec, function) if "sampler" in root.entries else Case.of(spec)
+        return _at_its_point(case, label) if label else case, []
     except SpecError as error:
         return None, explain(root, error)
     except ValidationError as error:
@@ -126,6 +123,13 @@ def _checked(
         return None, errors
 
 
+def _at_its_point(case: SpecCase, label: Label) -> SpecCase:
+    with under("compare"):
+        case = cast(SpecCase, case_at(case, label.items, "compare")) if label.items else case
+    case.spec.compared.update({key: as_cell(text, case) for key, text in label.point.items()})
+    return case
+
+
 def _unknown_keys(root: Node) -> Iterable[str]:
     """A misspelt key in `quick` is an error even without `--quick`."""
     try:
@@ -143,4 +147,6 @@ def shipped_sampler(shipment: dict[str, Any], seed: int) -> SpecCase:
     """A sampler's case on a worker, from its `shipment`."""
     entries = {**shipment, "seed": seed}
     function = LevelFunction.unpacked(entries.pop("packed")) if "packed" in entries else None
-    return SamplerCase.of(SamplerSpec.model_validate(entries), function)
+    trials = [Trial(*each) for each in entries.pop("variant", ())]
+    case = SamplerCase.of(SamplerSpec.model_validate(entries), function)
+    return case.with_trials(trials) if trials else case

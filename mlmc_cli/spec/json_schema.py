@@ -12,7 +12,8 @@ from mlmc_cli.problems.fields import Section
 from mlmc_cli.problems.jumps import JumpSection
 from mlmc_cli.problems.registry import Entry
 from mlmc_cli.problems.tables.section import TableSection
-from mlmc_cli.spec.schema import ENTRIES, LAYERS, SECTIONS, Panel, Spec
+from mlmc_cli.spec.figure import Panel
+from mlmc_cli.spec.schema import ENTRIES, LAYERS, SECTIONS, Spec
 
 
 def _describe(schema: dict[str, Any], section: type[Section]) -> None:
@@ -71,6 +72,7 @@ def json_schema() -> dict[str, Any]:
     elsewhere = {"anyOf": [{"required": ["compare"]}, {"required": ["sampler"]}]}
     schema |= {"if": elsewhere, "else": {"required": schema.pop("required")}}
     overrides = {"type": "object", "propertyNames": {"enum": [*properties, *LAYERS]}}
-    properties["compare"] = {"description": LAYERS["compare"], "type": "array", "items": overrides}
+    forms = {"type": ["array", "object"], "items": overrides}
+    properties["compare"] = {"description": LAYERS["compare"], **forms}
     properties["quick"] = {"description": LAYERS["quick"], **overrides}
     return schema

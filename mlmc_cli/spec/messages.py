@@ -11,9 +11,10 @@ from mlmc_cli.hierarchies.custom.function import SamplerSection
 from mlmc_cli.problems.fields import Section, clean_word
 from mlmc_cli.problems.jumps import JumpSection
 from mlmc_cli.problems.tables.section import TableSection
+from mlmc_cli.spec.figure import Panel
 from mlmc_cli.spec.hints import SAMPLER, TABLE, choice_hint, example_for, key_hint
 from mlmc_cli.spec.nodes import Node
-from mlmc_cli.spec.schema import ENTRIES, LAYERS, SECTIONS, Panel, Spec
+from mlmc_cli.spec.schema import ENTRIES, LAYERS, SECTIONS, Spec
 
 _OF_AN_EQUATION = re.compile(r"\b(sde|payoff|horizon|parameters)\b")
 _SHAPES = {

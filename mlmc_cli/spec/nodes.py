@@ -18,11 +18,12 @@ _OWN_NAMES = (
     "memory",
     "update",
     "sweep",
+    "compare",
     "options",
     "draws",
     "value",
 )
-_SELECTORS = {"sde": "model", "payoff": "type", "estimator": "type"}
+_SELECTORS = {"sde": "model", "payoff": "type", "scheme": "type", "estimator": "type"}
 
 
 class Node(NamedTuple):
@@ -89,6 +90,8 @@ def cleaned(node: Node, key: str = "") -> Node:
         return Node({_SELECTORS[key]: node}, node.origin)
     if not isinstance(node.value, dict) or key in _OWN_NAMES:
         return node
+    if key == "style" and any("." in name for name in node.value):  # these are Matplotlib's keys
+        return node
     if key == "tables":  # the names are the user's own, and the keys within each are ours
         return node._replace(value={name: cleaned(each) for name, each in node.value.items()})
     entries: dict[str, Node] = {}
@@ -114,8 +117,8 @@ def merged(base: Node, override: Node, key: str = "") -> Node:
 
 
 def path_of(key: str) -> list[str]:
-    """The keys of a sweep have dots of their own."""
-    return key.split(".", 1) if key.startswith("sweep.") else key.split(".")
+    """The keys of a sweep or a comparison have dots of their own."""
+    return key.split(".", 1) if key.startswith(("sweep.", "compare.")) else key.split(".")
 
 
 def nested(keys: Sequence[str], node: Node) -> Node:

@@ -2,58 +2,19 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Annotated
-
-from pydantic import AfterValidator
 
 from mlmc_cli.driver.restarts.attempts import pilot_counts
 from mlmc_cli.errors import SpecError
-from mlmc_cli.problems.fields import NonNegative, Number, OneOrMore
 from mlmc_cli.rows import Row, Tables
-from mlmc_cli.studies.base import Results, SpecSource, Study, StudyOptions, fastest
+from mlmc_cli.studies.base import Results, SpecSource, Study, fastest
 from mlmc_cli.studies.complexity import complexity
 from mlmc_cli.studies.convergence import convergence
 from mlmc_cli.studies.estimate import estimate
+from mlmc_cli.studies.expect import Expect
 from mlmc_cli.studies.sweep import planned_points, sweep
 from mlmc_cli.studies.tau_sweep import tau_sweep
 
 _Study = Callable[[SpecSource], Results]
-
-
-def _band(ends: list[float]) -> list[float]:
-    if len(ends) != 2 or ends[0] > ends[1]:
-        raise SpecError("Give a band as [lowest, highest].")
-    return ends
-
-
-Band = Annotated[list[Number], AfterValidator(_band)]
-
-
-class Expect(StudyOptions):
-    """What `mlmc check` tests. Put it in a `compare` entry to test that label alone."""
-
-    value: OneOrMore[Number] | None = None
-    """The right value, which `estimate` must meet within 3 eps. A list for several rows."""
-    sweep: list[Number] | None = None
-    """The right values of the rows of `sweep`, in their order. Its figure shows them."""
-    tolerance: NonNegative = 0.0
-    """The uncertainty of `value` itself, which is added to the 3 eps."""
-    alpha: Band | None = None
-    """[lowest, highest] for the rate of the level means."""
-    beta: Band | None = None
-    """The same for the level variances."""
-    gamma: Band | None = None
-    """The same for the work per sample."""
-    kurtosis: Band | None = None
-    """The same for the largest kurtosis above level 0."""
-    kurtosis_growth: Band | None = None
-    """The same for the rate at which the kurtosis grows."""
-    p: Band | None = None
-    """The same for the tau sweep's exponent."""
-    beta_c: Band | None = None
-    """The same for the tau sweep's rate in h."""
-    savings: Band | None = None
-    """The same for the saving over single-level Monte Carlo at the smallest eps."""
 
 
 def _largest_kurtosis(tables: Tables) -> float:
@@ -71,11 +32,13 @@ _BANDS: dict[str, tuple[_Study, Callable[[Tables], float]]] = {
     "alpha": (convergence, lambda tables: tables["rates"][0]["alpha"]),
     "beta": (convergence, lambda tables: tables["rates"][0]["beta"]),
     "gamma": (convergence, lambda tables: tables["rates"][0]["gamma"]),
+    "strong_order": (convergence, lambda tables: tables["rates"][0]["strong_order"]),
     "kurtosis": (convergence, _largest_kurtosis),
     "kurtosis_growth": (convergence, lambda tables: tables["kurtosis"][0]["growth"]),
     "p": (tau_sweep, lambda tables: tables["tau_sweep"][0]["p"]),
     "beta_c": (tau_sweep, lambda tables: tables["tau_sweep"][0]["beta_c"]),
     "savings": (complexity, _savings),
+    "work": (estimate, lambda tables: tables["estimate"][0]["work"]),
 }
 
 

@@ -19,6 +19,8 @@ from mlmc_cli.hierarchies.stated import AnyStated
 from mlmc_cli.problems.fields import OneOrMore, Positive, Whole, within
 from mlmc_cli.rows import Row, Tables
 from mlmc_cli.studies.base import Results, SpecSource, Study, StudyOptions
+from mlmc_cli.studies.expect import Expect
+from mlmc_cli.studies.repeats import by_tolerance, summed_up
 from mlmc_cli.studies.solving.tolerances import default_eps
 from mlmc_cli.studies.values import SpecRun, level_rows, run_warnings, total_cost, value_rows
 
@@ -57,20 +59,34 @@ def complexity(source: SpecSource) -> Results:
     rows = [_cost_row(runs[job], *job) for job in ordered]
     if source.hierarchy.ladder.sobol:
         rows = [row | _against_random(runs[job]) for row, job in zip(rows, ordered, strict=True)]
+    failed = [job for job in jobs if runs[job].failure]
+    shown = runs[(failed or jobs)[0]]
+    rights, notes = _right_values(shown)
+    for row, job in zip(rows, ordered, strict=True):
+        row["error"] = row["value"] - rights[_hardest(runs[job])] if rights else None
     levels = [
         {"eps": eps, "repeat": repeat} | row
         for eps, repeat in ordered
         for row in level_rows(runs[eps, repeat])
     ]
-    failed = [job for job in jobs if runs[job].failure]
-    shown = (failed or jobs)[0]
-    warnings = run_warnings(runs[shown])
-    return Results(
-        {"complexity": rows, "complexity_levels": levels},
-        warnings,
-        not failed,
-        runs[shown].hierarchy,
-    )
+    summary = list(map(summed_up, by_tolerance(rows).values()))
+    tables = {"complexity": rows, "complexity_levels": levels, "complexity_summary": summary}
+    return Results(tables, run_warnings(shown) + notes, not failed, shown.hierarchy)
+
+
+def _right_values(run: SpecRun) -> tuple[list[float], list[str]]:
+    """The expected mean of each output, or else a warning if the spec expects something else."""
+    case = run.hierarchy
+    rights = Expect.of(case).value or []
+    are_means = case.spec.statistics == ["mean"] and len(rights) == len(case.outputs)
+    if are_means or not rights:
+        return rights, []
+    return [], ["expect.value does not give one mean for each output, so no true error is shown."]
+
+
+def _hardest(run: SpecRun) -> int:
+    """The output with the largest error, which stands for the run."""
+    return int(np.argmax(run.assessment.squared_error))
 
 
 def _against_random(run: SpecRun) -> Row:
@@ -82,7 +98,7 @@ def _against_random(run: SpecRun) -> Row:
 
 
 def _cost_row(run: SpecRun, eps: float, repeat: int) -> Row:
-    found = value_rows(run)[int(np.argmax(run.assessment.squared_error))]
+    found = value_rows(run)[_hardest(run)]
     level, count = _single_level_samples(run, eps)
     cost, single = total_cost(run), run.tallies[level].cost_per_sample * count
     power, logs = run.hierarchy.rates.complexity
@@ -95,7 +111,7 @@ def _cost_row(run: SpecRun, eps: float, repeat: int) -> Row:
         **{"single_level": level, "single_level_steps": round(single.path_steps)},
         "step_savings": single.path_steps / cost.steps if cost.steps else None,
         **{"power_theory": power, "log_power_theory": logs},
-        **{name: found[name] for name in ("at", "output", "time") if name in found},
+        **{name: found[name] for name in ("at", "output", "time", "failed") if name in found},
     }
 
 

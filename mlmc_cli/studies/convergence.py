@@ -1,11 +1,13 @@
 """A fixed number of samples on each level: statistics, kurtosis and fitted rates."""
 
 from collections.abc import Callable, Iterator, Sequence
+from operator import itemgetter
 from typing import Annotated
 
 import numpy as np
 from pydantic import model_validator
 
+from mlmc_cli.driver.batches import batches_of, kurtosis_error
 from mlmc_cli.driver.chunks import POINTS, Chunk
 from mlmc_cli.driver.decay import Fit, fit_power
 from mlmc_cli.driver.moments import SCRAMBLINGS, Tally
@@ -15,6 +17,7 @@ from mlmc_cli.hierarchies.statement import Level
 from mlmc_cli.problems.fields import OneOrMore, within
 from mlmc_cli.rows import Row
 from mlmc_cli.studies.base import Count, Results, SpecSource, Study, StudyOptions, listed, whole
+from mlmc_cli.studies.strong import strong_errors
 from mlmc_cli.studies.values import consistency_warning, kurtosis_of, kurtosis_warning
 
 _DEFAULT_SAMPLES = 100_000
@@ -73,21 +76,28 @@ def planned_samples(source: SpecSource) -> list[int]:
 def convergence(source: SpecSource) -> Results:
     """Also makes the kurtosis study's tables, from the same samples."""
     case, counts = source.hierarchy, planned_samples(source)
-    tallies = source.draw([Chunk("levels", level, 0, count) for level, count in enumerate(counts)])
+    batches = _in_batches(source, counts)
+    tallies = list(map(Tally.pooled, batches))
     # Of a distribution function, the threshold that costs most stands for all.
     costs = sum(
         np.sqrt(t.moments["correction"].variance * t.cost_per_sample.effort) for t in tallies
     )
     output = int(np.argmax(costs))
-    rows = [_level_row(source, tallies, level, output) for level in range(len(tallies))]
+    rows = [
+        _level_row(source, tallies, level, output) | case.outputs[output] | strong
+        for level, strong in enumerate(strong_errors(source, counts))
+    ]
+    for row, own in zip(rows, batches, strict=True):
+        error = kurtosis_error([batch.moments["correction"] for batch in own])[output]
+        row["kurtosis_se"] = np.nan if np.isnan(row["kurtosis"]) else error
+        row |= case.counted(own)
     rates, growth, notes = _fitted(source, rows)
-    rows = [row | case.outputs[output] for row in rows]
     columns = "level", "h", "samples", "kurtosis"
-    tables = {
-        "convergence": rows,
-        "rates": [rates],
-        "kurtosis": [{column: row[column] for column in columns} | growth for row in rows],
-    }
+    kurtoses = [
+        {column: row[column] for column in columns} | growth | {"kurtosis_se": row["kurtosis_se"]}
+        for row in rows
+    ]
+    tables = {"convergence": rows, "rates": [rates], "kurtosis": kurtoses}
     if case.ladder.sobol:
         tables["points"] = list(_by_points(source, counts, output))
     return Results(
@@ -97,6 +107,15 @@ def convergence(source: SpecSource) -> Results:
         + consistency_warning(tallies)
         + kurtosis_warning(case, tallies),
     )
+
+
+def _in_batches(source: SpecSource, counts: Sequence[int]) -> list[list[Tally]]:
+    """For each level, the tallies of its batches."""
+    fewest = SCRAMBLINGS if source.hierarchy.ladder.sobol else 2
+    levels = [Chunk("levels", level, 0, count) for level, count in enumerate(counts)]
+    ranges = [list(batches_of(whole, fewest)) for whole in levels]
+    tallies = iter(source.draw([batch for own in ranges for batch in own]))
+    return [[next(tallies) for _ in own] for own in ranges]
 
 
 def _by_points(source: SpecSource, counts: Sequence[int], output: int) -> Iterator[Row]:
@@ -160,16 +179,16 @@ def _fitted(source: SpecSource, rows: list[Row]) -> tuple[Row, Row, list[str]]:
     clear = [row for row in rows[1:] if abs(row["mean"]) > 3 * row["mean_se"]]
     clear = [row for row in clear if row in varying or case.deterministic]
     working = [row for row in rows[1:] if row["steps"] or row["work"]]
+    apart = [row for row in rows if row["strong_error"] > 0]
 
-    def variance_error(row: Row) -> float:
-        return row["variance_se"] / row["variance"]
+    def inverse_kurtosis_error(row: Row) -> float:
+        return np.nan_to_num(row["kurtosis_se"]) / row["kurtosis"] ** 2
 
     alpha, alpha_levels = fit(lambda row: abs(row["mean"]), lambda row: row["mean_se"], clear)
     beta, beta_levels = fit(lambda row: row["variance"], lambda row: row["variance_se"], varying)
     gamma, gamma_levels = fit(lambda row: 1 / max(row["work"], row["steps"]), lambda _: 0, working)
-    growth, growth_levels = fit(
-        lambda row: 1 / row["kurtosis"], lambda row: variance_error(row) / row["kurtosis"], varying
-    )
+    growth, growth_levels = fit(lambda row: 1 / row["kurtosis"], inverse_kurtosis_error, varying)
+    strong, strong_levels = fit(itemgetter("strong_error"), itemgetter("strong_error_se"), apart)
 
     theory = case.rates
     rates = {
@@ -178,6 +197,9 @@ def _fitted(source: SpecSource, rows: list[Row]) -> tuple[Row, Row, list[str]]:
         **{"gamma": gamma.power, "gamma_se": gamma.error},
         **{"alpha_theory": theory.alpha, "beta_theory": theory.beta, "gamma_theory": theory.gamma},
         **{"alpha_levels": alpha_levels, "beta_levels": beta_levels, "gamma_levels": gamma_levels},
+        **{"strong_order": strong.power, "strong_order_se": strong.error},
+        "strong_order_theory": case.strong_order if apart else None,
+        "strong_order_levels": strong_levels,
     }
     kurtosis = {
         **{"growth": growth.power, "growth_se": growth.error},

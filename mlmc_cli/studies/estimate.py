@@ -1,5 +1,6 @@
 """One value from the adaptive driver."""
 
+from mlmc_cli.driver.chunks import Chunk
 from mlmc_cli.driver.loop import drive
 from mlmc_cli.driver.restarts.attempts import pilot_counts
 from mlmc_cli.errors import LimitError
@@ -28,9 +29,12 @@ def run_to(
 ) -> SpecRun:
     """An audited run, whose outputs are the rows that the spec asks for."""
     case = source.hierarchy
-    if isinstance(case, Case) and needs_trials(case, tolerance):
-        study = slopes if case.method.derivative else solved
-        return study(of_equation(source, "A statistic"), tolerance, purpose)
+    if tolerance.goal.rtol and not case.knows_its_outputs:  # each has a tolerance of its own
+        source.draw([Chunk(purpose, 0, 0, 2)])
+    if needs_trials(case, tolerance):
+        if isinstance(case, Case) and case.method.derivative:
+            return slopes(of_equation(source, "A derivative"), tolerance, purpose)
+        return solved(source, tolerance, purpose)
     return drive(source, tolerance.goal, purpose, later_work, audited=True)
 
 

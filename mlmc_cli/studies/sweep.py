@@ -1,12 +1,12 @@
 """An estimate for every combination of some entries, on the same random numbers."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from itertools import product
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
@@ -14,41 +14,26 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 from mlmc_cli.driver.chunks import SHARED
 from mlmc_cli.driver.loop import concluded, topped_up
 from mlmc_cli.errors import MlmcError, SpecError, excerpt, suggestion
-from mlmc_cli.expressions.parser import parse_number
 from mlmc_cli.hierarchies.sde.case import Case
-from mlmc_cli.hierarchies.sde.numbers import (
-    continuous_numbers,
-    place_of,
-    section_of,
-    split_index,
-    with_numbers,
-)
+from mlmc_cli.hierarchies.sde.numbers import continuous_numbers, split_index
 from mlmc_cli.hierarchies.stated import AnyStated
-from mlmc_cli.problems.fields import read_number, read_text, read_whole
 from mlmc_cli.studies.base import Results, SpecSource, Study
 from mlmc_cli.studies.estimate import run_to
+from mlmc_cli.studies.points import MOST_POINTS, as_cell, case_at, values_of
 from mlmc_cli.studies.solving.tolerances import Estimate, Tolerance, tolerance_of
 from mlmc_cli.studies.values import SpecRun, run_warnings, value_rows, with_columns
 
-MOST_POINTS = 2500  # in a sweep
 _MOST_TO_EVEN_OUT = 1.6  # times the work, for giving all points the same samples
 _MOST_POINTS_TO_EVEN_OUT = 100  # their runs must all be kept until then
-_OPEN_SECTIONS = "estimator.", "sde.state.", "sde.drift.", "sde.diffusion.", "payoff.memory."
+_OPEN_SECTIONS = (
+    *("estimator.", "scheme."),
+    *("sde.state.", "sde.drift.", "sde.diffusion.", "payoff.memory."),
+)
+_OF_THE_METHOD = (
+    *("scheme", "estimator", "levels", "sampling", "tamed", "importance"),
+    *("estimate", "seed"),
+)
 _TRIFLE = 2e7  # work that takes less time than a start-up
-
-
-def _swept_values(entry: Any) -> list[str]:
-    if not isinstance(entry, dict):
-        values = [read_text(each) for each in (entry if isinstance(entry, list) else [entry])]
-    elif entry.keys() != {"from", "to", "count"}:
-        raise SpecError("Give a list of values, or a range as {from: 0.1, to: 0.4, count: 7}.")
-    else:
-        count = read_whole(entry["count"])
-        ends = read_number(entry["from"]), read_number(entry["to"])
-        values = [f"{x:.15g}" for x in np.linspace(*ends, min(max(count, 0), MOST_POINTS + 1))]
-    if not values:
-        raise SpecError("There is no value. Give at least one.")
-    return values
 
 
 def _few_enough(sweep: dict[str, list[str]]) -> dict[str, list[str]]:
@@ -59,34 +44,9 @@ def _few_enough(sweep: dict[str, list[str]]) -> dict[str, list[str]]:
 
 _Swept = Annotated[
     list[str],
-    BeforeValidator(_swept_values),
+    BeforeValidator(values_of),
     WithJsonSchema({"type": ["array", "object", "number", "string"]}),
 ]
-
-
-def _case_at(case: AnyStated, point: Mapping[str, str]) -> AnyStated:
-    items = [key for key in point if isinstance(case, Case) and split_index(key)[1] is not None]
-
-    def change(entries: dict[str, Any]) -> None:
-        del entries["sweep"]
-        for key, text in point.items():
-            if key not in items:
-                section, last = section_of(entries, key)
-                section[last] = text
-
-    # Whole entries come first, so that an item is changed in the list that the point has.
-    spec = case.spec.rewritten(change)
-    if isinstance(case, Case):
-        components = len(case.problem.sde.state)
-        changes = [
-            (place_of(spec, key, components), partial(_instead, point[key])) for key in items
-        ]
-        spec = with_numbers(spec, changes)
-    return case.restated(spec)
-
-
-def _instead(text: str, _: Any) -> str:
-    return text
 
 
 def _swept(case: AnyStated) -> dict[str, list[str]]:
@@ -131,16 +91,17 @@ def planned_points(source: SpecSource) -> None:
             )
 
 
-def _shown(text: str, case: AnyStated) -> float | str:
-    try:
-        return parse_number(text, case.spec.numbers)
-    except SpecError:
-        return text
+def _method_at(point: Mapping[str, str]) -> tuple[str, ...]:
+    """The point's values for the keys that say how the value is found, and not what it is."""
+    return tuple(text for key, text in point.items() if key.partition(".")[0] in _OF_THE_METHOD)
 
 
 def sweep(source: SpecSource) -> Results:
+    """Points of one method share their numbers of samples. Methods are there to be compared, so
+    each takes the samples that it needs."""
     case, points = source.hierarchy, _points(source.hierarchy)
-    runs: dict[int, SpecRun] = {}
+    shares = len(_method_at(points[0])) < len(points[0])
+    runs: dict[tuple[str, ...], dict[int, SpecRun]] = defaultdict(dict)
     goals: dict[int, Tolerance] = {}
     found: dict[int, Results] = {}
     failures: dict[int, str] = {}
@@ -153,31 +114,32 @@ def sweep(source: SpecSource) -> Results:
     for number, point in enumerate(points):
         later_work = spent / max(len(found), 1) * (len(points) - number - 1)
         try:
-            own = source.of(_case_at(case, point).fastest)
+            own = source.of(case_at(case, point, "sweep").fastest)
             asked = Estimate.of(own.hierarchy).model_fields_set
             goals[number] = tolerance_of(own) if asked or not goals else next(iter(goals.values()))
-            run = run_to(own, goals[number], SHARED, later_work)
+            run = run_to(own, goals[number], SHARED if shares else "estimate", later_work)
         except MlmcError as error:
             key = getattr(error, "key", "")
             failures[number] = f"{key}: {error}" if key else str(error)
             continue
         found[number], spent = results_of(run), spent + run.assessment.spent
         if (
-            len(points) <= _MOST_POINTS_TO_EVEN_OUT
+            shares
+            and len(points) <= _MOST_POINTS_TO_EVEN_OUT
             and run.tolerances is None
             and not case.holds_the_lock
         ):
-            runs[number] = run
+            runs[_method_at(point)][number] = run
     if not found:
         raise MlmcError(f"Every point failed. At {_named(points[0])}: {failures[0]}")
-    if runs:
-        found |= {number: results_of(run) for number, run in _evened_out(runs, goals).items()}
+    for alike in runs.values():
+        found |= {number: results_of(run) for number, run in _evened_out(alike, goals).items()}
 
     blank = dict.fromkeys(next(iter(found.values())).tables["sweep"][0]) | {"converged": False}
     found |= {n: Results({"sweep": [blank]}, [why], False) for n, why in failures.items()}
     rows, warnings = [], []
     for number, point in enumerate(points):
-        keys = {key: _shown(text, case) for key, text in point.items()}
+        keys = {key: as_cell(text, case) for key, text in point.items()}
         own_rows = found[number].tables["sweep"]
         rows += [
             with_columns(keys | row | keys, {"failure": failures.get(number, "")})
@@ -200,7 +162,7 @@ def _evened_out(runs: dict[int, SpecRun], asked: Mapping[int, Tolerance]) -> dic
         for n, run in runs.items()
     }
     if len(settings) > 1:
-        return runs  # a sweep over the settings is there to show how their samples differ
+        return runs  # a swept parameter has changed them
     counts = [run.assessment.counts for run in runs.values()]
     most = np.max([np.pad(each, (0, max(map(len, counts)) - len(each))) for each in counts], axis=0)
     needed = sum(

@@ -17,7 +17,7 @@ from mlmc_cli.rows import Row
 from mlmc_cli.studies.base import listed, whole
 
 SpecRun = Run[Stated[Statement]]
-_LATER_COLUMNS = "importance", "audit_work", "output", "statistic", "time"
+_LATER_COLUMNS = "importance", "audit_work", "output", "statistic", "time", "failed"
 _FEW = 0.05  # of the paths, at a horizon that the spec does not give
 _NORMAL_QUANTILE = 1.959963984540054  # for 95%
 
@@ -52,6 +52,7 @@ def value_rows(run: SpecRun) -> list[Row]:
             **case.method_names,
             "audit_work": round(run.audit_work),
             **names,
+            **case.counted(run.tallies),
         }
         for n, names in enumerate(case.outputs)
     ]
@@ -82,6 +83,7 @@ def level_rows(run: SpecRun) -> list[Row]:
             "kurtosis": kurtosis_of(tally)[output],
             "work": whole(tally.cost_per_sample.work),
             "steps": whole(tally.cost_per_sample.steps),
+            **run.hierarchy.counted([tally]),
         }
         for level, tally in enumerate(run.tallies)
     ]
@@ -95,10 +97,12 @@ def run_warnings(run: SpecRun) -> list[str]:
     blank &= ["(" not in str(row.get("statistic")) for row in run.hierarchy.outputs]
     if (blank | (state.variances == 0)).all(axis=0)[blank.any(axis=0)].any():
         where = " in some rows" * (blank.shape[1] > 1)
+        size = np.max(run.hierarchy.unseen_size(True))
+        sized = f"each of the size {size:.2g}" if size else "as large as the other outputs' are"
         warnings.append(
             f"Every sample had the same payoff{where}: none met a rare outcome, if there is one. "
             f"The interval allows for four such outcomes in {run.tallies[0].count:,} samples, "
-            f"each of the size {np.max(run.hierarchy.unseen_size(True)):.2g}, and no larger ones."
+            f"{sized}, and no larger ones."
         )
     warnings += run.hierarchy.notes(run.tallies)
     return warnings + consistency_warning(run.tallies)

@@ -12,7 +12,7 @@ import pytest
 import mlmc_cli
 from mlmc_cli.cli.tools import EXAMPLES
 from mlmc_cli.output.panels import PANELS
-from mlmc_cli.spec.schema import PanelKind
+from mlmc_cli.spec.figure import PanelKind
 from tests.support import BRANCHING, DATA, DIGITAL, ROOT, csv_bytes, process
 
 EVERYTHING = (

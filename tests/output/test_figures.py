@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mlmc_cli
-from mlmc_cli.output.canvas import styles_of
+from mlmc_cli.output.canvas import Markers, styles_of
 from mlmc_cli.output.results import Outcome
 from mlmc_cli.output.tables import in_one_format, plus_minus
 from validation.problems.base import pays
@@ -63,9 +63,9 @@ def test_the_labels_of_a_log_axis_stay_apart(eps):
     assert all(box.count_overlaps(boxes) == 1 for box in boxes)
 
 
-def test_nine_labels_have_nine_styles():
+def test_twenty_labels_have_twenty_markers():
     outcome = Outcome("estimate", {"estimate": [{"label": str(n)} for n in range(20)]}, {})
-    assert len({(each["color"], each["marker"]) for each in styles_of(outcome).values()}) == 20
+    assert len({each["marker"] for each in styles_of(outcome, Markers()).values()}) == 20
 
 
 def test_the_density_of_many_thresholds_is_smooth():

@@ -1,27 +1,35 @@
 """A level function as a hierarchy."""
 
+import json
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
 from mlmc_cli.driver.chunks import Chunk
-from mlmc_cli.driver.hierarchy import Finding, Force, Ladder, Pilot, Rates
-from mlmc_cli.driver.moments import SCRAMBLINGS, Tally
-from mlmc_cli.driver.telescoping import broken_levels
+from mlmc_cli.driver.hierarchy import Finding, Ladder, Pilot, Rates
+from mlmc_cli.driver.moments import SCRAMBLINGS, Array, Tally
 from mlmc_cli.engine.kernel import Backend
-from mlmc_cli.errors import SpecError
-from mlmc_cli.hierarchies.custom.forms import Caller
-from mlmc_cli.hierarchies.custom.function import LevelFunction, SamplerSection
+from mlmc_cli.errors import MlmcError, SpecError
+from mlmc_cli.hierarchies.custom.forms import Caller, names_in
+from mlmc_cli.hierarchies.custom.function import NEEDS_SINGLE_SAMPLES, LevelFunction, SamplerSection
+from mlmc_cli.hierarchies.custom.mistakes import (
+    MOST_UNVARIED,
+    failure_notes,
+    failures,
+    mistakes,
+    unshared_randomness,
+)
 from mlmc_cli.hierarchies.stated import S_co, Stated
 from mlmc_cli.rows import Row
+from mlmc_cli.transforms.statistics.linearised import Statistics, Trial
 
 # Nothing here may depend on the clock, or the numbers would depend on the machine. So every
 # function is taken to be costly at first, and gets more samples at a time as the run grows.
-_PILOT = Pilot(first=16, least=8, new_level=4, probe=0, until_varied=1 << 20)
+_PILOT = Pilot(first=16, least=8, new_level=4, probe=0, until_varied=MOST_UNVARIED)
 _CHUNKS_PER_DOUBLING = 8
 _MOST_IN_ONE_CALL, _MOST_NORMALS = 1 << 14, 1 << 23
 
@@ -37,6 +45,9 @@ class SamplerCase(Stated[S_co]):
     section: SamplerSection
     function: LevelFunction
     points: bool
+    statistics: Statistics | None = None
+    # The outputs' names as the first tally gave them. Every case of one function shares the list.
+    _seen: list[tuple[str, ...]] = field(default_factory=list)
 
     @staticmethod
     def of(spec: Any, function: LevelFunction | None = None) -> "SamplerCase[Any]":
@@ -45,20 +56,39 @@ class SamplerCase(Stated[S_co]):
             raise SpecError(
                 "Sobol points need sampler.form: normals. Use that, or random.", "sampling"
             )
+        if spec.statistics != ["mean"] and section.form == "sums":
+            raise SpecError(NEEDS_SINGLE_SAMPLES, "statistics")
         function = function or LevelFunction.named(section.function)
         return SamplerCase(spec, section, function, spec.sampling == "sobol")
 
     def restated(self, spec: Any) -> Self:
         same = spec.sampler.function == self.section.function
-        return replace(self, **vars(self.of(spec, self.function if same else None)))
+        return cast(Self, self.of(spec, self.function if same else None))
 
     @cached_property
     def fastest(self) -> Self:
         gains = self.section.form == "normals" and self.spec.sampling == "auto"
         return replace(self, points=True) if gains and not self.points else self
 
+    @property
+    def _caller(self) -> Caller:
+        call, seed = self.function.call, self.spec.seed
+        return Caller(call, self.section, seed, self.points, self.statistics)
+
     def sample(self, chunk: Chunk, backend: Backend) -> Tally:
-        return Caller(self.function.call, self.section, self.spec.seed, self.points).tally(chunk)
+        return self._caller.tally(chunk)
+
+    def admit(self, level: int, tally: Tally) -> None:
+        names = names_in(tally)
+        if not self._seen:
+            self._seen.append(names)
+        if names != self._seen[0]:
+            first, now = (", ".join(each[:20]) or "one" for each in (self._seen[0], names))
+            raise MlmcError(
+                f"On level {level}, {self.section.function} returned the outputs {now}, and "
+                f"before that {first}. It must return the same ones every time, in one order, with "
+                "a row for each sample."
+            )
 
     def chunks(self, whole: Chunk, effort: float, backend: Backend) -> Iterator[Chunk]:
         fewest = SCRAMBLINGS if self.points else 2
@@ -92,6 +122,8 @@ class SamplerCase(Stated[S_co]):
             limits = limits._replace(max_level=min(limits.max_level, last))
         # An exact level need not follow the rates of those before it, so a near one is sampled.
         pilot = _PILOT._replace(finest=last) if last is not None and last <= 4 else _PILOT
+        if any(trial.edge for trial in self.trials):  # the steps on an atom are alike by design
+            pilot = pilot._replace(until_varied=0)
         refinement = self.spec.levels.refinement or 2
         return Ladder(
             refinement,
@@ -103,10 +135,18 @@ class SamplerCase(Stated[S_co]):
         )
 
     def findings(self, eps: float, tallies: Sequence[Tally]) -> list[Finding]:
-        return list(_mistakes(tallies)) if tallies else []
+        found = self.statistics.findings([], eps, tallies) if self.statistics else []
+        scales = np.array([trial.scale for trial in self.trials] or 1.0)
+        return [*found, *mistakes(tallies, eps / scales)] if tallies else found
+
+    def unseen_size(self, few_events: bool) -> float | Array:
+        return self.statistics.event_sizes(np.zeros(len(self.paid))) if self.statistics else 0.0
+
+    def counted(self, tallies: Sequence[Tally]) -> Row:
+        return {"failed": sum(failures(tallies))} if self.section.on_failure == "redraw" else {}
 
     def notes(self, tallies: Sequence[Tally]) -> list[str]:
-        notes = _unshared_randomness(tallies)
+        notes = failure_notes(tallies) + ([] if self.statistics else unshared_randomness(tallies))
         if any(tally.moments["timed"].mean[0] for tally in tallies):
             notes.append(
                 "The function returns no cost, so its time was measured, in microseconds. Reruns "
@@ -125,8 +165,12 @@ class SamplerCase(Stated[S_co]):
     @property
     def shipment(self) -> dict[str, Any]:
         if self.function.digest:  # the worker loads the plugin's file itself
-            return self.description
-        return self.description | {"packed": self.function.packed()}
+            return super().shipment
+        return super().shipment | {"packed": self.function.packed()}
+
+    @property
+    def variant(self) -> dict[str, Any]:
+        return {"variant": json.loads(json.dumps(self.trials))} if self.trials else {}
 
     @property
     def foreign_code(self) -> list[str]:
@@ -141,37 +185,31 @@ class SamplerCase(Stated[S_co]):
     def method_names(self) -> Row:
         return {"scheme": "", "estimator": "", "importance": False}
 
+    # The outputs, and statistics of them.
 
-_UNCOUPLED = 0.7  # of the fine samples' variance; independent samples give 2
+    @property
+    def paid(self) -> Sequence[Row]:
+        names = self.section.outputs or (self._seen[0] if self._seen else ())
+        return [{"output": name} for name in names] or [{}]
 
+    @property
+    def knows_its_outputs(self) -> bool:
+        return bool(self._seen or self.section.outputs or self.section.form == "sums")
 
-def _mistakes(tallies: Sequence[Tally]) -> Iterator[Finding]:
-    """The usual mistakes in a level function, as its samples show them."""
-    if any(tally.moments["repeats"].mean[0] > 0 for tally in tallies):
-        yield Finding(
-            "the function ignores its generator and repeats its samples, so the error bar means "
-            "nothing",
-            "Draw all random numbers from the generator that it is given, and do not seed one.",
-            force=Force.FATAL,
-        )
-    yield from broken_levels(tallies, "Compute the two in the same way.")
-    if not any(tally.moments["correction"].variance.any() for tally in tallies):
-        yield Finding(
-            f"all {tallies[0].count:,} samples were the same, so nothing is known of rare ones"
-        )
+    @property
+    def trials(self) -> Sequence[Trial]:
+        return self.statistics.trials if self.statistics else ()
 
+    def with_trials(self, trials: Iterable[Trial]) -> Self:
+        return replace(self, statistics=Statistics(tuple(trials)))
 
-def _unshared_randomness(tallies: Sequence[Tally]) -> list[str]:
-    variances = [
-        [t.moments[name].variance[0] for name in ("correction", "fine")] for t in tallies[1:]
-    ]
-    weights = [tally.count for tally in tallies[1:]]
-    if len(variances) < 2:
-        return []
-    correction, fine = np.average(variances[len(variances) // 2 :], 0, weights[len(weights) // 2 :])
-    if not correction > _UNCOUPLED * fine > 0:
-        return []
-    return [
-        "The variance of the corrections does not fall from level to level. Fine and coarse may "
-        "not share their randomness: compute both from the same random numbers."
-    ]
+    @property
+    def afresh(self) -> Self:
+        return replace(self, statistics=None)
+
+    def outcomes(self, level: int, count: int, backend: Backend) -> tuple[Array, float]:
+        """They are drawn here, and not by the workers, because no tally keeps single samples."""
+        plain = replace(self, points=False)
+        chunks = plain.chunks(Chunk("outcomes", level, 0, count), 1.0, backend)
+        parts = list(map(plain._caller.drawn, chunks))
+        return np.hstack([each.rows["fine"] for each in parts]), sum(each.cost for each in parts)

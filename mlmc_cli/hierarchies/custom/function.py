@@ -19,13 +19,19 @@ from mlmc_cli.hierarchies.statement import Level
 from mlmc_cli.problems.fields import (
     LOOSE_SPELLING,
     Formula,
+    OneOrMore,
     Positive,
     Section,
+    Text,
     Whole,
     read_number,
     within,
 )
 from mlmc_cli.problems.plugins import plugin_modules
+
+NEEDS_SINGLE_SAMPLES = (
+    "That needs single samples, and the form sums gives only their sums. Use the form samples."
+)
 
 
 def _read_option(value: Any) -> Any:
@@ -60,6 +66,10 @@ class SamplerSection(Section):
     """How the function is called, and what it returns."""
     dimension: Annotated[Whole, within(1, 10_000_000)] | None = None
     """For the form `normals`: the standard normal numbers in one sample."""
+    outputs: OneOrMore[Text] | None = None
+    """Names for the columns of the arrays. Of a mapping, only these entries are taken."""
+    on_failure: Annotated[Literal["stop", "redraw"], LOOSE_SPELLING] = "stop"
+    """What follows a sample that is not finite. With `redraw`, the mean is that of the others."""
     finest: Level | None = None
     """A level that has no bias, and is the last."""
     alpha: Positive | None = None
@@ -77,6 +87,15 @@ class SamplerSection(Section):
             raise SpecError(
                 "It is for the form normals. Add form: normals, or remove it.", "dimension"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _single_samples_for_outputs(self) -> "SamplerSection":
+        if self.outputs and len(set(self.outputs)) < len(self.outputs):
+            raise SpecError("A name is given twice. Give each output its own.", "outputs")
+        for key, is_asked in ("outputs", self.outputs), ("on_failure", self.on_failure != "stop"):
+            if is_asked and self.form == "sums":
+                raise SpecError(NEEDS_SINGLE_SAMPLES, key)
         return self
 
 

@@ -31,6 +31,7 @@ from mlmc_cli.hierarchies.sde.probe import RareOutcome, Unmet, ruled_out, seen_o
 from mlmc_cli.hierarchies.sde.restarts import CaseRestarts, UncoupledRestarts
 from mlmc_cli.hierarchies.stated import Reasons, S, S_co, Stated
 from mlmc_cli.hierarchies.statement import Statement, kind_and_level
+from mlmc_cli.methods.scheme import Accuracy
 from mlmc_cli.methods.simulation import Sampler, Simulation
 from mlmc_cli.problems.plugins import source_digest
 from mlmc_cli.problems.problem import Problem
@@ -122,7 +123,6 @@ class Case(Stated[S_co]):
 
     @property
     def afresh(self) -> Self:
-        """The case on the same grids, without what a study or a run has added to it."""
         return replace(self.with_method(added=()), rare_outcomes=(), unmet=None)
 
     # The levels.
@@ -182,7 +182,6 @@ class Case(Stated[S_co]):
         return self.prepare(chunk, backend)(stream, chunk.count)
 
     def outcomes(self, level: int, count: int, backend: Backend) -> tuple[Array, float]:
-        """What some fine paths pay, with a row for each output, and their work."""
         stream = backend.stream(Chunk("outcomes", level, 0, count).seed(self.spec.seed), False)
         with np.errstate(all="ignore"):
             rows, cost = self.simulation(level).samples(backend)(stream, count)
@@ -280,6 +279,14 @@ class Case(Stated[S_co]):
         return self.problem.sde.deterministic
 
     @property
+    def strong_order(self) -> float | None:
+        """The theory is for smooth coefficients, with noise and without jumps."""
+        sde = self.problem.sde
+        if self.method.analysis.roughness or sde.deterministic or sde.jumps:
+            return None
+        return 1.0 if self.method.setup.accuracy is Accuracy.FIRST else 0.5
+
+    @property
     def reasons(self) -> Reasons:
         return self.method.reasons
 
@@ -299,7 +306,6 @@ class Case(Stated[S_co]):
 
     @property
     def trials(self) -> Sequence[Trial]:
-        """The trial of each output, if the outputs are the steps of statistics."""
         statistics = self.method.find(Statistics)
         return statistics.trials if statistics else ()
 
@@ -307,10 +313,20 @@ class Case(Stated[S_co]):
         return self.adding(Statistics(tuple(trials), for_slope=bool(self.method.derivative)))
 
     @property
-    def outputs(self) -> Sequence[Row]:
-        names = self.problem.functional.output_names
-        is_named = "statistics" in self.spec.model_fields_set
-        return [trial.columns(names[trial.outputs[0]], is_named) for trial in self.trials] or names
+    def paid(self) -> Sequence[Row]:
+        return self.problem.functional.output_names
+
+    @property
+    def is_long_run(self) -> bool:
+        return self.spec.payoff.finds_its_horizon
+
+    @property
+    def known_value(self) -> float | None:
+        return self.problem.known_value
+
+    @property
+    def possible_outcomes(self) -> tuple[float, float] | None:
+        return None if self.method.derivative else self.problem.possible_values
 
 
 class Uncoupled(Case[S_co]):

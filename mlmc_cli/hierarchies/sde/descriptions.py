@@ -48,12 +48,13 @@ def _short(value: object) -> str:
 
 def as_spec(spec: Statement, method: Method) -> dict[str, Any]:
     setup, stencil = method.setup, method.stencil
+    scheme = setup.scheme.as_section()
     described: dict[str, Any] = {
         **({"parameters": spec.parameters} if spec.parameters else {}),
         "sde": spec.sde.as_section(),
         "horizon": spec.horizon if spec.horizon < math.inf else "inf",
         "payoff": spec.payoff.as_section(),
-        "scheme": setup.scheme.name,
+        "scheme": scheme if len(scheme) > 1 else setup.scheme.name,
         "estimator": method.estimator.as_section(),
         "sampling": "sobol" if method.sobol else "random",
         "levels": {"h0": setup.h0, "refinement": setup.refinement},

@@ -10,13 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from mlmc_cli.driver.loop import Run
 from mlmc_cli.driver.moments import Array
 from mlmc_cli.hierarchies.sde.bumps import ODD_BUMP, PATHWISE_BUMPS, widest_stencil
 from mlmc_cli.hierarchies.sde.case import Case
 from mlmc_cli.hierarchies.statement import Statement
 from mlmc_cli.studies.base import SdeSource
 from mlmc_cli.studies.solving.settling import lengthened, settled
-from mlmc_cli.studies.solving.stages import Reader, SdeRun, Stages, sides_of
+from mlmc_cli.studies.solving.stages import Reader, Stages, sides_of
 from mlmc_cli.studies.solving.statistics import Values, known, rows_of, times_in_a_curve
 from mlmc_cli.studies.solving.tolerances import Targets, Tolerance
 from mlmc_cli.transforms.statistics.law import Law
@@ -32,6 +33,8 @@ from mlmc_cli.transforms.statistics.slopes import (
     slope_of_atom,
 )
 from mlmc_cli.transforms.statistics.trials import first_trial
+
+SdeRun = Run[Case[Statement]]
 
 NEAR_ZERO = 0.05  # of the payoff's spread over a number's scale: a smaller row gets this one's eps
 _FIRST_SHARE = 0.02  # of the spread, for the first error of a quantile or a standard deviation

@@ -4,18 +4,20 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 
 from mlmc_cli.driver.goals import LOST_IN_ZERO, Goal
 from mlmc_cli.driver.loop import Run, drive
 from mlmc_cli.driver.moments import Array
+from mlmc_cli.driver.source import Source
 from mlmc_cli.errors import LimitError
-from mlmc_cli.hierarchies.sde.case import Case
-from mlmc_cli.hierarchies.statement import Statement
+from mlmc_cli.hierarchies.stated import AnyStated
 from mlmc_cli.studies.base import SdeSource
 from mlmc_cli.studies.solving.settling import lengthened
 from mlmc_cli.studies.solving.tolerances import Targets
+from mlmc_cli.studies.values import SpecRun
 from mlmc_cli.transforms.statistics.linearised import Trial
 from mlmc_cli.transforms.statistics.outcomes import Measured, Outcome, Precision
 from mlmc_cli.transforms.statistics.trials import GRAIN_BIAS
@@ -28,7 +30,7 @@ _ROUGH_RTOL, _ROUGH_WORK = 0.2, 1e7
 _MOST_FROM_THE_START = 0.35  # of the tolerance
 _UNSETTLED = "still depends on the start"
 
-SdeRun = Run[Case[Statement]]
+H = TypeVar("H", bound=AnyStated)
 
 
 class Reader(ABC):
@@ -41,7 +43,7 @@ class Reader(ABC):
         self, row: int, trial: Trial, step: Measured, sides: Mapping[str, Measured], aim: Precision
     ) -> Outcome: ...
 
-    def prepare(self, run: SdeRun) -> None:
+    def prepare(self, run: SpecRun) -> None:
         """Comes before the rows of a run are read."""
         return
 
@@ -51,10 +53,10 @@ class Reader(ABC):
 
 
 @dataclass
-class Stages:
+class Stages(Generic[H]):
     """The state of one solution. `values` are the rows as far as they are known."""
 
-    source: SdeSource
+    source: Source[H]
     trials: Sequence[Trial]
     values: Array
     targets: Targets
@@ -62,8 +64,9 @@ class Stages:
     purpose: str
     spent: float = 0.0
     audit_work: float = 0.0
+    _doubted = False  # whether the driver itself fell short in the last stage
 
-    def solved(self, budget: float = 0.0) -> SdeRun:
+    def solved(self, budget: float = 0.0) -> Run[H]:
         """A run whose outputs are the rows themselves, with all errors in their own units."""
         if budget:
             return self._within(budget)
@@ -92,13 +95,11 @@ class Stages:
             result.failure or "the statistics have not settled. Try a larger eps."
         )
 
-    def rough(self) -> SdeRun:
+    def rough(self) -> Run[H]:
         """A value for a small, fixed work, where no better one is worth having."""
         return self._on_budget(_ROUGH_WORK, self.purpose)[0]
 
-    _doubted = False  # whether the driver itself fell short in the last stage
-
-    def _stage(self, stage: int, looseness: float, share: float) -> tuple[SdeRun, list[Outcome]]:
+    def _stage(self, stage: int, looseness: float, share: float) -> tuple[Run[H], list[Outcome]]:
         tolerances = self.targets.tolerances(self.values)
         grains = GRAIN_BIAS * np.array([trial.grain for trial in self.trials])
         room = np.sqrt(np.maximum(1 - (grains / tolerances) ** 2, 0.25))
@@ -136,7 +137,7 @@ class Stages:
         ]
         self.targets.scouted(rows, 0.0 if run.failure else max(abs(each.value) for each in found))
 
-    def _within(self, budget: float) -> SdeRun:
+    def _within(self, budget: float) -> Run[H]:
         """A tenth of the budget goes to better trials, unless the rows are plain means."""
         if any(trial.kind != "mean" or trial.earlier for trial in self.trials):
             left = self._left_of(budget)
@@ -146,7 +147,7 @@ class Stages:
     def _left_of(self, budget: float) -> float:
         return budget - self.spent - self.reader.work - self.audit_work
 
-    def _on_budget(self, budget: float, purpose: str) -> tuple[SdeRun, list[Outcome]]:
+    def _on_budget(self, budget: float, purpose: str) -> tuple[Run[H], list[Outcome]]:
         run = self._drive(self.trials, Goal(budget=budget), purpose)
         # A window on an atom keeps its width, since its row says nothing of the error.
         aims = [Precision(2 * t.width if t.edge else run.eps or t.width) for t in self.trials]
@@ -157,7 +158,7 @@ class Stages:
 
     def _drive(
         self, trials: Sequence[Trial], goal: Goal, purpose: str, rough: bool = False
-    ) -> SdeRun:
+    ) -> Run[H]:
         source = self.source.of(self.source.hierarchy.with_trials(trials))
         run = drive(source, goal, purpose, audited=True, rough=rough)
         self.spent += run.assessment.spent + run.abandoned
@@ -165,7 +166,7 @@ class Stages:
         return run
 
     def _outcomes(
-        self, run: SdeRun, aims: Sequence[Precision], first_row: int = 0
+        self, run: Run[H], aims: Sequence[Precision], first_row: int = 0
     ) -> list[Outcome]:
         self.reader.prepare(run)
         state, found = run.assessment, []
@@ -185,19 +186,19 @@ class Stages:
             found.append(outcome)
         return found
 
-    def _in_own_units(self, run: SdeRun, outcomes: Sequence[Outcome]) -> SdeRun:
+    def _in_own_units(self, run: Run[H], outcomes: Sequence[Outcome]) -> Run[H]:
         run = in_own_units(run, outcomes)
         abandoned = self.spent + self.reader.work - run.assessment.spent
         return replace(run, abandoned=abandoned, audit_work=self.audit_work)
 
-    def _go_on_from(self, result: SdeRun, outcomes: Sequence[Outcome]) -> None:
+    def _go_on_from(self, result: Run[H], outcomes: Sequence[Outcome]) -> None:
         self.trials = self.reader.improved([each.trial._replace(scale=1.0) for each in outcomes])
         self.source = self.source.of(result.hierarchy.afresh)
         if any(each.problem == _UNSETTLED for each in outcomes):
-            self.source = lengthened(self.source)
+            self.source = cast(Source[H], lengthened(cast(SdeSource, self.source)))
 
 
-def sides_of(run: SdeRun) -> dict[str, tuple[Array, Array]]:
+def sides_of(run: SpecRun) -> dict[str, tuple[Array, Array]]:
     """The further means of a run's rows, each summed over the levels, with its standard error."""
     found = {}
     for name in run.tallies[0].moments.keys() - {"correction", "fine", "scramblings", "capped"}:
@@ -207,7 +208,7 @@ def sides_of(run: SdeRun) -> dict[str, tuple[Array, Array]]:
     return found
 
 
-def in_own_units(run: SdeRun, outcomes: Sequence[Outcome]) -> SdeRun:
+def in_own_units(run: Run[H], outcomes: Sequence[Outcome]) -> Run[H]:
     """The run of the steps, as one of the statistics themselves."""
     state, trials = run.assessment, run.hierarchy.trials
     pairs = zip(outcomes, trials, strict=True)
@@ -221,15 +222,14 @@ def in_own_units(run: SdeRun, outcomes: Sequence[Outcome]) -> SdeRun:
         seen_variances=state.seen_variances * factors**2,
         bias=np.hypot(np.where(factors > 0, state.bias, 0) * factors, [e.bias for e in outcomes]),
     )
-    if run.hierarchy.method.derivative:
+    if not (bounds := run.hierarchy.possible_outcomes):
         return replace(run, assessment=state)
     spreads = np.array([trial.kind in ("variance", "sd") for trial in trials])
-    low, high = run.hierarchy.problem.possible_values
-    possible = np.where(spreads, 0, low), np.where(spreads, np.inf, high)
+    possible = np.where(spreads, 0, bounds[0]), np.where(spreads, np.inf, bounds[1])
     return replace(run, assessment=state, possible=possible)
 
 
-def _judged(result: SdeRun, run: SdeRun, outcomes: Sequence[Outcome], tolerances: Array) -> SdeRun:
+def _judged(result: Run[H], run: Run[H], outcomes: Sequence[Outcome], tolerances: Array) -> Run[H]:
     """The result with a verdict for each row. `run` is the driver's, which it came from."""
     within = np.sqrt(result.assessment.squared_error) <= tolerances
     passed = run.passed & within & [not each.problem for each in outcomes]
@@ -246,7 +246,7 @@ def _judged(result: SdeRun, run: SdeRun, outcomes: Sequence[Outcome], tolerances
     return replace(result, tolerances=tolerances, passed=passed, failure=failure)
 
 
-def _name_of(run: SdeRun, row: int) -> str:
+def _name_of(run: SpecRun, row: int) -> str:
     names = run.hierarchy.outputs[row]
     name = f"the {names.get('statistic', 'value')}"
     name += f" of {names['output']}" if "output" in names else ""

@@ -16,7 +16,7 @@ width w, as in Giles, Nagapetyan and Ritter, SIAM/ASA Journal on Uncertainty Qua
 import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -151,8 +151,8 @@ class Statistics(Transform):
         return any(trial.kind != "mean" for trial in self.trials)
 
     def simulation(self, inner: Simulate, setup: Setup, level: int) -> Simulation:
-        trials = [trial.moved(setup.problem.moved_by) for trial in self.trials]
-        return Linearised(inner(setup, level), trials, level, self.for_slope)
+        trials = tuple(trial.moved(setup.problem.moved_by) for trial in self.trials)
+        return Linearised(inner(setup, level), replace(self, trials=trials), level)
 
     def event_sizes(self, sizes: Array) -> Array:
         return np.array([trial.unseen_size(sizes[trial.outputs[0]]) for trial in self.trials])
@@ -169,31 +169,18 @@ class Statistics(Transform):
         ]
         return [each for each in wanted if each.samples[0] and eps < math.inf]
 
-
-@dataclass(frozen=True)
-class Linearised(Wrapped):
-    """The steps of several statistics, from a simulation whose samples are what paths pay."""
-
-    trials: Sequence[Trial]
-    level: int
-    for_slope: bool = False
-
-    @property
-    def width(self) -> int:
-        return self.inner.width + 2 * sum(len(trial.outputs) + 1 for trial in self.trials)
-
-    def changed(self, samples: Samples) -> Samples:
-        rows, cost = samples
+    def steps(self, rows: Mapping[str, Array], level: int) -> dict[str, Array]:
+        """The rows of the trials' steps, from a level's rows of what its paths pay."""
         fine = self._of_outcomes(rows["fine"])
         changes = dict(fine)
-        if not self.level and all(trial.kind == "mean" for trial in self.trials):
+        if not level and all(trial.kind == "mean" for trial in self.trials):
             changes = dict(self._of_outcomes(rows["correction"]))  # which may vary less
-        if self.level:
+        if level:
             coarse = self._of_outcomes(rows["fine"] - rows["correction"])
             changes = {name: fine[name] - coarse[name] for name in fine}
         scales = np.array([[trial.scale] for trial in self.trials])
         steps = {"correction": changes.pop("step") * scales, "fine": fine["step"] * scales}
-        return rows | changes | steps, cost
+        return {**rows, **changes, **steps}
 
     def _of_outcomes(self, outcomes: Array) -> dict[str, Array]:
         found: dict[str, Array] = defaultdict(
@@ -219,3 +206,20 @@ class Linearised(Wrapped):
                 early = _terms(kind, outcomes[columns["earlier"]] - centre, _Rows(*numbers), False)
                 found["start"][list(rows)] = early["step"].mean(axis=1) - found["step"][list(rows)]
         return found
+
+
+@dataclass(frozen=True)
+class Linearised(Wrapped):
+    """The steps of several statistics, from a simulation whose samples are what paths pay."""
+
+    statistics: Statistics
+    level: int
+
+    @property
+    def width(self) -> int:
+        trials = self.statistics.trials
+        return self.inner.width + 2 * sum(len(trial.outputs) + 1 for trial in trials)
+
+    def changed(self, samples: Samples) -> Samples:
+        rows, cost = samples
+        return self.statistics.steps(rows, self.level), cost

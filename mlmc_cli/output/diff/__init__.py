@@ -1,0 +1,1 @@
+"""Whether two folders of results differ by more than their error bars allow."""
