@@ -93,7 +93,7 @@ class Runner:
         folder: Path | None = None,
         fresh: bool = False,
     ) -> None:
-        self._machine, self._progress = machine, progress or Progress()
+        self._machine, self._notify, self._progress = machine, notify, progress or Progress()
         stores = StoreFolder(folder / STORE_FOLDER if folder else None, fresh, notify)
         self._site = Site(machine.backend, machine.workers, self._progress, stores)
         self._sources: dict[SpecCase, SpecSource] = {}
@@ -122,6 +122,8 @@ class Runner:
         warnings, converged, used = [], True, []
         for case in cases:
             if (case, study.run) not in self._results:
+                for notice in case.notices:
+                    self._notify(_prefix(case) + notice)
                 self._progress.begin(_prefix(case) + name.replace("_", " "))
                 with _labelled(case):
                     self._results[case, study.run] = study.run(self._source(case))

@@ -105,6 +105,11 @@ class Stated(Hierarchy, Generic[S_co]):
         return []
 
     @property
+    def notices(self) -> list[str]:
+        """Those of the warnings that should come before a long run, and not after it."""
+        return []
+
+    @property
     def outputs(self) -> Sequence[Row]:
         """For each output, the columns that name it."""
         names, is_named = self.paid, "statistics" in self.spec.model_fields_set

@@ -269,7 +269,8 @@ class Statement(Section):
             )
         with naming(self.numbers), with_tables(self._tables):
             whole = self.statistics != ["mean"]
-            return Problem.of(self.sde, self.payoff, self.horizon, self.tamed, whole)
+            damped = bool(self.scheme and self.scheme.stiff_decay is not None)
+            return Problem.of(self.sde, self.payoff, self.horizon, self.tamed, whole, damped)
 
 
 def parameter_texts(entries: Mapping[str, Any]) -> dict[str, tuple[str, str]]:

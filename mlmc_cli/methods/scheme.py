@@ -78,6 +78,7 @@ class SchemeChoice(Entry):
 
     preference: ClassVar[int] = 100  # `auto` takes the lowest among equally good choices
     shortcut: ClassVar[bool] = False  # `auto` takes it only where the answer alone is wanted
+    by_name_only: ClassVar[bool] = False  # `auto` never takes it
     keeps_energy: ClassVar[bool] = False  # its steps add no energy to an oscillation
 
     def drawback(self, problem: Problem, dynamics: Dynamics) -> str | None:
@@ -126,6 +127,19 @@ class Scheme(StepNoise, SchemeChoice):
     def is_exact(self, sde: Sde) -> bool:
         """Whether a step of any length has the true law. No finer level then checks the value."""
         return False
+
+    @property
+    def stiff_decay(self) -> float | None:
+        """For a scheme that is stable at any step: what a very long step leaves of a fast decay.
+
+        The steps are then chosen for the slow modes, and a run checks what the fast ones lose.
+        """
+        return None
+
+    @property
+    def on_failure(self) -> str:
+        """Why a step of this scheme may give NaN, with the remedy."""
+        return ""
 
     def smoothness(self, sde: Sde) -> Smoothness:
         """How smooth a path is as a function of the equation's numbers."""

@@ -53,10 +53,15 @@ class Problem:
 
     @staticmethod
     def of(
-        model: Model, payoff: Payoff, horizon: float, tamed: bool = True, whole: bool = False
+        model: Model,
+        payoff: Payoff,
+        horizon: float,
+        tamed: bool = True,
+        whole: bool = False,
+        damped: bool = False,
     ) -> "Problem":
         with under("sde"):
-            sde = replace(model.equation(), tamed=tamed)
+            sde = replace(model.equation(), tamed=tamed, damped=damped)
             if model.takes_jumps() and model.jumps:
                 sde = with_jumps(sde, model.jumps, horizon, payoff.finds_its_horizon)
         for name in named_numbers().keys() & {*sde.start, "x"} - {"horizon"}:

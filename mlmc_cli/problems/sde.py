@@ -125,6 +125,7 @@ class Sde:
     walls: Mapping[Symbol, tuple[float, float]] = field(default_factory=dict)
 
     tamed: bool = True
+    damped: bool = False  # whether its scheme is stable at any step, so that no decay limits that
     jumps: Sequence[Jump] = ()
     lognormal_jumps: LognormalJumps | None = (
         None  # the first of `jumps`, if it commutes with the flow
@@ -393,7 +394,7 @@ class Sde:
         for component, row in self.rows.items():
             pull = self.at_start(self.jacobian[component].get(component, ZERO))
             slopes = [self.at_start(gradient(b).get(component, ZERO)) for b in row.values()]
-            rates += [abs(pull), sum(slope * slope for slope in slopes)]
+            rates += [pull if self.damped else abs(pull), sum(slope * slope for slope in slopes)]
             if component in self.walls:  # a step across both walls is folded into uniform noise
                 width = self.walls[component][1] - self.walls[component][0]
                 rates.append(4 * self.at_start(self.noise.variance(row)) / width**2)

@@ -200,6 +200,12 @@ class Functional(ABC):
         return () if self.stopping else self.thresholds
 
     @property
+    def has_extremes(self) -> bool:
+        """Whether it matters how far a path reaches between the points of a grid."""
+        watches = self.watching.watches if self.watching else ()
+        return bool(self.stopping) or any(each.statistic.kind != "average" for each in watches)
+
+    @property
     def final_state_only(self) -> bool:
         return not self.watching and not self.stopping
 

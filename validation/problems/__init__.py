@@ -11,6 +11,7 @@ from validation.problems import (
     rare,
     shortcuts,
     statistics,
+    stiff,
     together,
 )
 from validation.problems.base import PROBLEMS, Trial
@@ -28,5 +29,6 @@ __all__ = [
     "rare",
     "shortcuts",
     "statistics",
+    "stiff",
     "together",
 ]

@@ -275,7 +275,8 @@ def _title(entry: Entry) -> str:
 
 
 def _all_schemes() -> list[Scheme]:
-    return [kind() for kind in Scheme.registry.entries.values()]
+    """Those that `auto` may take."""
+    return [kind() for kind in Scheme.registry.entries.values() if not kind.by_name_only]
 
 
 def _all_estimators() -> list[Estimator]:

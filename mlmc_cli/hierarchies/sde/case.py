@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self, cast
 
 import numpy as np
@@ -21,6 +21,7 @@ from mlmc_cli.hierarchies.sde.analysis.analysis import (
     resolved_time,
     seen_tail,
 )
+from mlmc_cli.hierarchies.sde.analysis.damping import resolved_modes
 from mlmc_cli.hierarchies.sde.analysis.faithful_step import MOST_STEPS
 from mlmc_cli.hierarchies.sde.auto import choose
 from mlmc_cli.hierarchies.sde.checks import CaseChecks
@@ -46,6 +47,10 @@ _PRECISE_FROM = 1 << 30
 # The correction of a longer path comes from detail that Sobol points leave to chance. They then
 # gain nothing, and take a third more time.
 _MOST_STEPS_FOR_POINTS = 32
+_SHORTENED = (
+    "A step failed on the first grids, as it does where Newton's method does not converge. The run "
+    "started again with shorter steps, and none of its samples has failed since."
+)
 _MEND_THE_PLUGIN = (
     "A plugin must give a coarse step the law that the same step has on the level below. If a "
     "scheme's noise is not normal, it needs a `coarsened` of its own."
@@ -63,6 +68,7 @@ class Case(Stated[S_co]):
     method: Method
     rare_outcomes: tuple[RareOutcome, ...] = ()  # that the audit's probe has found
     unmet: Unmet | None = None  # a large outcome that it could not rule out
+    has_failed: bool = False  # whether longer steps gave a sample that was not finite
 
     @staticmethod
     def of(spec: S, analysis: Analysis | None = None) -> "Case[S]":
@@ -205,9 +211,8 @@ class Case(Stated[S_co]):
 
     def findings(self, eps: float, tallies: Sequence[Tally]) -> list[Finding]:
         method = self.method
-        tail = seen_tail(
-            method.analysis, eps * (method.derivative.unit if method.derivative else 1)
-        )
+        of_the_value = eps * (method.derivative.unit if method.derivative else 1)
+        tail = seen_tail(method.analysis, of_the_value)
         found = [tail] if tail else []
         for transform in method.transforms:
             found = transform.findings(found, eps, tallies)
@@ -216,7 +221,9 @@ class Case(Stated[S_co]):
         ):
             found = [*found, *broken_levels(tallies, _MEND_THE_PLUGIN)]
         probed = seen_outcomes(self.rare_outcomes, eps, 1 if self.ladder.exact else 2)
-        return [*found, *filter(None, [probed, ruled_out(self.unmet, eps)]), *self.needed_levels]
+        damped = resolved_modes(method.analysis, method.setup, of_the_value)
+        others = filter(None, [probed, ruled_out(self.unmet, eps), damped])
+        return [*found, *others, *self.needed_levels]
 
     def unseen_size(self, few_events: bool) -> float | Array:
         return self.method.unseen_sizes(with_spikes=few_events)
@@ -231,11 +238,18 @@ class Case(Stated[S_co]):
 
     @cached_property
     def advice(self) -> Advice:
+        method, stiff = self.method, " ".join(self.notices)
+        causes = method.setup.scheme.on_failure, self.problem.explain_failure(), stiff
         return Advice(
-            self.problem.explain_failure(),
-            "Raise levels.h0." if self.spec.levels.h0 else "Shorten the horizon.",
-            partial(self.method.estimator.cheaper, self.method.setup),
+            " ".join(filter(None, causes)),
+            stiff or ("Raise levels.h0." if self.spec.levels.h0 else "Shorten the horizon."),
+            lambda level, most: stiff or method.estimator.cheaper(method.setup, level, most),
         )
+
+    @property
+    def notices(self) -> list[str]:
+        advice = self.method.analysis.stiff_advice
+        return [advice] if advice and not self.fastest.method.exact else []
 
     # How it is stored and reported.
 
@@ -271,6 +285,8 @@ class Case(Stated[S_co]):
             *likely_mistakes(self.spec, self.problem),
             *([declared.warning] if declared and declared.warning else []),
             *self.method.analysis.warnings,
+            *self.notices,
+            *([_SHORTENED] if self.has_failed and self.method.setup.scheme.on_failure else []),
             *self.problem.functional.warnings,
         ]
 

@@ -59,6 +59,9 @@ class Method:
         rates = self.estimator.rates(self.setup)
         if self.derivative and self.pathwise:
             rates = self.estimator.pathwise_rates(self.setup, self.derivative.order)
+        if self.setup.problem.sde.damped and self.setup.functional.has_extremes:
+            # A fast component follows the noise of the others, which no bridge of its own shows.
+            rates = replace(rates, alpha=min(rates.alpha, 0.5), beta=min(rates.beta, 1.0))
         if not roughness or not self.setup.scheme.has_brownian_path:
             return rates
         beta = min(rates.beta, roughness.most_beta)

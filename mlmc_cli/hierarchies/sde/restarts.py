@@ -28,7 +28,7 @@ class CaseRestarts(Restarts):
         is_stable = method.analysis.plainly_stable and not method.find(Shifts)
         return None if is_stable and not self.case.needed_levels else self._from_level(level)
 
-    def _from_level(self, level: int) -> Hierarchy | None:
+    def _from_level(self, level: int) -> "AnyCase | None":
         if self.case.spec.levels.h0 or self.case.method.exact:
             return None
         return replace(self.case, method=self.case.method.from_level(level))
@@ -41,6 +41,7 @@ class CaseRestarts(Restarts):
             or method.exact
             or self.case.spec.levels.h0
             or setup.base
+            or setup.problem.sde.damped
         ):
             return None
         needed = max((each.level for each in self.case.needed_levels), default=0)
@@ -74,7 +75,8 @@ class CaseRestarts(Restarts):
         at_first = cast("AnyCase", first).method.setup.first_steps
         if is_resolved and setup.first_steps >= max(most, 64 * at_first):
             return None
-        return self._from_level(2 if in_pilot and setup.refinement == 2 else 1)
+        finer = self._from_level(2 if in_pilot and setup.refinement == 2 else 1)
+        return finer and replace(finer, has_failed=True)
 
 
 def with_smaller_bump(case: "AnyCase", bump: float, tallies: Sequence[Tally]) -> "AnyCase":

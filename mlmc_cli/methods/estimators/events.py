@@ -73,8 +73,7 @@ class Events(Estimator):
             if sde.moves(jump.when):
                 close = is_filled_in(sde) and setup.accuracy is Accuracy.FIRST
                 beta = min(beta, 0.5 if noisy and not close else 1.0)
-        watches = functional.watching.watches if functional.watching else ()
-        if functional.stopping or any(watch.statistic.kind != "average" for watch in watches):
+        if functional.has_extremes:
             beta = min(beta, 0.5 if noisy else 1.0)
         return Rates(0.5 if _misses_excursions(setup) else 1.0, beta)
 

@@ -5,8 +5,17 @@ from mlmc_cli.methods.schemes import (
     euler,
     exact_variance,
     exponential,
+    implicit,
     milstein,
     second_order,
 )
 
-__all__ = ["antithetic", "euler", "exact_variance", "exponential", "milstein", "second_order"]
+__all__ = [
+    "antithetic",
+    "euler",
+    "exact_variance",
+    "exponential",
+    "implicit",
+    "milstein",
+    "second_order",
+]

@@ -34,6 +34,8 @@ from mlmc_cli.problems.sde import Roughness
 from mlmc_cli.problems.shapes import Smoothness
 
 _MOST_FOR_EIGENVALUES = 32  # components
+_FAST = 64  # decays within the horizon
+_STIFF = 4096  # the same, from where a warning names the implicit scheme
 _USUAL = 90  # percentile of the paths' reaction rates; the rest are tamed, or refined away
 
 
@@ -136,9 +138,8 @@ class Analysis:
     @cached_property
     def plainly_stable(self) -> bool:
         sde = self.problem.sde
-        return (
-            sde.roughness_known or sde.decoupled_and_linear or self.problem.known_value is not None
-        )
+        is_plain = (sde.roughness_known or sde.decoupled_and_linear) and not sde.damped
+        return is_plain or self.problem.known_value is not None
 
     @cached_property
     def outcome_sizes(self) -> NDArray[np.float64]:
@@ -193,6 +194,23 @@ class Analysis:
         return float(np.abs(np.linalg.eigvals(np.where(np.isfinite(slopes), slopes, 0))).max())
 
     @cached_property
+    def stiff_advice(self) -> str:
+        """A remedy, if a component decays so fast that explicit steps must be very many."""
+        sde, horizon = self.problem.sde, self.problem.horizon
+        pulls = {
+            name: -sde.at_start(sde.jacobian[x].get(x, ZERO))
+            for name, x in zip(sde.start, sde.state, strict=True)
+        }
+        name = max(pulls, key=lambda each: np.nan_to_num(pulls[each], posinf=0))
+        if sde.damped or not _STIFF <= pulls[name] * horizon < math.inf:
+            return ""
+        return (
+            f"The equation is stiff: {name} decays within a time of {1 / pulls[name]:.2g}, and "
+            "explicit steps must be as short. If it only follows slower components, write scheme: "
+            "implicit."
+        )
+
+    @cached_property
     def oscillates(self) -> bool:
         """Whether the drift turns the state so far that Euler's steps would pump it up."""
         sde = self.problem.sde
@@ -209,7 +227,11 @@ class Analysis:
         if self.plainly_stable or len(sde.state) > _MOST_FOR_EIGENVALUES:
             return sde.stiffness
         survey, few = self.survey, self._few_paths
-        rates = np.abs(self._eigenvalues).max(axis=-1)
+        modes = self._eigenvalues
+        if sde.damped:  # its steps pass over what decays fast
+            is_fast = -modes.real > np.maximum(np.abs(modes.imag), _FAST / survey.times[-1])
+            modes = np.where(is_fast, 0, modes)
+        rates = np.abs(modes).max(axis=-1)
         if not self.roughness:  # a root's slope says nothing of the step that it needs
             for x, loadings in sde.rows.items():
                 slopes = [gradient(b).get(x, ZERO) for b in loadings.values()]
@@ -222,7 +244,7 @@ class Analysis:
 _HITS = 32  # samples that should meet a pulse which is shorter than their level's step
 
 
-def _level_below(setup: Setup, step: float) -> int:
+def level_below(setup: Setup, step: float) -> int:
     """The first level whose coarse path, too, takes steps no longer than `step`."""
     finer = math.ceil(math.log(setup.h(setup.base) / step, setup.refinement) - 1e-9)
     return setup.base + max(finer, 0) + 1
@@ -232,7 +254,7 @@ def resolved_time(analysis: Analysis, setup: Setup) -> Finding | None:
     """The steps must follow everything that varies in time."""
     if not (scale := analysis.time_scale):
         return None
-    level, samples = _level_below(setup, scale.step), []
+    level, samples = level_below(setup, scale.step), []
     if setup.problem.time_jumps and setup.problem.switches_on_grid is None:
         # Each step reads such a jump at one random time.
         samples = [_HITS * setup.refinement ** max(level - 2 - n, 0) for n in range(level + 1)]
@@ -252,7 +274,7 @@ def faithful_steps(analysis: Analysis, setup: Setup) -> Finding | None:
     if step >= setup.h0:
         return None
     reason = "coarser steps move the paths by more than the noise does"
-    return Finding(reason, level=_level_below(setup, step))
+    return Finding(reason, level=level_below(setup, step))
 
 
 def seen_tail(analysis: Analysis, eps: float) -> Finding | None:

@@ -26,6 +26,7 @@ from mlmc_cli.engine.symbolic import (
     evaluate,
 )
 from mlmc_cli.methods.schemes.euler import Euler
+from mlmc_cli.methods.schemes.implicit import Implicit
 from mlmc_cli.methods.setup import Setup
 from mlmc_cli.methods.stepper import STEP, Stepper, stepper_of
 from mlmc_cli.problems.problem import Problem
@@ -97,7 +98,8 @@ def _take_jumps(stage: Stage, paths: Stepper, time: Expr, h: Expr) -> None:
 
 def walked(problem: Problem, h: float, steps: int) -> Survey:
     sde, stride = problem.sde, math.ceil(steps / _SNAPSHOTS)
-    paths = stepper_of(Setup(problem, Euler(), steps, 2, span=steps * h), 1)
+    scheme = Implicit() if sde.damped else Euler()
+    paths = stepper_of(Setup(problem, scheme, steps, 2, span=steps * h), 1)
     start, step = paths.start(), Stage("step")
     paths.advance(step)
     if len(sde.jumps) <= _MOST_KINDS:
