@@ -14,7 +14,7 @@ EXIT := $(addprefix exit-,$(call names,exit_times))
 GREEKS := $(addprefix greeks-,$(call names,greeks))
 FIGURES := $(BRANCHING) $(MILSTEIN) $(EXIT) $(GREEKS)
 
-.PHONY: help demo test lint check calibration combinations floors gallery bench figures docs $(FIGURES)
+.PHONY: help demo test lint check regression calibration combinations floors gallery bench figures docs $(FIGURES)
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -37,7 +37,13 @@ lint: $(VENV)/.installed-dev ## Check style, types and the direction of imports
 	$(BIN)/lint-imports
 
 check: $(VENV)/.installed ## Test every experiment's expect section, at quick scale
-	$(MLMC) check experiments/*.yaml experiments/*/*.yaml --quick --out results/check
+	$(MLMC) check experiments/*.yaml experiments/*/*.yaml --quick --out build/check \
+		--junit build/check.xml
+
+regression: $(VENV)/.installed ## Compare quick runs of the experiments with the results in results/
+	@mkdir -p build
+	$(MLMC) run experiments/*/*.yaml --quick --no-plot --quiet --json --out build/check > build/run.json
+	$(MLMC) diff results build/check --work 2 --junit build/diff.xml
 
 calibration: $(VENV)/.installed ## Measure the error bars against known answers
 	$(BIN)/python -m validation.calibration

@@ -17,6 +17,7 @@ from mlmc_cli.output.tables import plus_minus
 RESULTS = Path(sys.argv[1])
 METHODS = Path(os.path.relpath(Path(__file__).parents[1] / "docs/methods.md", RESULTS)).as_posix()
 SLACK = 0.15  # for a rate: the papers' rates are limits, and ours are fitted on finite levels
+NO_GAIN, SAVING, MOST_EXTRA = 0.8, 2, 0.175
 PLAIN, BRANCHING = "without branching", "with branching"
 
 
@@ -116,7 +117,10 @@ def branching() -> Iterator[Claim]:
     for label in (f"η = {eta}, {align}" for eta in ("4/5", "4/3") for align in ("round", "exact")):
         ratio, text = work_ratio("branching/eta", label, "η = 1, round")
         yield Claim(
-            "branching/eta", f"{label}: no real gain over η = 1", f"work ratio {text}", ratio > 0.8
+            "branching/eta",
+            f"{label}: no real gain over η = 1",
+            f"work ratio {text}",
+            ratio > NO_GAIN,
         )
 
 
@@ -146,7 +150,7 @@ def milstein() -> Iterator[Claim]:
             f"is {finest - single:.1f} levels coarser than the finest"
         )
         claim = f"{payoff} basket: saves a factor of about {saving} at ε = {eps:g}"
-        yield Claim(experiment, claim, measured, 0.5 <= found / saving <= 2)
+        yield Claim(experiment, claim, measured, 1 / SAVING <= found / saving <= SAVING)
     for label in "plain", "branching":
         text = work_ratio("milstein/digitals", label, "conditional")[1]
         yield Claim("milstein/digitals", f"Work of {label} over conditional", text, None)
@@ -165,7 +169,7 @@ def exit_times() -> Iterator[Claim]:
         levels,
         "Splitting adds up to about 15% to a sample's cost",
         f"up to {extra:.0%} from level 2 on",
-        extra <= 0.175,
+        extra <= MOST_EXTRA,
     )
     ratio, text = work_ratio(costs, "Splitting", "Splitting and shift")
     yield Claim(costs, "The shift divides the work by 6 to 8", f"by {text}", 6 <= ratio <= 8)
@@ -253,9 +257,21 @@ CSV tables, the records of the runs, the verdicts of `mlmc check`, and the figur
 On a level with the step h, the corrections' mean falls as h^α and their variance as h^β. βd, βc
 and p are [the rates of branching]({METHODS}#path-branching). ± is one standard error.
 
-A rate agrees if it is within {SLACK} plus two standard errors of the
-claim, because the claims are limits and the fits are on finite levels. A saving agrees within a
-factor of two. [The methods]({METHODS}#where-our-results-differ-from-the-papers) explain the
+The verdicts follow these rules. The claims are limits and our fits are on finite levels, so a rate
+is given {SLACK} to spare.
+
+| claim | it agrees if |
+| --- | --- |
+| A rate, such as β = 2 | The fit is within {SLACK} plus two standard errors of it |
+| Work ~ ε^−a \\|log ε\\|^b | The same holds for the slope of the work over the four smallest ε, against the claim's own slope there |
+| The kurtosis grows, or stays bounded | Its fitted rate of growth is above {SLACK}, or is not |
+| A method divides the work | The ratio of the mean works at the smallest ε is above 1. Where the claim gives a range, the ratio lies in it |
+| A spacing has no real gain | Its work is over {NO_GAIN} times that of η = 1 |
+| A saving of about some factor | Ours is within a factor of {SAVING} of it |
+| Splitting adds about 15% | It adds at most {MOST_EXTRA:.1%} |
+
+A row without a verdict is no claim of a paper's.
+[The methods]({METHODS}#where-our-results-differ-from-the-papers) explain the
 differences. The two drawings make no claim: [a tree](branching/fig1/figure.png)
 (`make branching-fig1`) and [a split path](exit_times/fig1/figure.png) (`make exit-fig1`).
 """

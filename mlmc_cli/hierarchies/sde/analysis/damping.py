@@ -55,6 +55,7 @@ class Damping:
             survey.states[:, times[chosen], paths[chosen]] if len(chosen) else self._start
         )
         self.duration = float(survey.times[-1])
+        self._going = np.isfinite(survey.states[0]).mean(axis=1)  # the paths' share, by time
         self._losses: dict[float, float] = {}
 
     def needed_step(self, eps: float) -> float:
@@ -153,7 +154,8 @@ class Damping:
         still = self._values(expression, self._states)
         moved = self._values(expression, self._states[:, None] + moves)
         change = math.sqrt(np.nan_to_num(np.nanmean((moved - still) ** 2)))
-        spread = np.nan_to_num(np.nanstd(self._survey.values(expression), axis=1)).mean()
+        spreads = np.nan_to_num(np.nanstd(self._survey.values(expression), axis=1))
+        spread = spreads @ self._going / (self._going.sum() or 1)
         return min(change / spread if spread else math.inf, 1.0) if change else 0.0
 
     def _pushes(self, moves: Array) -> Array:
@@ -253,21 +255,18 @@ class Damping:
                 shares = [self._at_the_start(step), self._of_their_ranges(self._pushes(moves))]
                 shares += [self._in_spreads(each, moves) ** 2 for each in self._bent]
                 shares += [self._in_spreads(each, moves) for each in self._monitored]
-                self._losses[step] = min(max(shares), 1.0) * self._size(step, moves)
+                self._losses[step] = min(max(shares), 1.0) * self._size(moves)
         return self._losses[step]
 
-    def _size(self, step: float, moves: Array) -> float:
-        """The payoff's range, over the survey's states and those that its steps have lost."""
+    def _size(self, moves: Array) -> float:
+        """The payoff's range, over the survey's states and those that long steps have lost."""
         reach = _PEAK * np.abs(moves).mean(axis=1)
         states = np.hstack([self._states - reach, self._states + reach, self._settling[1]])
-        wider = replace(self._survey, times=self._survey.times[-1:], states=states[:, None])
-        functional = self._problem.functional
-        if functional.thresholds:
+        if self._problem.functional.thresholds:
             return 1.0
-        size = float(outcome_sizes(wider, step).max()) * self._problem.discount
-        # In a domain, that size is for the longest stay, and the mean one is what counts.
-        going = np.isfinite(self._survey.states[0]).mean(axis=1)
-        return size * float(going[going > 0].mean()) if going.any() else size
+        mean_stay = np.array([max(self.duration * self._going.mean(), self._survey.h)])
+        wider = replace(self._survey, times=mean_stay, states=states[:, None])
+        return float(outcome_sizes(wider, 0.0).max()) * self._problem.discount
 
 
 def _bends(expression: Expr) -> Iterator[Expr]:
