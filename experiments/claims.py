@@ -263,9 +263,9 @@ is given {SLACK} to spare.
 | claim | it agrees if |
 | --- | --- |
 | A rate, such as β = 2 | The fit is within {SLACK} plus two standard errors of it |
-| Work ~ ε^−a \\|log ε\\|^b | The same holds for the slope of the work over the four smallest ε, against the claim's own slope there |
+| The order of the work | The same holds for the slopes of both, over the four smallest ε |
 | The kurtosis grows, or stays bounded | Its fitted rate of growth is above {SLACK}, or is not |
-| A method divides the work | The ratio of the mean works at the smallest ε is above 1. Where the claim gives a range, the ratio lies in it |
+| A method divides the work | At the smallest ε, the ratio is above 1, or in the claim's range |
 | A spacing has no real gain | Its work is over {NO_GAIN} times that of η = 1 |
 | A saving of about some factor | Ours is within a factor of {SAVING} of it |
 | Splitting adds about 15% | It adds at most {MOST_EXTRA:.1%} |

@@ -9,6 +9,7 @@ import sympy
 
 from mlmc_cli.engine.kernel import MOTION, Stage
 from mlmc_cli.engine.symbolic import ZERO, Clipped, Expr, Symbol
+from mlmc_cli.errors import SpecError
 from mlmc_cli.expressions.sets import is_affine
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import Entry, Registry
@@ -97,7 +98,7 @@ class SchemeChoice(Entry):
 
 
 class Scheme(StepNoise, SchemeChoice):
-    """A way to advance an equation's state by one step. A subclass gives `step` and `accuracy`."""
+    """A way to advance a state by one step. It gives `accuracy`, and `step` or `staged_step`."""
 
     registry: ClassVar[Registry["Scheme"]] = Registry("scheme")
 
@@ -107,9 +108,11 @@ class Scheme(StepNoise, SchemeChoice):
         if vars(cls).keys() & _STEPPING and "is_exact" not in vars(cls):
             cls.is_exact = Scheme.is_exact  # type: ignore[method-assign]
 
-    @abstractmethod
     def step(self, sde: Sde, point: Point, h: Expr, increments: Sequence[Expr]) -> list[Expr]:
         """The state one step after `point`. `increments` is the noise, times √(the fine step)."""
+        raise SpecError(
+            f"The scheme {self.name} has no step. Give it step or staged_step.", "scheme"
+        )
 
     def staged_step(
         self, stage: Stage, sde: Sde, point: Point, h: Expr, increments: Sequence[Expr]

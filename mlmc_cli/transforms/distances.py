@@ -26,7 +26,7 @@ class Distances(Transform):
     """Sets the payoff aside. A sample's `correction` is the squared Euclidean distance.
 
     Its `fine` is the squared size of the fine state, which shows how much of that is rounding. It
-    needs a finite horizon, and a level above `setup.base`.
+    needs a finite horizon. Level `setup.base` has no coarse path, and gives 0.
     """
 
     place = 60
@@ -52,7 +52,7 @@ def _without_payoff(setup: Setup) -> Setup:
 class _Measured(Walk):
     def results(self, stage: Stage, time: Expr) -> tuple[list[Expr], list[Expr]]:
         self.stepper.reveal(stage)
-        fine, coarse = (stage.latest(paths[0].state) for paths in (self.fine, self.coarse))
+        fine, coarse = (stage.latest(self.paths[n].state) for n in (0, -1))
         # A name with a space is that of a component which the payoff has added for its discount.
         own = [n for n, name in enumerate(self.sde.start) if " " not in name]
         distance = sympy.Add(*((fine[n] - coarse[n]) ** 2 for n in own))

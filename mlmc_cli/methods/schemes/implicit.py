@@ -80,9 +80,6 @@ class Implicit(Scheme):
     def accuracy(self, sde: Sde) -> Accuracy:
         return Accuracy.HALF if any(sde.second_order) else Accuracy.FIRST
 
-    def step(self, sde: Sde, point: Point, h: Expr, increments: Sequence[Expr]) -> list[Expr]:
-        raise SpecError("Its iterations need names for their values. Call staged_step.", "scheme")
-
     def staged_step(
         self, stage: Stage, sde: Sde, point: Point, h: Expr, increments: Sequence[Expr]
     ) -> list[Expr]:
