@@ -29,6 +29,11 @@ def plain_method(problem: Problem) -> Twin | None:
     return Twin({**problem.spec, "scheme": "euler", "importance": "off"})
 
 
+def implicit_steps(problem: Problem) -> Twin | None:
+    """So does the implicit scheme."""
+    return Twin({**problem.spec, "scheme": "implicit"})
+
+
 def mirrored_quantile(problem: Problem) -> Twin | None:
     """The quantile p of an outcome is minus the quantile 1 − p of its negative."""
     name, p = statistics.split(problem.rows[0].statistic)
@@ -148,6 +153,7 @@ IDENTITIES: dict[str, Callable[[Problem], Twin | None]] = {
     identity.__name__: identity
     for identity in (
         plain_method,
+        implicit_steps,
         mirrored_quantile,
         squared_sd,
         slope_of_a_sweep,

@@ -15,7 +15,13 @@ from validation.worker import InProcess
 SKIPPED = "skipped"
 NO_REFERENCE = "no reference"
 # These apply to almost any problem, so they would crowd out the others at equal weights.
-COMMON_IDENTITIES = {"unit_of_time": 1, "flat_table": 1, "idle_jump": 1, "plain_method": 2}
+COMMON_IDENTITIES = {
+    "unit_of_time": 1,
+    "flat_table": 1,
+    "idle_jump": 1,
+    "plain_method": 2,
+    "implicit_steps": 2,
+}
 OTHER_WEIGHT = 4
 
 

@@ -44,7 +44,7 @@ def test_the_strong_error_is_the_schemes_whatever_is_paid(changes):
         ({}, 0.5),
         ({"scheme": "milstein"}, 1),
         ({"sde": "clark_cameron", "payoff": mean_of("x2"), "scheme": "antithetic_milstein"}, 0.5),
-        ({"sde": scalar(1, "-y", "0.4*y", jumps=[{"rate": 1, "update": {"y": "y/2"}}])}, 0.5),
+        ({"sde": scalar(1, 0, "0.4*y", jumps=[{"rate": 1, "update": {"y": "y/2"}}])}, 0.5),
     ],
 )
 def test_the_strong_order_is_the_theorys(changes, order):

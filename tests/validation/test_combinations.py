@@ -15,6 +15,7 @@ PLAINEST = {axis: next(iter(names)) for axis, names in AXES.items()}
 # The features with which each identity is tried, beside the first of every other axis.
 OCCASIONS = {
     "plain_method": {"payoff": "knock_out"},
+    "implicit_steps": {"model": "logistic", "walls": "one_wall", "jumps": "constant_rate"},
     "mirrored_quantile": {"statistic": "low_quantile"},
     "squared_sd": {"statistic": "sd"},
     "slope_of_a_sweep": {"statistic": "sd", "derivative": "coefficient"},

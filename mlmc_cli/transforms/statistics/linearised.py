@@ -155,7 +155,8 @@ class Statistics(Transform):
         return Linearised(inner(setup, level), replace(self, trials=trials), level)
 
     def event_sizes(self, sizes: Array) -> Array:
-        return np.array([trial.unseen_size(sizes[trial.outputs[0]]) for trial in self.trials])
+        with np.errstate(over="ignore"):  # the square of a payoff's largest outcome may overflow
+            return np.array([trial.unseen_size(sizes[trial.outputs[0]]) for trial in self.trials])
 
     def findings(
         self, earlier: list[Finding], eps: float, tallies: Sequence[Tally]
