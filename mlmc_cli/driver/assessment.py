@@ -18,10 +18,11 @@ import numpy as np
 from mlmc_cli.driver import settings
 from mlmc_cli.driver.bias import remaining_bias
 from mlmc_cli.driver.decay import Decay, cautious_rate, observed_decay
-from mlmc_cli.driver.hierarchy import Hierarchy
+from mlmc_cli.driver.hierarchy import Hierarchy, Rates
 from mlmc_cli.driver.moments import Array, Moments, Tally
 
 _LEAST_RATE = 0.5  # that is assumed where none is given, as in Giles (2015)
+_CLEAR = 3.0  # standard errors
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def assess(hierarchy: Hierarchy, tallies: Sequence[Tally]) -> Assessment:
     if hierarchy.ladder.noisy_residual:
         variances[0] += 2 * tallies[0].moments["residual"].variance
     errors = np.sqrt(variances / counts[:, None])
-    if math.isnan(theory.alpha):  # a mean is at most the root of a second moment, so α ≥ β/2
+    if is_fitted := math.isnan(theory.alpha):  # a mean is at most a second moment's root: α ≥ β/2
         least = max(_LEAST_RATE, min(theory.beta / 2, 1.0))
         theory = replace(theory, alpha=cautious_rate(refinement, means, errors, least))
     mean_decay = observed_decay(refinement, theory.alpha, means, errors, base)
@@ -83,6 +84,8 @@ def assess(hierarchy: Hierarchy, tallies: Sequence[Tally]) -> Assessment:
     if len(tallies) - 1 != last and (not hierarchy.ladder.exact or len(tallies) <= base):
         regular = replace(mean_decay, ratios=mean_decay.ratios[base:])
         bias = remaining_bias(means[base:], errors[base:], seen[base:], regular, theory)
+        if is_fitted and last is None and len(bias) > 1:
+            bias = np.maximum(bias, _at_own_rates(refinement, means, errors, seen, theory))
     return Assessment(
         counts=counts,
         efforts=np.array([tally.cost_per_sample.effort for tally in tallies]),
@@ -93,6 +96,26 @@ def assess(hierarchy: Hierarchy, tallies: Sequence[Tally]) -> Assessment:
         mean_decay=mean_decay,
         variance_decay=variance_decay,
     )
+
+
+def _at_own_rates(
+    refinement: int, means: Array, errors: Array, variances: Array, theory: Rates
+) -> Array:
+    """The bias of those outputs whose means clearly fall more slowly than all of them together.
+
+    The common rate is that of the largest outputs, and no theory says that the others share it.
+    """
+    bias = np.zeros(means.shape[1])
+    sizes = np.abs(means)
+    is_clear = sizes > _CLEAR * errors
+    is_slow = sizes[2:] - errors[2:] > refinement**-theory.alpha * (sizes[1:-1] + errors[1:-1])
+    for output in np.flatnonzero((is_slow & is_clear[2:] & is_clear[1:-1]).any(axis=0)):
+        own_means, own_errors, own = (each[:, [output]] for each in (means, errors, variances))
+        alpha = cautious_rate(refinement, own_means, own_errors, _LEAST_RATE)
+        decay = observed_decay(refinement, alpha, own_means, own_errors)
+        rates = replace(theory, alpha=alpha)
+        (bias[output],) = remaining_bias(own_means, own_errors, own, decay, rates)
+    return bias
 
 
 _ENOUGH_EVENTS = 8.0  # fewer may all have been small, so they do not show an event's size

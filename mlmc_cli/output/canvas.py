@@ -21,7 +21,13 @@ from mlmc_cli.output.results import Outcome
 from mlmc_cli.output.text import as_written, literal
 from mlmc_cli.rows import Row
 
-_MARKERS = "os^Dv<P>X*hpd"
+_MARKERS = (
+    *"os^Dv<P>X*hpd1234",
+    *(
+        rf"$\{shape}$"
+        for shape in ("clubsuit", "heartsuit", "spadesuit", "oplus", "otimes", "bowtie")
+    ),
+)
 _LONGEST_NAME = 36
 GREY = "#555555"
 _SLOPE_DASHES = ((1, 1.5), (5, 2), (6, 2, 1, 2), (10, 2), (5, 2, 1, 2, 1, 2))

@@ -1,6 +1,8 @@
 """Panels laid out as a figure."""
 
+import logging
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -32,6 +34,7 @@ _MOST_PANELS = 12
 _BY_LABEL = "variance", "mean", "kurtosis", "total_work"
 # In inches, at the usual font size.
 _PANEL_WIDTH, _PANEL_HEIGHT, _NARROWEST_PANEL, _NARROWEST_FIGURE = 3.9, 3.1, 2.1, 5.2
+_LEAST_WIDTH, _LEAST_HEIGHT = 1.6, 1.3  # of a panel that can still be read
 _LETTERS_PER_INCH = 13
 
 
@@ -72,7 +75,7 @@ def draw(outcome: Outcome) -> Figure | None:
     try:
         panels = _panels_of(outcome)
         with styled(outcome), latex_blamed():
-            return _laid_out(outcome, panels) if panels else None
+            return _laid_out(outcome, _fitting(outcome, panels)) if panels else None
     except (KeyError, TypeError, ValueError, IndexError) as error:
         if isinstance(error, MlmcError):
             raise
@@ -80,6 +83,27 @@ def draw(outcome: Outcome) -> Figure | None:
             f"The {outcome.study} tables lack something that their figure needs ({error!r}). "
             "Run the study again."
         ) from error
+
+
+def _fitting(outcome: Outcome, panels: Sequence[PanelSpec]) -> Sequence[PanelSpec]:
+    """As many panels as a given height has room for. Those that the spec lists all stay."""
+    section = outcome.figure_section
+    if "height" not in section:
+        return panels
+    _, width, height = _grid(len(panels), section)
+    columns, rows = (
+        max(int(size / font_scale()), 1) for size in (width / _LEAST_WIDTH, height / _LEAST_HEIGHT)
+    )
+    if len(panels) <= columns * rows:
+        return panels
+    is_listed = outcome.study == COMBINED and "panels" in section
+    kinds = ", ".join(panel["kind"] for panel in panels[columns * rows :])
+    result = "is cramped" if is_listed else f"leaves out {kinds}"
+    logging.getLogger("mlmc_cli").warning(
+        f"Warning: The figure of {outcome.study} has room for {columns * rows} of its "
+        f"{len(panels)} panels, so it {result}. Remove figure.height, or lower figure.font_size."
+    )
+    return panels if is_listed else panels[: columns * rows]
 
 
 def _grid(count: int, section: Mapping[str, Any]) -> tuple[int, float, float]:
@@ -197,10 +221,10 @@ def latex_blamed() -> Iterator[None]:
         yield
     except (RuntimeError, ValueError, OSError) as error:
         log = str(error) + getattr(error, "latex_output", "")
-        reasons = [line[2:] for line in log.splitlines() if line.startswith("! ")]
+        reasons = [" ".join(each.split()) for each in re.findall(r"(?m)^! (.*\n?.*)", log)]
         if not reasons and "latex" not in log.lower():
             raise
         raise MlmcError(
-            f"LaTeX could not set the figure's text: {(reasons or log.splitlines())[0]} Mend the "
+            f"LaTeX could not set the figure's text: {(reasons or log.splitlines())[0]}. Mend the "
             "title or the labels, or install what LaTeX lacks. The tables are kept."
         ) from None

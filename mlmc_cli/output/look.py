@@ -32,6 +32,7 @@ _OWN: dict[Any, Any] = {
     "pdf.fonttype": 42,
     "ps.fonttype": 42,
     "pgf.rcfonts": False,  # so that the figure takes the fonts of the paper
+    "pgf.preamble": r"\usepackage{amsmath,amssymb}",
     "svg.hashsalt": "mlmc",
     "text.usetex": False,
 }

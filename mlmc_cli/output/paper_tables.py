@@ -14,6 +14,12 @@ from mlmc_cli.output.text import as_written, formulas_in, in_latex, literal
 _NUMBER_WITH_A_POWER = re.compile(r"(?<![\w.])(-?[0-9][0-9.]*)e([-+]?[0-9]+)\b")
 _NEGATIVE = re.compile(r"(?<!\S)-(?=[0-9])")
 _POWER = re.compile(r"\^(-?(?:[0-9.]*[0-9]|\w+))")
+_BOTH_WITH_ONE_POWER = re.compile(r"(-?[0-9.]+)e([-+]?[0-9]+) ± ([0-9.]+)e\2\b")
+_LATEX_OPENING = r"""% Tables of mlmc-cli. In a paper, write \input{report.tex}.
+% With \usepackage{graphicx}, a table that is wider than the text is scaled down to fit.
+\providecommand{\mlmcfit}[1]{\sbox0{#1}%
+  \ifdim\wd0>\linewidth\ifdefined\resizebox\sbox0{\resizebox{\linewidth}{!}{#1}}\fi\fi
+  \usebox0}"""
 
 
 class PaperTable(NamedTuple):
@@ -59,15 +65,16 @@ def _of_study(outcome: Outcome, place: str) -> Iterator[PaperTable]:
 
 
 def latex(top: Path, folders: dict[Path, list[Outcome]]) -> bytes:
-    """Floating tables for `\\input`, which need no package."""
-    lines = ["% Tables of mlmc-cli. In a paper, write \\input{report.tex}."]
+    """Floating tables for `\\input`, which need no package. With graphicx, wide ones shrink."""
+    lines = [_LATEX_OPENING]
     for table in _tables(top, folders):
         columns = "".join("l" if name == "label" else "r" for name in table.header)
         lines += ["", r"\begin{table}", r"\centering\footnotesize\renewcommand{\arraystretch}{1.2}"]
-        lines += [rf"\caption{{{in_latex(table.caption)}}}", rf"\begin{{tabular}}{{{columns}}}"]
+        lines += [rf"\caption{{{in_latex(table.caption)}}}", r"\mlmcfit{%"]
+        lines.append(rf"\begin{{tabular}}{{{columns}}}")
         for rows in ([table.header], *table.groups):
             lines += [r"\hline", *map(_latex_row, rows)]
-        lines += [r"\hline", r"\end{tabular}"]
+        lines += [r"\hline", r"\end{tabular}}"]
         lines += [rf"\par\smallskip {_typeset(note)}" for note in table.notes]
         lines.append(r"\end{table}")
     return ("\n".join(lines) + "\n").encode()
@@ -83,6 +90,9 @@ def _typeset(text: str) -> str:
     """Powers become mathematics, and hyphens before numbers become minus signs."""
     if not formulas_in(text):
         text = _POWER.sub(lambda found: f"$^{{{_inside(found[1])}}}$", text)
+        text = _BOTH_WITH_ONE_POWER.sub(
+            lambda n: rf"$({n[1]} \pm {n[3]})\times10^{{{int(n[2])}}}$", text
+        )
         text = _NUMBER_WITH_A_POWER.sub(lambda n: rf"${n[1]}\times10^{{{int(n[2])}}}$", text)
         text = _NEGATIVE.sub("−", text).replace(" ~ ", r" $\sim$ ")
     return in_latex(text)

@@ -65,10 +65,22 @@ def test_work_counts_only_if_asked(diff):
 
 def test_a_value_that_has_stopped_converging_differs(diff, mlmc):
     assert diff("").status == 0
-    table = Path("new/a/estimate.csv")
-    table.write_text(table.read_text().replace("true", "false"))
+    for table in Path("new/a/estimate.csv"), Path("new/a/complexity.csv"):
+        table.write_text(table.read_text().replace("true", "false"))
     done = mlmc("diff old new")
-    assert (done.status, "converged" in done.out) == (1, True)
+    assert (done.status, done.out.count("converged")) == (1, 2)
+
+
+def test_what_is_not_compared_is_named(mlmc):
+    spec = "sde: {model: gbm, sigma: 0.2}\npayoff: {type: european, value: {a: x, b: 9*x}}\n"
+    spec += "estimate: {eps: 0.1}\nconvergence: {max_level: 2, samples: 100}\n"
+    mlmc("run spec.yaml --out old --no-plot", spec)
+    mlmc("run spec.yaml --out new --no-plot --set payoff.value.c=x/2")
+    mlmc("convergence spec.yaml --out finer --no-plot --set levels.h0=0.1")
+    notes = mlmc("diff old new").err
+    assert "output = c in the new folder alone" in notes
+    assert "one of several outputs" in notes
+    assert "the same levels.h0" in mlmc("diff old finer").err
 
 
 @pytest.mark.parametrize("release", [".", "3d37fa9"])

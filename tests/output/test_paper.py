@@ -59,6 +59,12 @@ def test_no_legend_covers_data_and_a_marker_has_one_meaning(tmp_path):
         assert not covers_data(axes, axes.get_legend().get_window_extent().padded(-2))
 
 
+def test_a_small_figure_leaves_panels_out_and_says_so(tmp_path, caplog):
+    small = experiment(tmp_path, BRANCHING, figure={"width": "8.6cm", "height": "6cm"})
+    assert len(small.convergence(3, 500).figure().axes) == 2
+    assert "leaves out work, consistency, strong_error" in caplog.text
+
+
 def test_a_legend_sees_lines_between_their_points_and_leaves_a_full_panel():
     axes = Figure(layout="constrained").add_subplot()
     lines = [axes.axvline(x) for x in np.linspace(0, 1, 30)]

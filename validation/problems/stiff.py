@@ -269,6 +269,42 @@ _add(
 )
 _add(
     "damped",
+    "a random fast start that leaves a mark",
+    1e-2,
+    lambda: 0.5,
+    custom({"y": "normal(0, 1)", "u": 0}, {"u": "y^2/1e-6", "y": "-y/1e-6"}, {"u": 0.3}),
+    mean_of("u"),
+)
+_add(
+    "damped",
+    "the tail of fast noise in a drift",
+    5e-3,
+    lambda: 100 * T * stats.norm.sf(3),
+    custom(
+        {"u": 0, "y": 0},
+        {"u": "if(y > 3, 100, 0)", "y": "-y/1e-6"},
+        {"u": 0.3, "y": "sqrt(2/1e-6)"},
+    ),
+    mean_of("u"),
+)
+_add(
+    "damped",
+    "the tail of fast noise in a volatility",
+    5e-3,
+    lambda: 100 * T * stats.norm.sf(3),
+    custom({"u": 0, "y": 0}, {"y": "-y/1e-6"}, {"u": "if(y > 3, 10, 0)", "y": "sqrt(2/1e-6)"}),
+    mean_of("u^2"),
+)
+_add(
+    "damped",
+    "hops between two fast wells",
+    1e-2,
+    lambda: 0.0,
+    scalar(1, "(tanh(20*y) - y)/1e-6", "0.3/sqrt(1e-6)"),
+    mean_of("y"),
+)
+_add(
+    "damped",
     "a fast ringing",
     1e-2,
     lambda: 1.0,

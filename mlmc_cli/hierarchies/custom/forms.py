@@ -194,6 +194,8 @@ class Caller:
         if cost is None:
             return Drawn(rows, 0.0, names, timed=True)
         each = numbers(cost, "cost", chunk.count if np.size(cost) > 1 else 1)
+        if may_fail and not np.isfinite(corrections).all():  # a failed sample may have no cost
+            each = each[np.isfinite(each)] if np.isfinite(each).any() else np.ones(1)
         return Drawn(rows, float(self._finite(chunk, "cost", each).mean()) * chunk.count, names)
 
     def _of_sums(self, chunk: Chunk, sums: Any, cost: Any) -> Drawn:

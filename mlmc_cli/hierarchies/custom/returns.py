@@ -60,7 +60,12 @@ def outputs(given: Any, what: str, count: int, names: Sequence[str] = ()) -> Out
 
 
 def _as_array(given: Any, what: str) -> Array:
+    if np.ma.isMaskedArray(given) and not np.iscomplexobj(given):
+        given = np.ma.filled(given.astype(float), np.nan)
     try:
-        return np.asarray(given, dtype=float) if given is not None else np.empty(0)
+        values = np.asarray(given if given is not None else [])
+        if np.iscomplexobj(values) and values.imag.any():
+            raise Unreadable(f"complex numbers as {what}, whose two parts must be two outputs")
+        return np.asarray(values.real if np.iscomplexobj(values) else values, dtype=float)
     except (TypeError, ValueError):
         raise Unreadable(f"a {what} that is no array of numbers") from None

@@ -21,7 +21,7 @@ from mlmc_cli.hierarchies.sde.analysis.analysis import (
     resolved_time,
     seen_tail,
 )
-from mlmc_cli.hierarchies.sde.analysis.damping import resolved_modes
+from mlmc_cli.hierarchies.sde.analysis.damping.steps import resolved_modes
 from mlmc_cli.hierarchies.sde.analysis.faithful_step import MOST_STEPS
 from mlmc_cli.hierarchies.sde.auto import choose
 from mlmc_cli.hierarchies.sde.checks import CaseChecks

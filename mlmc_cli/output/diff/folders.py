@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mlmc_cli.errors import MlmcError
-from mlmc_cli.output.diff.pairs import PAIRS, Pair
+from mlmc_cli.output.diff.pairs import PAIRS, VALUE_TABLES, Pair, value_name
 from mlmc_cli.output.results import Outcome, read_folders
+from mlmc_cli.output.summary import row_keys
 from mlmc_cli.rows import Row, Tables
 
 FALSE_ALARM = 0.01  # for the whole comparison, shared out evenly by Bonferroni's inequality
@@ -48,16 +49,13 @@ def diff(old: Path, new: Path, work_factor: float | None = None) -> Diff:
         found = list(_pairs(place, ours[place], theirs[place]))
         found = [(table, pair) for table, pair in found if work_factor or not pair.is_work]
         pairs += [(place, table, pair) for table, pair in found]
-        if not found:
-            skipped.append(f"{place} has no row with an error bar that is in both folders.")
-        elif lost := _lost_rows(place, ours[place], found):
-            skipped.append(f"{place} has {lost} rows in {old} that {new} lacks.")
+        skipped += _left_out(place, ours[place], theirs[place], [pair for _, pair in found])
     if not pairs:
-        raise MlmcError(
-            f"Nothing can be compared: {old} has {_listed(ours)}, and {new} has {_listed(theirs)}. "
-            "Results are matched by subfolder, study and label, and then by output, point or step. "
-            "Run the same studies in both, as `mlmc run` does."
-        )
+        reasons = [note for note in skipped if " is only in " not in note][:_MOST_LISTED] or [
+            f"{old} has {_listed(ours)}, and {new} has {_listed(theirs)}. Results are matched by "
+            "subfolder, study and label. Run the same studies in both, as `mlmc run` does."
+        ]
+        raise MlmcError(f"Nothing can be compared: {' '.join(reasons)}")
     chance = FALSE_ALARM / max(sum(pair.error > 0 for *_, pair in pairs), 1)
     verdicts = [
         {"folder": place.folder, "table": table, "label": place.label}
@@ -108,13 +106,28 @@ def _pairs(place: Place, old: Outcome, new: Outcome) -> Iterator[tuple[str, Pair
             ) from error
 
 
-def _lost_rows(place: Place, old: Outcome, found: list[tuple[str, Pair]]) -> int:
-    """How many of the old values have no counterpart."""
-    if place.study not in ("estimate", "sweep", "greeks"):
-        return 0
-    rows = _tables_of(old, place.label)[place.study]
-    compared = sum(pair.quantity == "value" for _, pair in found)
-    return sum(row["value"] is not None for row in rows) - compared
+def _left_out(place: Place, old: Outcome, new: Outcome, pairs: list[Pair]) -> Iterator[str]:
+    """Sentences on those results of a label that both folders have, which were not compared."""
+    ours, theirs = (_tables_of(each, place.label)[place.study] for each in (old, new))
+    if place.study in VALUE_TABLES:
+        names = [{value_name(row) or "the mean" for row in rows} for rows in (ours, theirs)]
+        for own, others, side in (names[0], names[1], "old"), (names[1], names[0], "new"):
+            if alone := sorted(own - others):
+                more = f" and {len(alone) - 1} more" * (len(alone) > 1)
+                yield f"{place} has the row {alone[0]}{more} in the {side} folder alone."
+    elif (
+        not pairs
+        and place.study == "kurtosis"
+        and "kurtosis_se" not in ours[0].keys() & theirs[0].keys()
+    ):
+        yield f"{place} is from a release that gave it no error bar."
+    elif not pairs:
+        yield (
+            f"{place} has no step or tolerance in common. Give both runs the same levels.h0, eps "
+            "and outputs."
+        )
+    elif row_keys(theirs[0]):
+        yield f"{place} shows one of several outputs. Compare an estimate for the others."
 
 
 def _verdict(pair: Pair, chance: float, work_factor: float) -> Row:

@@ -15,6 +15,7 @@ from mlmc_cli.output.tables import shown
 from mlmc_cli.rows import Row, Tables
 from mlmc_cli.studies.repeats import by_tolerance
 
+VALUE_TABLES = "estimate", "sweep", "greeks"
 _ROUNDING = 1e-9  # as a share: another processor, or another order of sums, moves the last digits
 _RATE_SLACK = 0.01
 _FREEDOM_OF_A_FIT = 10  # its error comes from a few levels, or from a few batches
@@ -58,17 +59,21 @@ def _hypot(old: Row, new: Row, column: str) -> float:
     return math.hypot(old[column] or 0, new[column] or 0)
 
 
-def _values(table: str, old: Tables, new: Tables) -> Iterator[Pair]:
-    def name(row: Row) -> str:
-        return _named(row, swept_keys(row))
+def value_name(row: Row) -> str:
+    """Which point, derivative or output a value is of."""
+    return _named(row, swept_keys(row))
 
-    matched = _matched(old[table], new[table], name)
+
+def _values(table: str, old: Tables, new: Tables) -> Iterator[Pair]:
+    matched = _matched(old[table], new[table], value_name)
     for a, b in matched:
         if a["value"] is not None:
             error, slack = _hypot(a, b, "standard_error"), a["bias"] + (b["bias"] or 0)
-            yield Pair("value", name(a), a["value"], b["value"], error, slack, SCRAMBLINGS - 1)
+            yield Pair(
+                "value", value_name(a), a["value"], b["value"], error, slack, SCRAMBLINGS - 1
+            )
         if a["converged"] and not b["converged"]:
-            yield Pair("converged", name(a), True, False)
+            yield Pair("converged", value_name(a), True, False)
     if matched := [(a, b) for a, b in matched if a["work"] and b["work"]]:
         works = (fmean(row["work"] for row in own) for own in zip(*matched, strict=True))
         yield Pair("work", "", next(works), next(works), is_work=True)
@@ -203,6 +208,8 @@ def _complexity(old: Tables, new: Tables) -> Iterator[Pair]:
         if len({_named(run, row_keys(run)) for run in (*ours, *theirs[eps])}) == 1:
             first, second = means("value")
             yield Pair("value", name, first, second, math.hypot(*means("rmse")))
+        if means("converged")[0] == 1 > means("converged")[1]:
+            yield Pair("converged", name, True, False)
         first, second = means("work")
         yield Pair("work", name, first, second, is_work=True)
 
@@ -219,7 +226,7 @@ def _tau_sweep(old: Tables, new: Tables) -> Iterator[Pair]:
 
 # By table: its pairs, from all the tables of its study and label.
 PAIRS: dict[str, Callable[[Tables, Tables], Iterator[Pair]]] = {
-    **{table: partial(_values, table) for table in ("estimate", "sweep", "greeks")},
+    **{table: partial(_values, table) for table in VALUE_TABLES},
     "estimate_levels": _estimate_levels,
     "convergence": _convergence,
     "rates": _rates,

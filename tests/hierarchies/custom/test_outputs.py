@@ -98,12 +98,35 @@ def test_levels_that_fail_unequally_get_a_warning_of_their_own():
     assert any("differs between the levels" in each for each in warnings)
 
 
+def test_failures_that_fade_with_the_level_end_as_not_converged():
+    def fading(level, z):
+        values = zip(pair(level, z), (level, level - 1), strict=True)
+        return *(np.ma.masked_where(z[:, 0] > 1 + own, x) for x, own in values), 2**level
+
+    for seed in range(5):
+        result = of(fading, on_failure="redraw", seed=seed).estimate(0.02)
+        assert not result.converged
+
+
+def test_a_small_output_that_converges_slowly_has_its_own_bias():
+    def uneven(level, z):
+        def outputs(n):
+            slow = z[:, 0] + 0.5 / 2 ** (n / 2) + 0.1 * z[:, 1] / 2**n
+            return {"large": 10 * z[:, 0] + 50 * (1 + z[:, 1]) / 4**n, "slow": slow}
+
+        return outputs(level), outputs(level - 1), 2**level
+
+    slow = of(uneven, sampling="random").estimate(0.1).table.iloc[1]
+    assert slow.bias == pytest.approx(0.5 / 2 ** (slow.max_level / 2), rel=0.3)
+
+
 @pytest.mark.parametrize(
     ("function", "keys", "words"),
     [
         (failing, {}, "on_failure: redraw"),
         (lambda level, z: (z[:, 0] * np.nan,) * 2, {"on_failure": "redraw"}, "is no use"),
         (lambda level, z: ({f"a{level}": z[:, 0]},) * 2, {}, "the same ones every time"),
+        (lambda level, z: (z[:, 0] * 1j,) * 2, {}, "complex numbers"),
         (named, {"outputs": ["x", "y"]}, "and no y"),
         (columns, {"outputs": ["x"]}, "1 for sampler.outputs"),
         (columns, {"form": "sums", "statistics": "sd"}, "needs single samples"),
