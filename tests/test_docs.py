@@ -32,7 +32,7 @@ def test_a_page_runs(mlmc, page, monkeypatch):
             ran += 1
         else:
             assert language == "sh", "a spec in the docs starts with its file's name"
-            for command in re.findall(r"^(?:\.venv/bin/)?mlmc (.*)", text, re.MULTILINE):
+            for command in re.findall(r"^(?:\.venv/bin/)?mlmc ([^#\n]*)", text, re.MULTILINE):
                 done = mlmc(command)
                 assert done.status == 0, done.err
                 ran += 1

@@ -93,7 +93,8 @@ def test_new_code_draws_new_samples(mlmc, monkeypatch):
 )
 def test_a_damaged_store_is_rebuilt(mlmc, damage):
     mlmc("convergence spec.yaml --no-plot", SMALL)
-    before, (store,) = csv_bytes("results/spec"), Path("results/spec/.samples").iterdir()
+    before, stores = csv_bytes("results/spec"), Path("results/spec/.samples").iterdir()
+    store = max(stores, key=lambda path: path.stat().st_size)  # the strong error has a small one
     store.write_bytes(damage(store.read_bytes()))
     assert mlmc("convergence spec.yaml --no-plot").err.count("damaged") == 1
     assert csv_bytes("results/spec") == before

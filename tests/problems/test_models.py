@@ -86,7 +86,7 @@ def test_auto_tests_commutativity_and_reaches_second_order(diffusion, correlatio
     sde = custom({"a": 1, "b": 1}, {}, diffusion, correlation=correlation)
     spec = problem(sde, "european", value="sin(a) + a*b")
     assert mlmc_cli.load(spec).complexity([1.0])._last.specs[0]["scheme"] == scheme
-    assert levels(spec, 6, 20_000)["rates"].beta[0] == pytest.approx(beta, abs=0.15)
+    assert levels(spec, 6, 200_000)["rates"].beta[0] == pytest.approx(beta, abs=0.15)
 
 
 def test_perfect_correlation_makes_the_assets_one():

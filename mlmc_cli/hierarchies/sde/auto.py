@@ -240,6 +240,9 @@ class Choice:
                 if entry.name != winner.name:
                     self._passed_over(entry, reason)
                     runners_up[entry.registry.kind] = f"It ranks above {entry.name}. {reason}"
+        for named in Scheme.registry.entries.values():
+            if named.by_name_only and not self._spec.scheme:
+                self._why_not[f"scheme {named.name}"] = "It is taken by name only."
         for scheme in _all_schemes():
             if _title(scheme) not in self._why_not and not self._spec.scheme:
                 self._passed_over(scheme, best.estimator.objection(self._problem, scheme))

@@ -15,6 +15,7 @@ from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.driver.telescoping import broken_levels
 from mlmc_cli.engine.kernel import Backend
 from mlmc_cli.engine.sobol import SobolBackend, SobolStream
+from mlmc_cli.engine.symbolic import TIME
 from mlmc_cli.hierarchies.sde.analysis.analysis import (
     Analysis,
     faithful_steps,
@@ -238,7 +239,7 @@ class Case(Stated[S_co]):
 
     @cached_property
     def advice(self) -> Advice:
-        method, stiff = self.method, " ".join(self.notices)
+        method, stiff = self.method, self._stiff_advice
         causes = method.setup.scheme.on_failure, self.problem.explain_failure(), stiff
         return Advice(
             " ".join(filter(None, causes)),
@@ -247,9 +248,15 @@ class Case(Stated[S_co]):
         )
 
     @property
-    def notices(self) -> list[str]:
+    def _stiff_advice(self) -> str:
         advice = self.method.analysis.stiff_advice
-        return [advice] if advice and not self.fastest.method.exact else []
+        return advice if advice and not self.fastest.method.exact else ""
+
+    @property
+    def notices(self) -> list[str]:
+        sde = self.problem.sde
+        may_follow = len(sde.state) > 1 or any(drift.has(TIME) for drift in sde.drifts.values())
+        return [self._stiff_advice] if may_follow and self._stiff_advice else []
 
     # How it is stored and reported.
 
