@@ -1,7 +1,7 @@
 """A level's samples in batches, whose spread gives the error of a kurtosis.
 
 That error depends on the eighth moment, which no tally keeps. The jackknife needs no moment: it
-leaves out one batch at a time. Efron and Tibshirani, An Introduction to the Bootstrap, chapter 11.
+leaves out one batch at a time.
 """
 
 from collections.abc import Iterator, Sequence

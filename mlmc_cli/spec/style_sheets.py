@@ -73,6 +73,8 @@ def _settings_in(path: Path) -> dict[str, str]:
             raise SpecError(f"Line {number} of {path} is no setting. Write it as font.size: 9.")
         if colon:
             settings[key.strip()] = value.strip().removeprefix('"').removesuffix('"')
+    if not settings:
+        raise SpecError(f"{path} has no settings. Write some, such as font.size: 9.")
     return settings
 
 

@@ -1,7 +1,6 @@
 """The distance between the fine and the coarse final state, which gives the strong error.
 
-If a scheme has the strong order q, the root of its mean square falls like h^q. Kloeden and Platen,
-Numerical Solution of Stochastic Differential Equations, section 9.6.
+If a scheme has the strong order q, the root of its mean square falls like h^q.
 """
 
 import math

@@ -1,7 +1,6 @@
 """The drift-implicit θ-method, for stiff equations.
 
-The step from x to y solves y = x + h·((1 − θ)·a(x, t) + θ·a(y, t + h)) + b(x, t)·ΔW. Kloeden and
-Platen, Numerical Solution of Stochastic Differential Equations, section 12.2.
+The step from x to y solves y = x + h·((1 − θ)·a(x, t) + θ·a(y, t + h)) + b(x, t)·ΔW.
 
 Components that depend on each other form a block, and the blocks are solved in turn. A kernel has
 no loop within a step, so Newton's method takes a fixed number of iterations. A step that has not
