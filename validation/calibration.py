@@ -77,7 +77,8 @@ def measure(case: tuple[str, str, str, float, float], runs: int, seed: int) -> l
     method = {"scheme": scheme, "estimator": estimator, "seed": seed}
     experiment, rows = mlmc_cli.load(spec | method, workers=1), []
     for eps in filter(None, (loose, tight)):
-        found, used = experiment.complexity([eps], repeats=runs).tables.values()
+        tables = experiment.complexity([eps], repeats=runs).tables
+        found, used = tables["complexity"], tables["complexity_levels"]
         rmse = float(np.sqrt(np.mean((found["value"] - right) ** 2))) / eps
         coverage = float(
             np.mean((found["interval_low"] <= right) & (right <= found["interval_high"]))

@@ -22,6 +22,7 @@ DIGITAL = {
     "payoff": pays("digital", set="x <= 1.2"),
     "scheme": "milstein",
     "estimator": "branching",
+    "sampling": "random",  # so that the work is in proportion to 1/eps²
 }
 Line = tuple[str, bool]  # what was measured, and whether it meets its target
 
@@ -78,7 +79,7 @@ _CHANGES = {
 }
 _UNCHANGED = (
     DIGITAL,
-    DIGITAL | {"estimator": "plain"},
+    DIGITAL | {"estimator": "plain", "sampling": "auto"},
     {"sde": SINH, "payoff": pays("european", value="y^2"), "estimate": {"eps": 0.02}}
     | {"complexity": {"eps": [0.2, 0.1], "repeats": 3}},
     {"sde": scalar(0.2, "-y", 0.8), "horizon": 0.7, "payoff": pays("exit_time", domain="y < 1")}
