@@ -18,10 +18,11 @@ import numpy as np
 
 import mlmc_cli
 from benchmarks.timing import Line, levels_job, nanoseconds
+from validation.problems.base import SPECS
 from validation.problems.papers import ASSET, CEV_CALL, DISCOUNT, KNOWN, Spec, option
 
 _STEPS = 64
-_RACES = Path(__file__).parent / "specs" / "speed"
+_RACES = SPECS / "speed"
 _CALL = KNOWN["call"].spec
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 import mlmc_cli
 from benchmarks.timing import Line
+from validation.problems.base import SPECS
 from validation.problems.papers import GBM, lognormal_cdf, problem
 
 _EXPERIMENTS = Path(__file__).parents[1] / "experiments"
@@ -86,7 +87,7 @@ print(option.NPV())
 
 
 def whole_command() -> Iterator[Line]:
-    spec = str(Path(__file__).parent / "specs" / "speed" / "dated_asian.yaml")
+    spec = str(SPECS / "speed" / "dated_asian.yaml")
     command = "-m", "mlmc_cli", "estimate", spec, "--fresh", "--workers", "1"
     jobs = [("-c", "import numpy, sympy, pydantic, typer"), (*command, "--no-plot"), command]
     jobs += [("-c", _QUANTLIB_SCRIPT)] * bool(importlib.util.find_spec("QuantLib"))

@@ -16,12 +16,11 @@ import numpy as np
 import mlmc_cli
 from benchmarks.peers import one_core, ratio
 from benchmarks.timing import Line, best_seconds
-
-_SPECS = Path(__file__).parent / "specs"
+from validation.problems.base import SPECS
 
 
 def _ours(spec: str) -> float:
-    return best_seconds(lambda: mlmc_cli.load(_SPECS / spec, workers=1).estimate())
+    return best_seconds(lambda: mlmc_cli.load(SPECS / spec, workers=1).estimate())
 
 
 def _forecast(batch: Callable[[int], float], right: float, eps: float, batches: int) -> float:
@@ -76,7 +75,7 @@ def _rebop() -> Iterator[Line]:
     seconds = np.median([best_seconds(partial(path, seed), 1) for seed in range(100)]) - overhead
     theirs = seconds * np.var([path(seed) for seed in range(1000)]) / 3**2
     yield _line("rebop, logistic growth, to RMSE 3", theirs, _ours("jumps/crowd.yaml"), 20)
-    exact = mlmc_cli.load(_SPECS / "jumps/crowd.yaml", {"estimator": "events"}, workers=1)
+    exact = mlmc_cli.load(SPECS / "jumps/crowd.yaml", {"estimator": "events"}, workers=1)
     exact.estimate(30)
     result = exact.estimate(10)
     events, paths = result.table["steps"][0], result.tables["estimate_levels"]["samples"].sum()
@@ -89,7 +88,7 @@ def _quantlib() -> Iterator[Line]:
 
     today, days = ql.Date(1, 1, 2025), ql.Actual360()
     ql.Settings.instance().evaluationDate = today
-    header, *rows = csv.reader((_SPECS / "statistics/surface.csv").read_text().splitlines())
+    header, *rows = csv.reader((SPECS / "statistics/surface.csv").read_text().splitlines())
     grid = np.array(rows, dtype=float)
     # It interpolates as we do only on a fine grid, which is flat beyond the table's ends.
     strikes = np.linspace(5, 600, 596)

@@ -35,11 +35,12 @@ def allocate(
     Levels beyond the finest get the variance and the mean that the observed decay predicts. One is
     added for as long as the bias is over its share, or the smaller bias saves more than it costs.
     """
-    aim, cap = settings.AIM * tolerance**2, source.hierarchy.ladder.limits.max_level
+    aim, ladder = settings.AIM * tolerance**2, source.hierarchy.ladder
+    cap = min(ladder.limits.max_level, ladder.base if ladder.exact else math.inf)
     variances = state.variances if variances is None else variances
     efforts, have, bias = state.efforts, state.counts, state.bias
     best: Allocation | None = None
-    for finest in range(state.finest, max(cap, state.finest) + 1):
+    for finest in range(state.finest, int(max(cap, state.finest)) + 1):
         if finest > state.finest:
             variances = np.vstack([variances, variances[-1] * state.variance_decay.ratios[finest]])
             efforts, have = (

@@ -124,11 +124,12 @@ _ENOUGH_EVENTS = 8.0  # fewer may all have been small, so they do not show an ev
 def effective_events(moments: Sequence[Moments]) -> Array:
     """How many events each level's variance rests on."""
     # A few samples understate their kurtosis, and it seldom falls from one level to the next.
-    kurtoses = np.nan_to_num([each.kurtosis for each in moments], nan=1.0)
+    seen = np.array([each.kurtosis for each in moments])
+    kurtoses = np.fmax(seen, 1.0)
     kurtoses[1:] = np.maximum.accumulate(kurtoses[1:])
     counts = np.array([[each.count] for each in moments], dtype=np.float64)
     # Without a kurtosis, the samples differ by nothing, or by so little that it underflows.
-    return np.where(np.isnan([each.kurtosis for each in moments]), 0, counts / kurtoses)
+    return np.where(np.isnan(seen), 0, counts / kurtoses)
 
 
 def allowed_variances(
@@ -165,7 +166,7 @@ def _largest_event(tally: Tally) -> float:
 
 def _event_size(moments: Moments, events: Array, before: Array) -> Array:
     """The squared size of an event. While events are few, that of the level before counts too."""
-    own = moments.variance * np.nan_to_num(moments.kurtosis)
+    own = moments.variance * np.fmax(moments.kurtosis, 0)
     return np.where(events < _ENOUGH_EVENTS, np.maximum(own, before), own)
 
 

@@ -8,6 +8,7 @@ where the samples say nothing, and lasts where they show clearly that it does.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -79,6 +80,18 @@ def observed_decay(
     The levels up to `base` follow no law.
     """
     values, errors = values[base:], errors[base:]
+    if len(values) == 1 and not base:
+        return Decay(_unobserved(refinement, theory).copy(), Fit())
+    return _filtered(refinement, theory, values, errors, base)
+
+
+@lru_cache(maxsize=16)
+def _unobserved(refinement: int, theory: float) -> Array:
+    """One level shows no decay, and a sweep asks for this at each of its points."""
+    return _filtered(refinement, theory, np.zeros((1, 1)), np.zeros((1, 1)), 0).ratios
+
+
+def _filtered(refinement: int, theory: float, values: Array, errors: Array, base: int) -> Decay:
     size, noise = np.linalg.norm(values, axis=1), np.linalg.norm(errors, axis=1)
     clear = [level for level in range(1, len(size)) if size[level] > _CLEAR * noise[level]]
     expected, usual_fading = theory * math.log(refinement), refinement**-_FADING_RATE

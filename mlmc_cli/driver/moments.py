@@ -1,5 +1,6 @@
 """Central moments up to the fourth, for a vector of outputs, and how they merge."""
 
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -38,19 +39,22 @@ class Moments:
     @staticmethod
     def pooled(parts: Sequence["Moments"]) -> "Moments":
         """The moments of all parts together, moved to their mean by the binomial theorem."""
-        counts = np.array([part.count for part in parts], dtype=np.float64)[:, None]
-        centre, s1, s2, s3, s4 = np.stack([part.sums for part in parts]).transpose(2, 0, 1)
+        counts = np.array([[part.count] for part in parts], dtype=np.float64)
+        count = sum(part.count for part in parts)
+        centre, s1, s2, s3, s4 = np.array([part.sums for part in parts]).transpose(2, 0, 1)
         with np.errstate(all="ignore"):
-            mean = centre[0] + (counts * (centre - centre[0]) + s1).sum(axis=0) / counts.sum()
+            mean = centre[0] + (counts * (centre - centre[0]) + s1).sum(axis=0) / count
             shift = centre - mean
+            shifts = shift * counts
             moved = [
-                s1 + shift * counts,
-                s2 + shift * (2 * s1 + shift * counts),
-                s3 + shift * (3 * s2 + shift * (3 * s1 + shift * counts)),
-                s4 + shift * (4 * s3 + shift * (6 * s2 + shift * (4 * s1 + shift * counts))),
+                s1 + shifts,
+                s2 + shift * (2 * s1 + shifts),
+                s3 + shift * (3 * s2 + shift * (3 * s1 + shifts)),
+                s4 + shift * (4 * s3 + shift * (6 * s2 + shift * (4 * s1 + shifts))),
             ]
-            sums = np.column_stack([mean, *(column.sum(axis=0) for column in moved)])
-        return Moments(sum(part.count for part in parts), sums)
+            sums = np.empty((len(mean), 5))
+            sums[:, 0], sums[:, 1:] = mean, np.add.reduce(moved, axis=1).T
+        return Moments(count, sums)
 
     @staticmethod
     def of(values: Array) -> "Moments":
@@ -66,7 +70,9 @@ class Moments:
 
     @staticmethod
     def of_constants(count: int, values: Array) -> "Moments":
-        return Moments(count, np.column_stack([values, np.zeros((len(values), 4))]))
+        sums = np.zeros((len(values), 5))
+        sums[:, 0] = values
+        return Moments(count, sums)
 
     def scaled(self, factor: float | Array) -> "Moments":
         """The moments of the outputs times one factor, or times a factor each."""
@@ -127,9 +133,7 @@ class Cost:
         return max(self.work, self.steps) or 1
 
     def __add__(self, other: "Cost") -> "Cost":
-        return Cost(
-            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+        return Cost(*map(operator.add, vars(self).values(), vars(other).values()))
 
     def __mul__(self, factor: float) -> "Cost":
         return Cost(*(value * factor for value in vars(self).values()))
@@ -195,7 +199,7 @@ class Tally:
     def count(self) -> int:
         return next(iter(self.moments.values())).count
 
-    @property
+    @cached_property
     def cost_per_sample(self) -> Cost:
         return self.cost / self.count
 
@@ -212,7 +216,7 @@ class Tally:
         count = len(self.moments["correction"].sums)
         return Tally({name: m.part(number, count) for name, m in self.moments.items()}, self.cost)
 
-    @property
+    @cached_property
     def finite(self) -> bool:
         return all(np.isfinite(moments.sums).all() for moments in self.moments.values())
 

@@ -10,11 +10,13 @@ from collections import Counter, deque
 from functools import cached_property, lru_cache
 from itertools import groupby, takewhile
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.kernel import MOTION, Channel, Plan, Stage
+from mlmc_cli.engine.scrambling import DIGITS, Words, directions
 
 _MOST_STRETCHES, _USUAL_ROWS = 16, 96
 _MOST_CHANNELS = 1024
@@ -71,16 +73,18 @@ def _principal_components(draws: int, stretches: int) -> Array:
     return np.diff(path, axis=0, prepend=0)
 
 
-def _common_move_first(count: int) -> Array:
-    """The reflection that takes the first axis to the diagonal."""
-    normal = np.full(count, count**-0.5) - np.eye(1, count)[0]
-    return np.eye(count) - 2 * np.outer(normal, normal) / (normal @ normal)
+def _with_common_move_first(block: Array) -> Array:
+    """The reflection that takes the first row's direction to the sum of all rows."""
+    root = math.sqrt(len(block))
+    common = block.sum(axis=0) / root
+    reflected = block - (common - block[0]) / (root - 1)
+    reflected[0] = common
+    return reflected
 
 
 class _Group(NamedTuple):
     rows: slice
     in_time: Array
-    across: Array | None
 
 
 class Guide:
@@ -112,23 +116,26 @@ class Guide:
                 self.lanes[channel] = GuidedChannel(draws, stretches, len(ranks))
                 ranks += [number * (k + 1) * (1 if role == MOTION else 2) for k in range(stretches)]
             if channels[0] not in uniform:
-                across = _common_move_first(len(channels)) if len(channels) > 1 else None
-                self._groups.append(
-                    _Group(slice(first, len(ranks)), in_time(draws, stretches), across)
-                )
+                self._groups.append(_Group(slice(first, len(ranks)), in_time(draws, stretches)))
                 self.normal_rows = len(ranks)
         self.dimensions = np.argsort(np.argsort(ranks, kind="stable"))  # of each row: first is best
 
     def sums(self, numbers: Array, target: Array) -> Array:
         """Turns independent numbers, a row each, into the rows that the lanes name."""
         target[self.normal_rows :] = numbers[self.normal_rows :]
-        for rows, in_time, across in self._groups:
-            block, shape = numbers[rows], (-1, len(in_time), numbers.shape[1])
-            if across is not None:
-                block = across @ block.reshape(len(across), -1)
+        for rows, in_time in self._groups:
+            shape = -1, len(in_time), numbers.shape[1]
+            if len(block := numbers[rows].reshape(shape)) > 1:
+                block = _with_common_move_first(block)
             combine = np.multiply if len(in_time) == 1 else np.matmul
-            combine(in_time, block.reshape(shape), out=target[rows].reshape(shape))
+            combine(in_time, block, out=target[rows].reshape(shape))
         return target
+
+    @cached_property
+    def directions(self) -> Words:
+        """Sobol's direction numbers, for each row."""
+        rows = [directions(int(dimension)) for dimension in self.dimensions]
+        return np.array(rows, dtype=np.uint64).reshape(-1, DIGITS)
 
     @cached_property
     def matrix(self) -> Array:
@@ -138,6 +145,14 @@ class Guide:
 
     def lanes_of(self, stage: Stage) -> list[GuidedChannel | None]:
         return [self.lanes.get(stage.channels[draw]) for draw in stage.draws]
+
+
+_GUIDES: WeakKeyDictionary[Plan, Guide] = WeakKeyDictionary()
+
+
+def guide_of(plan: Plan) -> Guide:
+    """It is kept for as long as the plan is, which may serve many problems."""
+    return _GUIDES.get(plan) or _GUIDES.setdefault(plan, Guide(plan))
 
 
 class Guided(NamedTuple):

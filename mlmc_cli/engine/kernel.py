@@ -106,7 +106,7 @@ class Leg:
     keeps: Mapping[Symbol, Symbol] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plan:
     """Legs with their inputs and outputs. `totals` are the variables that all copies share.
 

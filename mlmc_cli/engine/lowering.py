@@ -13,8 +13,9 @@ from weakref import WeakKeyDictionary
 
 import sympy
 
+from mlmc_cli.engine.constants import Constants
 from mlmc_cli.engine.kernel import Stage
-from mlmc_cli.engine.symbolic import FOLDED, TIME, Argument, Expr, Symbol, evaluate, function_name
+from mlmc_cli.engine.symbolic import FOLDED, TIME, Argument, Expr, Symbol, function_name
 
 _MOST_OPERANDS = 9  # long sums are cut into equal pieces, which large kernels then share
 
@@ -50,26 +51,18 @@ class Lowered:
     assignments: list[Assignment]
     stores: dict[Symbol, Value]
 
+    @cached_property
+    def _constants(self) -> Constants:
+        return Constants(self.constants)
+
+    @property
+    def arguments(self) -> list[Argument]:
+        """Those that a leg sets, and the traced parameters."""
+        return self._constants.arguments
+
     def constant_values(self, arguments: Mapping[Argument, float]) -> list[Any]:
         """A number for each constant, or the array of a table."""
-        values = list(self._fixed_values)
-        for number, constant in self._with_arguments:
-            values[number] = evaluate(constant, arguments)
-        return values
-
-    @cached_property
-    def _with_arguments(self) -> list[tuple[int, Expr]]:
-        """The constants that differ from leg to leg, with their places."""
-        return [
-            (number, constant)
-            for number, constant in enumerate(self.constants)
-            if any(type(symbol) is Argument for symbol in constant.free_symbols)
-        ]
-
-    @cached_property
-    def _fixed_values(self) -> list[Any]:
-        varying = dict(self._with_arguments)
-        return [None if n in varying else evaluate(each) for n, each in enumerate(self.constants)]
+        return self._constants.values(arguments)
 
 
 _LOWERED: WeakKeyDictionary[Stage, Lowered] = WeakKeyDictionary()

@@ -10,9 +10,9 @@ import numpy as np
 
 from mlmc_cli.driver.moments import SCRAMBLINGS
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.guide import Guide, Guided
+from mlmc_cli.engine.guide import Guided, guide_of
 from mlmc_cli.engine.kernel import Backend, Plan
-from mlmc_cli.engine.scrambling import DIGITS, KEYS, Words, directions
+from mlmc_cli.engine.scrambling import KEYS, Words
 
 _BLOCK = 1 << 15  # numbers at a time, which stay in the second-level cache
 _WHOLE_TILES = 128
@@ -30,11 +30,9 @@ class SobolStream:
 
 class _SobolRoute:
     def __init__(self, plan: Plan, inner: Backend) -> None:
-        self._guide, self._outputs = Guide(plan), len(plan.outputs)
+        self._guide, self._outputs = guide_of(plan), len(plan.outputs)
         self._route, self._fill = inner.route(plan, self._guide), inner.point_filler()
-        self._table = np.array(
-            [directions(int(d)) for d in self._guide.dimensions], dtype=np.uint64
-        ).reshape(-1, DIGITS)
+        self._table = self._guide.directions
         self._width = (
             max(_BLOCK // max(len(self._table), 1) // inner.narrowest, 1) * inner.narrowest
         )

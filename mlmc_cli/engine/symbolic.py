@@ -4,14 +4,16 @@ The functions here stand in for SymPy's own exp, Max, Piecewise and so on, which
 arguments at a cost that a basket of a hundred assets cannot pay.
 """
 
+import operator
 from collections.abc import Callable, Mapping
-from functools import reduce
+from functools import lru_cache, partial, reduce
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import sympy
 
 from mlmc_cli.engine import functions
+from mlmc_cli.engine.traced import Traced, derived, is_planning
 from mlmc_cli.errors import SpecError
 
 Expr: TypeAlias = sympy.Expr
@@ -29,23 +31,39 @@ class Argument(sympy.Symbol):
 
 
 class Parameter(Argument):
-    """An argument that carries its value. A new value needs no new compilation."""
+    """An argument that carries its value. A new value needs no new compilation.
 
-    __slots__ = ("value",)
+    If the value is traced, the symbol stands for that number of every problem of one structure.
+    """
+
+    __slots__ = ("identity", "value")
     value: float
+    identity: tuple[int, float]
 
     def __new__(cls, name: str, value: float) -> "Parameter":
-        symbol = sympy.Symbol.__xnew__(cls, name)
-        symbol.value = value
-        return symbol
+        if isinstance(value, Traced):
+            return _new_parameter(f"{name}@{value.key}", value, (value.trace.serial, 0.0))
+        return _fixed_parameter(name, float(value))
 
     def _hashable_content(self) -> tuple[Any, ...]:
-        return (*super()._hashable_content(), self.value)
+        return self.name, *self.identity
+
+
+def _new_parameter(name: str, value: float, identity: tuple[int, float]) -> Parameter:
+    symbol = sympy.Symbol.__xnew__(Parameter, name)
+    symbol.value, symbol.identity = value, identity
+    return symbol
+
+
+# A spec that is read again then gives the very same formulas, which compare at a glance.
+@lru_cache(maxsize=4096)
+def _fixed_parameter(name: str, value: float) -> Parameter:
+    return _new_parameter(name, value, (0, value))
 
 
 def parameter(name: str, value: float) -> Expr:
     """A run-time number. Zero stays a true zero, so that the terms it multiplies vanish."""
-    return Parameter(name, float(value)) if value else ZERO
+    return Parameter(name, value) if value else ZERO
 
 
 class Extremum(sympy.Function):
@@ -207,12 +225,16 @@ class StepItem(Item, Stepwise):
 
 
 class Computed(sympy.Function):
-    """A constant that Python works out from others, such as a matrix exponential's entry."""
+    """A constant that Python works out from others, such as a matrix exponential.
 
-    compute: ClassVar[Callable[..., float]]
+    It is one number, or an array whose numbers are read with `Item`.
+    """
+
+    compute: ClassVar[Callable[..., Any]]
 
 
-def computed(name: str, compute: Callable[..., float]) -> type[Computed]:
+def computed(name: str, compute: Callable[..., Any]) -> type[Computed]:
+    """`compute` must read no number of a problem but those that it is given."""
     return type(name, (Computed,), {"compute": staticmethod(compute)})
 
 
@@ -257,14 +279,30 @@ def function_name(expression: Expr) -> str:
     return _FUNCTION_NAMES[expression.func]
 
 
+@lru_cache(maxsize=4096)
+def _nodes(expression: Expr) -> tuple[Expr, ...]:
+    found, waiting = {expression: None}, [expression]
+    while waiting:
+        for operand in waiting.pop().args:
+            if operand not in found:
+                found[operand] = None
+                waiting.append(operand)
+    return tuple(found)
+
+
+def parts(expression: Expr, *kinds: type) -> set[Expr]:
+    """As SymPy's `atoms`, which is too slow to be asked often of a large model."""
+    return {node for node in _nodes(expression) if isinstance(node, kinds)}
+
+
 def variables(expression: Expr) -> set[Symbol]:
     """The symbols that can differ between paths or times."""
-    return {symbol for symbol in expression.free_symbols if not isinstance(symbol, Argument)}
+    return {n for n in _nodes(expression) if isinstance(n, Symbol) and not isinstance(n, Argument)}
 
 
 def jumps_in_time(*expressions: Expr) -> list[Expr]:
     """The parts that jump at fixed times."""
-    steps = {node for each in expressions for node in each.atoms(Stepwise)}
+    steps = {node for each in expressions for node in parts(each, Stepwise)}
     return sorted((node for node in steps if variables(node) == {TIME}), key=str)
 
 
@@ -282,7 +320,7 @@ def gradient(expression: Expr) -> dict[Symbol, Expr]:
             outer = _partial(expression, position)
             for symbol, derivative in inner.items():
                 terms.setdefault(symbol, []).append(outer * derivative)
-    sums = {symbol: sympy.Add(*parts) for symbol, parts in terms.items()}
+    sums = {symbol: sympy.Add(*own) for symbol, own in terms.items()}
     return {symbol: total for symbol, total in sums.items() if total != 0}
 
 
@@ -305,28 +343,63 @@ def _partial(expression: Expr, position: int) -> Expr:
     return expression.fdiff(position + 1)
 
 
+def operation(node: Expr) -> Callable[..., Any]:
+    """What gives the node's value from those of its operands."""
+    if isinstance(node, Computed):
+        return partial(_as_floats, type(node).compute)
+    if node.is_Add or node.is_Mul:
+        function = operator.add if node.is_Add else operator.mul
+    else:
+        function = getattr(functions, name := function_name(node))
+        if name not in FOLDED:
+            return function
+    return function if len(node.args) == 2 else partial(_folded, function)
+
+
+def _as_floats(compute: Callable[..., Any], *operands: Any) -> Any:
+    return np.float64(compute(*operands))
+
+
+def _folded(function: Callable[[Any, Any], Any], *operands: Any) -> Any:
+    return reduce(function, operands)
+
+
+def value_of_atom(atom: Expr) -> Any:
+    if isinstance(atom, TableData):
+        return atom.numbers
+    return np.float64(atom.value if isinstance(atom, Parameter) else atom)
+
+
 def evaluate(expression: Expr, values: Mapping[Symbol, Any] | None = None) -> Any:
     """The value with NumPy's arithmetic; `values` may hold numbers or arrays."""
-    known = dict(values or {})
+    given, known = values or {}, {}
 
     def visit(node: Expr) -> Any:
         if node not in known:
-            known[node] = compute(node)
+            if node in given:
+                known[node] = np.asarray(given[node], dtype=float)[()]
+            elif node.is_Atom:
+                known[node] = value_of_atom(node)
+            else:
+                known[node] = operation(node)(*map(visit, node.args))
         return known[node]
-
-    def compute(node: Expr) -> Any:
-        if isinstance(node, TableData):
-            return node.numbers
-        if node.is_Atom:
-            return np.float64(node.value if isinstance(node, Parameter) else node)
-        operands = [visit(operand) for operand in node.args]
-        if isinstance(node, Computed):
-            return np.float64(type(node).compute(*operands))
-        if node.is_Add or node.is_Mul:
-            return reduce(np.add if node.is_Add else np.multiply, operands)
-        name = function_name(node)
-        function = getattr(functions, name)
-        return reduce(function, operands) if name in FOLDED else function(*operands)
 
     with np.errstate(all="ignore"):
         return visit(expression)
+
+
+def number_of(expression: Expr, values: Mapping[Symbol, float] | None = None) -> float:
+    """As `evaluate` at one point. It stays traced, so that testing its sign guards only that."""
+    given = values or {}
+
+    def visit(node: Expr) -> Any:
+        if node in given or isinstance(node, Parameter):
+            value = given[node] if node in given else node.value
+            return derived("float64", np.float64, value)
+        if node.is_Atom or isinstance(node, Lookup | Computed):
+            return evaluate(node, given)
+        return derived(type(node).__name__, operation(node), *map(visit, node.args))
+
+    if not is_planning():
+        return float(evaluate(expression, given))
+    return derived("float", float, visit(expression))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 from weakref import WeakValueDictionary
 
-from mlmc_cli.driver.chunks import SHARED, Chunk, next_rung
+from mlmc_cli.driver.chunks import SHARED, Chunk
 from mlmc_cli.driver.moments import Tally
 from mlmc_cli.driver.source import Progress, Source
 from mlmc_cli.engine.kernel import Backend
@@ -63,7 +63,10 @@ class StoredSource(Source[Stated_co]):
 
     def _rounded_up(self, whole: Chunk) -> Chunk:
         whole = super()._rounded_up(whole)
-        return whole._replace(end=next_rung(whole.end - 1)) if whole.purpose == SHARED else whole
+        if whole.purpose != SHARED:
+            return whole
+        end = self.hierarchy.rung_after(whole.end - 1, self.effort(whole.level))
+        return whole._replace(end=end)
 
     def _run(self, ranges: Sequence[Chunk], efforts: dict[int, float]) -> list[Tally]:
         if self._joint:
@@ -89,5 +92,7 @@ class StoredSource(Source[Stated_co]):
         site.seconds += time.perf_counter() - started
         return [
             self._checked(whole.level, Tally.pooled([tallies[chunk] for chunk in each]))
+            if len(each) > 1
+            else tallies[each[0]]
             for whole, each in zip(ranges, pieces, strict=True)
         ]

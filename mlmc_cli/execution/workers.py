@@ -68,7 +68,10 @@ class Local:
     def run(
         self, hierarchy: AnyStated, identity: dict[str, Any], chunks: Sequence[Chunk]
     ) -> Iterator[tuple[Chunk, Tally]]:
-        if self.count > 1 and not hierarchy.holds_the_lock:
+        if not hierarchy.holds_the_lock and (self.count == 1 or len(chunks) == 1):
+            yield from ((chunk, hierarchy.sample(chunk, self._backend)) for chunk in chunks)
+            return
+        if not hierarchy.holds_the_lock:
             sample = partial(hierarchy.sample, backend=self._backend)
             yield from self._side_by_side(lambda each: self._threads.submit(sample, each), chunks)
             return

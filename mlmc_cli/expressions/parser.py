@@ -51,8 +51,15 @@ def parse(text: str, names: Mapping[str, Value], algebra: Algebra) -> Value:
         raise SpecError(f"Cannot read {excerpt(text)}: {reason}{ending}") from None
 
 
+def _is_plain_number(text: str) -> bool:
+    """Most entries are, and need no parsing."""
+    return len(text) < 40 and bool(_NUMBER.fullmatch(text.removeprefix("-")))
+
+
 def names_in(text: str) -> list[str]:
     """The names that a text uses as numbers, and not as functions."""
+    if _is_plain_number(text):
+        return []
     tokens = [*_TOKEN.findall(in_our_words(text[:MOST_CHARACTERS].translate(_PASTED))), ""]
     return [a for a, b in pairwise(tokens) if NAME.fullmatch(a) and b != "("]
 
@@ -73,6 +80,8 @@ def most_arguments(name: str, text: str) -> int:
 
 def parse_number(text: str, names: Mapping[str, float] | None = None) -> float:
     """A constant such as 1e-3, 100_000, 4/3 or 2^-14."""
+    if _is_plain_number(text) and math.isfinite(value := float(text)):
+        return value
     if text.strip().lstrip("+-.").lower() in ("nan", "inf", "infinity"):
         raise SpecError(f"Expected a finite number, not {excerpt(text)}.")
     value = parse(text, names or {}, Algebra("number"))

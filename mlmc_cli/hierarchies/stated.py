@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
-from mlmc_cli.driver.chunks import Chunk
+from mlmc_cli.driver.chunks import Chunk, next_rung
 from mlmc_cli.driver.hierarchy import Hierarchy, Limits
 from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.engine.kernel import Backend
@@ -55,9 +55,13 @@ class Stated(Hierarchy, Generic[S_co]):
     def chunks(self, whole: Chunk, effort: float, backend: Backend) -> Iterable[Chunk]:
         """Cuts a range at points that are the same for every range. See `chunks.cut`."""
 
+    def rung_after(self, count: int, effort: float) -> int:
+        """The next count at which a range for `SHARED` may end. A user's sample may take any time."""
+        return next_rung(count, math.inf)
+
     @abstractmethod
-    def restated(self, spec: Any) -> Self:
-        """The hierarchy of a spec that differs from this one's in some entries."""
+    def restated(self, spec: Any, fastest: bool = False) -> Self:
+        """The hierarchy of a spec that differs from this one's in some entries, or its `fastest`."""
 
     def notes(self, tallies: Sequence[Tally]) -> list[str]:
         """Warnings about what the samples show."""

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from copy import deepcopy
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -242,9 +241,9 @@ class Statement(Section):
     def typed(self, key: str) -> Any:
         return self._entries.get(key, "")
 
-    def rewritten(self, change: Callable[[dict[str, Any]], object]) -> Self:
+    def rewritten(self, change: Callable[[dict[str, Any]], object], without: str = "") -> Self:
         """Read again, after `change` has edited a copy of the entries as they were typed."""
-        entries = deepcopy(self._entries)
+        entries = {key: _copied(entry) for key, entry in self._entries.items() if key != without}
         for key, selector in ("sde", "model"), ("payoff", "type"):
             if not isinstance(entries.get(key, {}), dict):
                 entries[key] = {selector: entries[key]}
@@ -260,7 +259,19 @@ class Statement(Section):
 
     def by(self, keys: list[str]) -> Self:
         """The derivative by these numbers, or with none the value."""
-        return self.rewritten(lambda entries: entries.update(derivative=keys or None))
+        spec = self.model_copy(update={"derivative": keys or None})
+        spec._entries = self._entries | {"derivative": keys or None}
+        return spec
+
+    def without_studies(self) -> "Statement":
+        """The same problem and method, which are quicker to read again than a whole spec."""
+        fields = Statement.model_fields
+        bare = Statement.model_construct(
+            self.model_fields_set & fields.keys(), **{key: getattr(self, key) for key in fields}
+        )
+        bare._numbers, bare._tables = self._numbers, self._tables
+        bare._entries = {key: entry for key, entry in self._entries.items() if key in fields}
+        return bare
 
     def problem(self) -> Problem:
         if self.payoff.finds_its_horizon and "horizon" in self.model_fields_set:
@@ -271,6 +282,12 @@ class Statement(Section):
             whole = self.statistics != ["mean"]
             damped = bool(self.scheme and self.scheme.stiff_decay is not None)
             return Problem.of(self.sde, self.payoff, self.horizon, self.tamed, whole, damped)
+
+
+def _copied(entry: Any) -> Any:
+    if isinstance(entry, dict):
+        return {key: _copied(each) for key, each in entry.items()}
+    return list(map(_copied, entry)) if isinstance(entry, list) else entry
 
 
 def parameter_texts(entries: Mapping[str, Any]) -> dict[str, tuple[str, str]]:

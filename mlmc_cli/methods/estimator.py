@@ -77,6 +77,7 @@ class Estimator(EstimatorChoice, SampleTraits):
     handles: ClassVar[tuple[type[Functional], ...]]
     scope: ClassVar[str]  # `handles`, in the spec's words
     takes_jumps: ClassVar[bool] = False
+    runs_in_kernels: ClassVar[bool] = True  # false if it reads the problem's numbers as it samples
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

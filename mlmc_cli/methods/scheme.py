@@ -146,10 +146,7 @@ class Scheme(StepNoise, SchemeChoice):
 
     def smoothness(self, sde: Sde) -> Smoothness:
         """How smooth a path is as a function of the equation's numbers."""
-        clipped = any(each.has(Clipped) for each in sde.coefficients)
-        if sde.walls or sde.superlinear_pulls or clipped:
-            return Smoothness.KINKED
-        return Smoothness.of(*sde.coefficients)
+        return sde.smoothness
 
     def objection(self, sde: Sde) -> str | None:
         """Why the scheme is not sound for the equation, with an alternative."""

@@ -45,6 +45,8 @@ class Setup:
 
     def of_problem(self, problem: Problem) -> "Setup":
         """The same scheme and grids for another problem. It is kept, and so are its kernels."""
+        if problem is self.problem:
+            return self
         if problem not in self._of_problems:
             self._of_problems[problem] = replace(self, problem=problem)
         return self._of_problems[problem]

@@ -1,6 +1,5 @@
 """Correlated Brownian motions."""
 
-import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any
@@ -40,35 +39,51 @@ class Noise:
 
     def __init__(self, count: int, correlation: float | list[list[float]] = 0.0) -> None:
         self.count = count
-        self.matrix = _checked_matrix(count, correlation)
-        pairs = self.matrix[np.triu_indices(count, 1)]
+        _check(count, correlation)
         # Equal correlations need one shared sum, in place of a product with a matrix.
-        self._pairwise = float(pairs[0]) if len(pairs) else 0.0
-        self._factor: list[list[Expr]] = []
-        if np.any(pairs != self._pairwise):
-            self._factor = [
-                [parameter(f"factor{j:04}_{k:04}", entry) for k, entry in enumerate(row)]
-                for j, row in enumerate(factorised(self.matrix))
-            ]
+        self.unequal: Array | None = None
+        if isinstance(correlation, list):
+            matrix = np.array(correlation)
+            pairs = matrix[np.triu_indices(count, 1)]
+            correlation = float(pairs[0]) if len(pairs) else 0.0
+            self.unequal = matrix if np.any(pairs != correlation) else None
+        self.pairwise = correlation if count > 1 and self.unequal is None else 0.0
+
+    @cached_property
+    def matrix(self) -> Array:
+        if self.unequal is not None:
+            return self.unequal
+        return np.where(np.eye(self.count), 1.0, self.pairwise)
+
+    @cached_property
+    def _factor(self) -> list[list[Expr]]:
+        return [
+            [parameter(f"factor{j:04}_{k:04}", entry) for k, entry in enumerate(row)]
+            for j, row in enumerate(() if self.unequal is None else factorised(self.unequal))
+        ]
 
     @cached_property
     def can_cancel(self) -> bool:
         """Whether some sum of the motions has no noise at all."""
-        correlated = self._factor or self._pairwise
-        return bool(correlated) and np.linalg.eigvalsh(self.matrix)[0] < 1e-9
+        if self.unequal is not None:
+            return bool(np.linalg.eigvalsh(self.unequal)[0] < 1e-9)
+        return min(1 - self.pairwise, 1 + (self.count - 1) * self.pairwise) < 1e-9
 
     def correlation(self, j: int, k: int) -> Expr:
-        return ONE if j == k else parameter(f"rho{min(j, k)}_{max(j, k)}", self.matrix[j, k])
+        if j == k:
+            return ONE
+        value = self.pairwise if self.unequal is None else self.unequal[j, k]
+        return parameter(f"rho{min(j, k)}_{max(j, k)}", value)
 
     def draw(self, stage: Stage, role: str = MOTION) -> list[Expr]:
         """Increments over a unit of time."""
         normals = [stage.normal(role, k) for k in range(self.count)]
         if self._factor:
             return [stage.let(dot(row, normals)) for row in self._factor]
-        if not self._pairwise:
+        if not self.pairwise:
             return normals
-        own = math.sqrt(1 - self._pairwise)
-        together = math.sqrt(max(1 + (self.count - 1) * self._pairwise, 0))
+        own = (1 - self.pairwise) ** 0.5
+        together = max(1 + (self.count - 1) * self.pairwise, 0) ** 0.5
         shared = stage.let(parameter("shared", (together - own) / self.count) * sympy.Add(*normals))
         return [stage.let(parameter("own", own) * normal + shared) for normal in normals]
 
@@ -79,22 +94,22 @@ class Noise:
             columns = zip(*(self._factor[j] for j in loadings), strict=True)
             return sympy.Add(*(dot(list(column), values) ** 2 for column in columns))
         squares = sympy.Add(*(value**2 for value in values))
-        if not self._pairwise or len(values) < 2:
+        if not self.pairwise or len(values) < 2:
             return squares
-        rho = parameter("rho", self._pairwise)
+        rho = parameter("rho", self.pairwise)
         total = (1 - rho) * squares + rho * sympy.Add(*values) ** 2
-        return total if self._pairwise > 0 else Maximum(total, ZERO)
+        return total if self.pairwise > 0 else Maximum(total, ZERO)
 
 
 def dot(left: list[Expr], right: list[Expr]) -> Expr:
     return sympy.Add(*(a * b for a, b in zip(left, right, strict=True) if a != 0))
 
 
-def _checked_matrix(count: int, correlation: float | list[list[float]]) -> Array:
+def _check(count: int, correlation: float | list[list[float]]) -> None:
     def refuse(message: str) -> SpecError:
         return SpecError(message, "correlation")
 
-    if np.any(np.abs(correlation) > 1):
+    if (np.abs(correlation).max(initial=0) if isinstance(correlation, list) else abs(correlation)) > 1:
         raise refuse("A correlation lies between -1 and 1.")
     if not isinstance(correlation, list):
         if count > 1 and correlation < -1 / (count - 1) - 1e-12:
@@ -102,7 +117,7 @@ def _checked_matrix(count: int, correlation: float | list[list[float]]) -> Array
                 f"A correlation of {correlation:g} between all {count} Brownian motions is not "
                 f"positive semidefinite. The lowest that works is -1/{count - 1}."
             )
-        return np.where(np.eye(count), 1.0, correlation)
+        return
     matrix = np.array(correlation)
     if len(matrix) != count:
         raise refuse(f"The matrix has {len(matrix)} rows. Give {count}, one per Brownian motion.")
@@ -113,7 +128,6 @@ def _checked_matrix(count: int, correlation: float | list[list[float]]) -> Array
             f"The matrix is not positive semidefinite: it has the eigenvalue {lowest:.3g}. "
             "Move the correlations towards zero."
         )
-    return matrix
 
 
 def factorised(matrix: Array) -> Array:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -27,12 +27,15 @@ from mlmc_cli.engine.symbolic import (
     gradient,
     gradient_with_time,
     jumps_in_time,
+    number_of,
     parameter,
+    parts,
     variables,
 )
 from mlmc_cli.expressions.bounds import vanishes_at_zero
 from mlmc_cli.expressions.scope import Written
 from mlmc_cli.problems.noise import Noise
+from mlmc_cli.problems.shapes import Smoothness
 
 
 class Roughness(NamedTuple):
@@ -103,7 +106,12 @@ Point: TypeAlias = dict[Expr, Expr]  # a substitution for the state and the time
 
 def state_symbols(count: int) -> list[Symbol]:
     """The symbols in which a model writes its coefficients."""
-    return [sympy.Symbol(f"state{number:04}") for number in range(count)]
+    return list(map(_state_symbol, range(count)))
+
+
+@cache
+def _state_symbol(number: int) -> Symbol:
+    return sympy.Symbol(f"state{number:04}")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -150,10 +158,15 @@ class Sde:
 
     @cached_property
     def _origin(self) -> dict[Symbol, Any]:
-        return self.point(list(np.array(list(self.start.values()), dtype=float)), np.float64(0))
+        return self.point(list(self.start.values()), 0.0)
 
     def at_start(self, expression: Expr) -> float:
-        return float(evaluate(expression, self._origin))
+        return number_of(expression, self._origin)
+
+    @cached_property
+    def variances_at_start(self) -> list[float]:
+        """Of each component, per unit of time."""
+        return [self.at_start(self.noise.variance(row)) for row in self.rows.values()]
 
     @cached_property
     def begins_at_start(self) -> bool:
@@ -253,6 +266,14 @@ class Sde:
                 if 0 < near < 2 * nearer:
                     found.add(x)
         return found
+
+    @cached_property
+    def smoothness(self) -> Smoothness:
+        """Of a path, as a function of the equation's numbers."""
+        clipped = any(parts(each, Clipped) for each in self.coefficients)
+        if self.walls or self.superlinear_pulls or clipped:
+            return Smoothness.KINKED
+        return Smoothness.of(*self.coefficients)
 
     @cached_property
     def half_order(self) -> bool:
@@ -406,6 +427,8 @@ def per_unit(coefficient: Expr, component: Symbol) -> Expr:
     """The coefficient over the component, cancelled term by term."""
     if coefficient.is_Add:
         return sympy.Add(*(per_unit(term, component) for term in coefficient.args))
+    if coefficient.is_Mul and component in coefficient.args:
+        return sympy.Mul(*(factor for factor in coefficient.args if factor != component))
     return coefficient / component
 
 

@@ -18,6 +18,7 @@ from mlmc_cli.engine.symbolic import (
     Extremum,
     Stepwise,
     Symbol,
+    parts,
     variables,
 )
 from mlmc_cli.rows import Row
@@ -102,9 +103,9 @@ class Smoothness(IntEnum):
 
     @staticmethod
     def of(*expressions: Expr) -> "Smoothness":
-        if any(variables(step) - {TIME} for each in expressions for step in each.atoms(Stepwise)):
+        if any(variables(step) - {TIME} for each in expressions for step in parts(each, Stepwise)):
             return Smoothness.JUMPS
-        kinked = any(each.has(Extremum, Absolute) for each in expressions)
+        kinked = any(parts(each, Extremum, Absolute) for each in expressions)
         return Smoothness.KINKED if kinked else Smoothness.SMOOTH
 
 
@@ -209,7 +210,7 @@ class Functional(ABC):
     def final_state_only(self) -> bool:
         return not self.watching and not self.stopping
 
-    @property
+    @cached_property
     def smoothness(self) -> Smoothness:
         updates = self.watching.on_dates.values() if self.watching else ()
         return Smoothness.JUMPS if self.thresholds else Smoothness.of(self.payout, *updates)
@@ -219,7 +220,7 @@ class Functional(ABC):
 class _OfFinalState(Functional):
     value: Expr = ZERO
 
-    @property
+    @cached_property
     def payout(self) -> Expr:
         return sympy.Add(self.value, *self.outputs.values())
 
@@ -263,7 +264,7 @@ class AtTimes(Functional):
 
     value: Expr = ZERO
 
-    @property
+    @cached_property
     def payout(self) -> Expr:
         return sympy.Add(self.value, *self.outputs.values())
 
@@ -291,7 +292,7 @@ class Watched(OfPath):
     value: Expr = ZERO
     needs: Watching
 
-    @property
+    @cached_property
     def payout(self) -> Expr:
         return sympy.Add(self.value, *self.outputs.values())
 

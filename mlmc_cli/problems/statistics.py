@@ -19,6 +19,7 @@ from mlmc_cli.engine.symbolic import (
     Minimum,
     parameter,
 )
+from mlmc_cli.engine.traced import derived
 from mlmc_cli.problems.shapes import Segment, Statistic
 
 _IMAGES = 3  # on each side; with steps no wider than the corridor, the next adds under 1e-7
@@ -85,7 +86,7 @@ class Survival(Statistic):
     touched_at_start: bool = False  # which rounding might hide
 
     def of_logarithm(self) -> tuple[Statistic, Callable[[Expr], Expr]]:
-        low, high = (math.log(end) if end > 0 else -math.inf for end in (self.low, self.high))
+        low, high = (derived("log", math.log, end) if end > 0 else -math.inf for end in (self.low, self.high))
         return replace(self, low=low, high=max(high, -1e300)), lambda survival: survival
 
     def _distances(self, price: Expr) -> list[Expr]:

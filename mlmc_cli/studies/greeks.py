@@ -79,7 +79,7 @@ def planned_greeks(source: SpecSource) -> None:
 def greeks(given: SpecSource) -> Results:
     source = of_equation(given, "A derivative")
     section = Greeks.of(source.hierarchy)
-    plain = source.of(source.hierarchy.by([]).fastest)
+    plain = source.of(source.hierarchy.by([]))
     floors = NEAR_ZERO * section.rtol * _typical_changes(plain)
     asked = Tolerance.of_outputs(_VALUE_SHARE * floors, _VALUE_SHARE * section.rtol)
     if eps := Estimate.of(plain.hierarchy).eps:
@@ -148,7 +148,7 @@ def _derivatives(
 
     for by in section.by or default_rows(source.hierarchy):
         with row(name := ", ".join(by)):
-            own = source.of(source.hierarchy.by(by).fastest)
+            own = source.of(source.hierarchy.by(by))
             assert own.hierarchy.method.derivative
             eps = floors / own.hierarchy.method.derivative.unit
             rows[name] = own, Tolerance.of_outputs(eps, section.rtol)

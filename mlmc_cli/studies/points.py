@@ -31,26 +31,27 @@ def values_of(entry: Any) -> list[str]:
     return values
 
 
-def case_at(case: AnyStated, point: Mapping[str, str], section: str) -> AnyStated:
+def case_at(
+    case: AnyStated, point: Mapping[str, str], section: str, fastest: bool = False
+) -> AnyStated:
     """The case with these entries changed, and without the `section` that listed them."""
     items = [key for key in point if isinstance(case, Case) and split_index(key)[1] is not None]
 
     def change(entries: dict[str, Any]) -> None:
-        entries.pop(section, None)
         for key, text in point.items():
             if key not in items:
                 owner, last = section_of(entries, key)
                 owner[last] = text
 
     # Whole entries come first, so that an item is changed in the list that the point has.
-    spec = case.spec.rewritten(change)
+    spec = case.spec.rewritten(change, without=section)
     if isinstance(case, Case):
         components = len(case.problem.sde.state)
         changes = [
             (place_of(spec, key, components), partial(_instead, point[key])) for key in items
         ]
         spec = with_numbers(spec, changes)
-    return case.restated(spec)
+    return case.restated(spec, fastest)
 
 
 def _instead(text: str, _: Any) -> str:

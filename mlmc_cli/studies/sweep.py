@@ -114,7 +114,7 @@ def sweep(source: SpecSource) -> Results:
     for number, point in enumerate(points):
         later_work = spent / max(len(found), 1) * (len(points) - number - 1)
         try:
-            own = source.of(case_at(case, point, "sweep").fastest)
+            own = source.of(case_at(case, point, "sweep", fastest=True))
             asked = Estimate.of(own.hierarchy).model_fields_set
             goals[number] = tolerance_of(own) if asked or not goals else next(iter(goals.values()))
             run = run_to(own, goals[number], SHARED if shares else "estimate", later_work)

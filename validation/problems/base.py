@@ -63,5 +63,6 @@ def _add_file(path: Path) -> None:
     PROBLEMS[name] = Trial(f"specs/{path.parent.name}", spec, lambda: right)
 
 
-for _path in sorted((Path(__file__).parents[1] / "specs").glob("*/*.yaml")):
+SPECS = Path(__file__).parents[1] / "specs"
+for _path in sorted(SPECS.glob("*/*.yaml")):
     _add_file(_path)

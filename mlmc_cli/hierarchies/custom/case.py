@@ -61,7 +61,7 @@ class SamplerCase(Stated[S_co]):
         function = function or LevelFunction.named(section.function)
         return SamplerCase(spec, section, function, spec.sampling == "sobol")
 
-    def restated(self, spec: Any) -> Self:
+    def restated(self, spec: Any, fastest: bool = False) -> Self:
         same = spec.sampler.function == self.section.function
         return cast(Self, self.of(spec, self.function if same else None))
 

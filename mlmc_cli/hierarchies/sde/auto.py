@@ -106,7 +106,8 @@ class Choice:
         ranks = {method: self._rank(method) for method in map(self._with_derivative, methods)}
         best = min(ranks, key=ranks.__getitem__)
         sobol = _takes_sobol(best, self._spec.sampling, self._shortcuts)
-        return replace(best, sobol=sobol, reasons=self._reasons(best, ranks))
+        reasons = self._reasons(best, ranks)
+        return replace(best, sobol=sobol, reasons=reasons, with_shortcuts=self._shortcuts)
 
     def _passed_over(self, entry: Entry, reason: str | None) -> bool:
         if reason:

@@ -6,7 +6,7 @@ that jumps are seen, and a second difference at twice the bump measures its bias
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import product
@@ -15,10 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from mlmc_cli.engine.symbolic import Expr, Stepwise
+from mlmc_cli.engine.symbolic import Expr, Stepwise, parts
 from mlmc_cli.errors import NumericalError, SpecError, under
 from mlmc_cli.hierarchies.sde.analysis.analysis import Analysis
 from mlmc_cli.hierarchies.sde.numbers import Place, place_of, with_numbers
+from mlmc_cli.hierarchies.sde.planning.structures import have_one_structure, planned_setup
 from mlmc_cli.hierarchies.statement import Statement
 from mlmc_cli.methods.estimator import Estimator
 from mlmc_cli.methods.observers.domains import passage_times
@@ -70,9 +71,7 @@ class Derivative:
         if rule:
             time = min(time, passage_times(sde, rule.domain, time).to_nearest)
         time = time if time < math.inf else 1.0
-        spreads = [
-            math.sqrt(sde.at_start(sde.noise.variance(row)) * time) for row in sde.rows.values()
-        ]
+        spreads = [math.sqrt(variance * time) for variance in sde.variances_at_start]
         if sde.jumps and not any(spreads):  # trial paths show how far the jumps spread them
             states = np.ma.masked_invalid(Analysis(self.problem).survey.states)
             spreads = states.std(axis=2).max(axis=1).filled(0).tolist()
@@ -105,7 +104,7 @@ class Derivative:
             return _ROLES.get(place.key)
         step = 1e-6 * (abs(place.value) or 1e-3)
         try:
-            moved = with_numbers(self.spec, [(place, partial(_plus, f" + {step!r}"))]).problem()
+            moved = self._read_with([(place, step)])
         except SpecError:  # it is at a limit, which the stencil will report
             return None
         return _role_of(self.spec.problem() if self.recast else self.problem, moved, step)
@@ -140,7 +139,7 @@ class Derivative:
 
         For any other sample this promises nothing, and `problem_smoothness` decides.
         """
-        stepped = self.problem.sde.jumps or self.problem.functional.payout.has(Stepwise)
+        stepped = self.problem.sde.jumps or parts(self.problem.functional.payout, Stepwise)
         if not stepped or self.influence.moves_paths:
             return Smoothness.JUMPS
         most = Smoothness.KINKED if self.problem.functional.whole else Smoothness.SMOOTH
@@ -161,16 +160,6 @@ class Derivative:
 
     def stencil(self, bump: float, wide: bool) -> Stencil:
         """Raises a SpecError if a bumped problem is not valid."""
-        if (bump, wide) not in self._stencils:
-            self._stencils[bump, wide] = self._stencil(bump, wide)
-        return self._stencils[bump, wide]
-
-    @cached_property
-    def _stencils(self) -> dict[tuple[float, bool], Stencil]:
-        """They are kept, so that the stages of a statistic share their problems and kernels."""
-        return {}
-
-    def _stencil(self, bump: float, wide: bool) -> Stencil:
         rows = [self._central(bump, 1)]
         if wide:  # Richardson's extrapolation, and its correction as the bias
             near, far = rows[0], self._central(bump, 2)
@@ -195,16 +184,22 @@ class Derivative:
             for sides in corners
         }
 
+    @cached_property
+    def _problems(self) -> dict[tuple[tuple[int, float], ...], Problem]:
+        """They are kept, so that stencils and the stages of a statistic share them."""
+        return {(): self.problem}
+
     def _moved(self, bumps: Mapping[int, int], bump: float) -> Problem:
-        if not any(bumps.values()):
-            return self.problem
-        changes = [
-            (self.places[number], partial(_plus, f" + {count * bump * self.scales[number]!r}"))
-            for number, count in bumps.items()
-        ]
-        moved = with_numbers(self.spec, changes).problem()
-        moved = (self.recast and self.recast(moved)) or moved
-        return replace(moved, moved_by=bumps.get(0, 0) * bump * self.scales[0])
+        moves = {n: count * bump * self.scales[n] for n, count in bumps.items() if count}
+        if (key := tuple(moves.items())) not in self._problems:
+            moved = self._read_with([(self.places[n], move) for n, move in moves.items()])
+            moved = (self.recast and self.recast(moved)) or moved
+            self._problems[key] = replace(moved, moved_by=moves.get(0, 0.0))
+        return self._problems[key]
+
+    def _read_with(self, moves: Iterable[tuple[Place, float]]) -> Problem:
+        changes = [(place, partial(_plus, f" + {move!r}")) for place, move in moves]
+        return with_numbers(self.spec.without_studies(), changes).problem()
 
 
 def _role_of(problem: Problem, moved: Problem, step: float) -> str | None:
@@ -249,21 +244,13 @@ def is_pathwise(
     if estimator.built_in() and derivative.payoff_smoothness >= derivative.order:
         return True
     analyses = [analysis]
-    if _shape(derivative.nearest) != _shape(setup.problem):
+    if not have_one_structure(derivative.nearest, setup.problem):  # a zero may hide a term
         analyses.append(Analysis(derivative.nearest))
     return all(
         estimator.smoothness(replace(setup, problem=each.problem)) >= derivative.order
         and problem_smoothness(each, setup.scheme, derivative) >= derivative.order
         for each in analyses
     )
-
-
-def _shape(problem: Problem) -> list[int]:
-    """It differs between two problems if a number that is zero hides a term in one."""
-    return [
-        len(each.atoms(sympy.Function, sympy.Pow))
-        for each in (*problem.along_the_path, problem.functional.payout)
-    ]
 
 
 def first_bump(derivative: Derivative, analysis: Analysis) -> float:
@@ -279,28 +266,25 @@ def widest_stencil(
     """The bump is halved until every bumped problem is valid, and of the same kind."""
 
     def kind(problem: Problem) -> tuple[object, ...]:
-        own = setup if problem is setup.problem else setup.of_problem(problem)
-        return (
-            own.base,
-            own.steps(own.base),
-            problem.sde.normals_per_step,
-            problem.known_value is None,
-            estimator.has_fixed_plan(own),
-            len(problem.functional.warnings),
-            bool(problem.time_jumps),
-            problem.sde.begins_at_start,
-        )
+        with planned_setup(setup.of_problem(problem), estimator) as own:
+            problem = own.problem
+            return (
+                own.scheme.objection(problem.sde) or estimator.objection(problem, own.scheme),
+                own.base,
+                own.steps(own.base),
+                problem.sde.normals_per_step,
+                problem.known_value is None,
+                estimator.has_fixed_plan(own),
+                len(problem.functional.warnings),
+                bool(problem.time_jumps),
+                problem.sde.begins_at_start,
+            )
 
-    def suits(problem: Problem) -> bool:
-        objection = setup.scheme.objection(problem.sde) or estimator.objection(
-            problem, setup.scheme
-        )
-        return not objection and kind(problem) == kind(setup.problem)
-
+    usual = kind(setup.problem)
     while True:
         try:
             stencil = derivative.stencil(bump, wide)
-            if all(map(suits, stencil.problems)):
+            if all(kind(problem) == usual for problem in stencil.problems):
                 return stencil
             reason = "The problem changes its kind there, or needs the scheme euler."
         except SpecError as error:
@@ -333,7 +317,7 @@ def _smoothness_under_jumps(analysis: Analysis, scheme: Scheme, influence: Influ
 
 def _equation_smoothness(analysis: Analysis, scheme: Scheme, derivative: Derivative) -> Smoothness:
     problem, sde = analysis.problem, analysis.problem.sde
-    stepped = any(each.has(Stepwise) for each in problem.along_the_path)
+    stepped = any(parts(each, Stepwise) for each in problem.along_the_path)
     if analysis.roughness or stepped or problem.functional.stopping:
         return Smoothness.JUMPS
     # A start may have steps, as it has in the number of jumps that were moved there.

@@ -9,7 +9,7 @@ from typing import Any, Self, cast
 import numpy as np
 from pydantic import TypeAdapter
 
-from mlmc_cli.driver.chunks import POINTS, Chunk, ChunkSize, cut
+from mlmc_cli.driver.chunks import POINTS, Chunk, ChunkSize, cut, next_rung
 from mlmc_cli.driver.hierarchy import Advice, Checks, Finding, Ladder, Pilot, Rates, Restarts
 from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.driver.telescoping import broken_levels
@@ -72,9 +72,9 @@ class Case(Stated[S_co]):
     has_failed: bool = False  # whether longer steps gave a sample that was not finite
 
     @staticmethod
-    def of(spec: S, analysis: Analysis | None = None) -> "Case[S]":
+    def of(spec: S, analysis: Analysis | None = None, fastest: bool = False) -> "Case[S]":
         analysis = analysis or Analysis(spec.problem())
-        method = choose(analysis, spec, shortcuts=False)
+        method = choose(analysis, spec, shortcuts=fastest)
         method.analysis.check()
         asked = Statistics(tuple(Trial(*kind_and_level(name), [0]) for name in spec.statistics))
         replace(method, derivative=None).adding(asked)  # so that these are refused at once,
@@ -103,15 +103,19 @@ class Case(Stated[S_co]):
 
     @cached_property
     def fastest(self) -> Self:
+        if self.method.with_shortcuts:
+            return self
         case = replace(self, method=choose(self._stated_analysis, self.spec, shortcuts=True))
         return self if case.description == self.description else case
 
     def by(self, keys: list[str]) -> "Case[S_co]":
-        """The case of the derivative by these numbers, or with none the value's."""
-        return Case.of(self.spec.by(keys), self._stated_analysis)
+        """The fastest case of the derivative by these numbers, or with none the value's."""
+        if (key := ("by", *keys)) not in self._built:
+            self._built[key] = Case.of(self.spec.by(keys), self._stated_analysis, fastest=True)
+        return self._built[key]
 
-    def restated(self, spec: Any) -> Self:
-        return cast(Self, Case.of(spec))
+    def restated(self, spec: Any, fastest: bool = False) -> Self:
+        return cast(Self, Case.of(spec, fastest=fastest))
 
     def shared_by(self, keys: Sequence[str]) -> Self:
         """The case whose outputs are the first derivatives by these keys, by this one's method."""
@@ -157,7 +161,7 @@ class Case(Stated[S_co]):
 
     @cached_property
     def _built(self) -> dict[Any, Any]:
-        """The levels' simulations and samplers, each made when it is first needed."""
+        """The levels' simulations and samplers and the derivatives' cases, each made when it is first needed."""
         return {}
 
     def simulation(self, level: int) -> Simulation:
@@ -185,7 +189,7 @@ class Case(Stated[S_co]):
         stream = backend.stream(chunk.seed(self.spec.seed), precise=chunk.start >= _PRECISE_FROM)
         if self._takes_points(chunk):
             scrambling = chunk._replace(start=-1).seed(self.spec.seed).entropy
-            stream = SobolStream(stream, tuple(cast(list[int], scrambling)), chunk.start)
+            stream = SobolStream(stream, tuple(np.ravel(scrambling).tolist()), chunk.start)
         return self.prepare(chunk, backend)(stream, chunk.count)
 
     def outcomes(self, level: int, count: int, backend: Backend) -> tuple[Array, float]:
@@ -201,6 +205,9 @@ class Case(Stated[S_co]):
         per_lane = (32 if self.method.derivative else 8) if uneven else 1
         size = ChunkSize(backend.chunk_work, backend.narrowest * per_lane)
         return cut(whole, effort, size)
+
+    def rung_after(self, count: int, effort: float) -> int:
+        return next_rung(count, effort)
 
     # What a run must see, where it may start again, and what the audit may ask.
 

@@ -20,6 +20,8 @@ from mlmc_cli.hierarchies.sde.bumps import (
     is_pathwise,
     widest_stencil,
 )
+from mlmc_cli.hierarchies.sde.planning.simulations import planned
+from mlmc_cli.hierarchies.sde.planning.structures import planned_setup
 from mlmc_cli.hierarchies.stated import Reasons
 from mlmc_cli.methods.estimator import Estimator
 from mlmc_cli.methods.estimators.rates import jumps
@@ -46,6 +48,7 @@ class Method:
     bump: Bump = field(default_factory=Bump)
     added: tuple[Transform, ...] = ()  # by a study or a run, and not by the spec
     reasons: Reasons = field(default_factory=Reasons)
+    with_shortcuts: bool = False  # whether `auto` has weighed those
 
     @cached_property
     def rates(self) -> Rates:
@@ -86,7 +89,11 @@ class Method:
         """Whether level `setup.base` has no bias."""
         if not self.stencil:
             return self.is_exact_for(self.setup)
-        return all(self.is_exact_for(self.setup.of_problem(each)) for each in self.stencil.problems)
+        for problem in self.stencil.problems:
+            with planned_setup(self.setup.of_problem(problem), self.estimator) as setup:
+                if not self.is_exact_for(setup):
+                    return False
+        return True
 
     @cached_property
     def pathwise(self) -> bool:
@@ -147,7 +154,7 @@ class Method:
     def _untransformed(self, setup: Setup, level: int) -> Simulation:
         if (value := setup.problem.known_value) is not None:
             return Known(0.0 if level else value, value)
-        return self.estimator.simulation(setup, level)
+        return planned(self.estimator, setup, level)
 
     def unseen_sizes(self, with_spikes: bool) -> Array:
         """For each output, the size of a rare sample that a run may have missed."""

@@ -31,6 +31,7 @@ class Leaps(Estimator):
     preference = 29
     slowness = 8  # NumPy draws the Poisson numbers
     shortcut = pays_outcomes = takes_jumps = True
+    runs_in_kernels = False
 
     def serves(self, problem: Problem) -> bool:
         at_times = problem.functional.final_state_only or bool(problem.functional.times)

@@ -27,6 +27,7 @@ from mlmc_cli.engine.symbolic import (
     OrZero,
     Select,
     evaluate,
+    number_of,
     parameter,
     variables,
 )
@@ -52,7 +53,7 @@ def faces_of(domain: Expr) -> list[Expr]:
         for term in sympy.Add.make_args(gap):  # 1 − |u| has the two faces 1 − u and 1 + u
             for factor in sympy.Mul.make_args(term):
                 weight = term / factor
-                if isinstance(factor, Absolute) and not variables(weight) and evaluate(weight) < 0:
+                if isinstance(factor, Absolute) and not variables(weight) and number_of(weight) < 0:
                     sides = (gap - term + side * weight * factor.args[0] for side in (1, -1))
                     return [face for each in sides for face in parts(each)]
         return [gap]

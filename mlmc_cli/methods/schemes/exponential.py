@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy
@@ -12,12 +11,13 @@ from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.symbolic import (
     TIME,
     ZERO,
+    Computed,
     Exp,
     Expr,
+    Item,
     Stepwise,
     Symbol,
     computed,
-    evaluate,
     gradient,
     variables,
 )
@@ -112,13 +112,6 @@ class Exponential(Euler):
 _MOST_COMPONENTS = 32  # the step is a dense matrix
 
 
-class _Matrices(NamedTuple):
-    flow: Array
-    forced: Array
-    driven: Array  # by the Brownian increments
-    rest: Array  # by further increments, for what the noise did within the step
-
-
 def linear_components(sde: Sde) -> list[Symbol]:
     """Those with constant noise, whose drift is linear in themselves; none if all only drift."""
     found = [
@@ -141,10 +134,17 @@ class LinearFlow:
         origin = dict.fromkeys(self.components, ZERO)
         self.forcing = [sde.drifts[x].xreplace(origin) for x in self.components]
         self.motions = sorted({k for x in self.components for k in sde.rows[x]})
-        matrices = lru_cache(maxsize=256)(self._matrices)
-        self._entry = computed(
-            "Flow", lambda h, which, i, j: matrices(h)[int(which)][int(i), int(j)]
+        self._tables = (
+            [[sde.jacobian[x].get(y, ZERO) for y in self.components] for x in self.components],
+            [[sde.rows[x].get(k, ZERO) for k in self.motions] for x in self.components],
+            [[sde.noise.correlation(j, k) for k in self.motions] for j in self.motions],
         )
+        entries = [entry for table in self._tables for row in table for entry in row]
+        self._numbers = [each for each in dict.fromkeys(entries) if each != 0]
+
+    @cached_property
+    def _flow(self) -> type[Computed]:
+        return computed("Flow", lru_cache(maxsize=256)(self._matrices))
 
     @property
     def further_normals(self) -> int:
@@ -155,34 +155,36 @@ class LinearFlow:
             [point[x] for x in self.components],
             [each.xreplace(point) for each in self.forcing],
             [increments[k] for k in self.motions],
-            increments[self._sde.noise.count :],
+            increments[self._sde.noise.count :][: self.further_normals],
         )
+        values = [value for row in inputs for value in row]
+        matrices = self._flow(h, *self._numbers)
         return {
-            x: sympy.Add(
-                *(
-                    self._entry(h, n, i, j) * v
-                    for n, row in enumerate(inputs)
-                    for j, v in enumerate(row)
-                )
-            )
+            x: sympy.Add(*(Item(matrices, i * len(values) + j) * v for j, v in enumerate(values)))
             for i, x in enumerate(self.components)
         }
 
-    def _matrices(self, h: float) -> _Matrices:
-        """From the joint law of x and W. Van Loan, IEEE Transactions on Automatic Control 23
-        (1978)."""
+    def _matrices(self, h: float, *numbers: float) -> Array:
+        """For each component, the factors on the state, the forcing and both kinds of increment.
+
+        They follow from the joint law of x and W. Van Loan, IEEE Transactions on Automatic Control
+        23 (1978).
+        """
         from scipy.linalg import expm  # slow to import
 
-        sde, n, m = self._sde, len(self.components), len(self.motions)
+        n, m = len(self.components), len(self.motions)
+        known = {ZERO: 0.0, **dict(zip(self._numbers, numbers, strict=True))}
+        slopes, loadings, correlations = (
+            np.reshape([[known[each] for each in row] for row in table], shape)
+            for table, shape in zip(self._tables, [(n, n), (n, m), (m, m)], strict=True)
+        )
         size = 2 * n + m  # x, W and f
         generator, noise = np.zeros((size, size)), np.eye(size, m, -n)
-        for i, x in enumerate(self.components):
-            generator[i, :n] = [evaluate(sde.jacobian[x].get(y, ZERO)) for y in self.components]
-            noise[i] = [evaluate(sde.rows[x].get(k, ZERO)) for k in self.motions]
+        generator[:n, :n], noise[:n] = slopes, loadings
         # A short step is doubled, because Van Loan's formula overflows for a stiff drift.
         doublings = math.ceil(math.log2(max(np.abs(generator).sum(axis=1).max() * h, 1)))
         generator[:n, n + m :] = np.eye(n)
-        spread = noise @ sde.noise.matrix[np.ix_(self.motions, self.motions)] @ noise.T
+        spread = noise @ correlations @ noise.T
         scale = np.abs(spread).max() or 1.0
         whole = expm(
             np.block([[-generator, spread / scale], [0 * spread, generator.T]]) * h / 2**doublings
@@ -196,7 +198,7 @@ class LinearFlow:
         values, vectors = np.linalg.eigh(covariance[:n, :n] - driven @ shared.T)
         # The symmetric root moves smoothly with the model's numbers, as a derivative needs.
         rest = vectors * np.sqrt(np.maximum(values, 0) / h) @ vectors.T
-        return _Matrices(flow[:n, :n], flow[:n, n + m :], driven, rest)
+        return np.hstack([flow[:n, :n], flow[:n, n + m :], driven, rest[:, : n if m else 0]]).ravel()
 
 
 linear_flow = lru_cache(maxsize=32)(LinearFlow)

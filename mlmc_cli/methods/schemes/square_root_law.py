@@ -32,8 +32,8 @@ from mlmc_cli.engine.symbolic import (
     Select,
     Tanh,
     computed,
-    evaluate,
     gradient,
+    number_of,
     parameter,
     variables,
 )
@@ -222,7 +222,7 @@ def black_scholes(problem: Problem) -> Callable[[Expr, Expr], Expr] | None:
         slope = gradient(edge.margin)[root.price]
         strike, side = (
             -edge.margin.xreplace({root.price: ZERO}) / slope,
-            int(np.sign(evaluate(slope))),
+            1 if number_of(slope) > 0 else -1,
         )
     else:
         return None
@@ -235,4 +235,4 @@ def black_scholes(problem: Problem) -> Callable[[Expr, Expr], Expr] | None:
             return edge.amount * NormalCdf(side * lower)
         return side * (mean * NormalCdf(side * (lower + spread)) - strike * NormalCdf(side * lower))
 
-    return formula if evaluate(strike) > 0 else None
+    return formula if number_of(strike) > 0 else None

@@ -261,7 +261,7 @@ def slopes(source: SdeSource, tolerance: Tolerance, purpose: str) -> SdeRun:
     rows, unit = rows_of(case), case.method.derivative.unit
     if case.problem.known_value is not None:
         return known(source, purpose)
-    plain, settling_work, failure = source.of(case.by([]).fastest), 0.0, ""
+    plain, settling_work, failure = source.of(case.by([])), 0.0, ""
     if case.spec.payoff.finds_its_horizon:
         plain, settling_work, failure = settled(plain)
         source = lengthened(source, like=plain)  # a slope forgets the start more slowly

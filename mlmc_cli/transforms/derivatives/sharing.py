@@ -88,6 +88,7 @@ def shape_of(plan: Plan) -> list[object]:
 
 def merged(plans: Sequence[Plan]) -> Plan:
     """Its outputs are each plan's in turn."""
+    plans = list(map(_by_names, plans))
     first = plans[0]
     stages = {leg.stage: _copy(leg.stage) for leg in first.legs}
     arguments = [dict(leg.arguments) for leg in first.legs]
@@ -110,6 +111,20 @@ def merged(plans: Sequence[Plan]) -> Plan:
         for leg, given in zip(first.legs, arguments, strict=True)
     ]
     return replace(first, legs=legs, outputs=outputs, totals=totals)
+
+
+def _by_names(plan: Plan) -> Plan:
+    """The plan with plain arguments for its traced numbers, which so compare across structures."""
+    plain = {each: Argument(each.name) for leg in plan.legs for each in leg.arguments}
+    stages = {leg.stage: _copy(leg.stage) for leg in plan.legs}
+    for stage in stages.values():
+        for formulas in stage.definitions, stage.updates:
+            formulas |= {name: formula.xreplace(plain) for name, formula in formulas.items()}
+    legs = [
+        replace(leg, stage=stages[leg.stage], arguments={plain[a]: x for a, x in leg.arguments.items()})
+        for leg in plan.legs
+    ]
+    return replace(plan, legs=legs)
 
 
 def _own_symbols(pairs: Sequence[tuple[Leg, Leg]]) -> dict[tuple[Stage, Stage], set[Symbol]]:

@@ -1,12 +1,14 @@
 """Means that lie in outcomes too rare to be sampled, as with a volatility of 2,000%."""
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import sympy
 
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.symbolic import TIME, Expr, Symbol, evaluate, parameter, variables
+from mlmc_cli.engine.symbolic import TIME, Expr, Symbol, evaluate, variables
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import Sde
 
@@ -14,6 +16,7 @@ _DEVIATIONS = np.arange(0, 38, 0.05)
 _HEAVY = 3.0  # where most of the variance lies nearer than this, the samples show it themselves
 _EVENTS = 4  # samples that should reach the outcomes which matter
 _MOST_RAYS = 16
+_FEWER = 11  # a payoff with dates is tried at one deviation in so many, the last among them
 _FAR = 1e3  # times the start
 
 
@@ -34,9 +37,24 @@ class _Law(NamedTuple):
     """Of a component at the horizon, or of its logarithm."""
 
     logarithmic: bool
+    start: float
     trend: float
     loadings: dict[int, float]
     variance: float
+
+    def along(self, motions: Sequence[int], deviations: Array, pushed: Any, share: float) -> Array:
+        """The mean at a `share` of the horizon, for each motion and sign, and each deviation.
+
+        The deviation is that of the motion's move within a window of time. `pushed` is the part of
+        the window that has passed, over the root of the whole window, in shares of the horizon.
+        """
+        loads = np.array([self.loadings.get(k, 0.0) for k in motions])
+        loads = np.concatenate([loads, -loads])[:, None]
+        moved = self.trend * share + loads * pushed * deviations
+        if not self.logarithmic:
+            return self.start + moved
+        known = (self.variance - loads**2) * share + (loads * pushed) ** 2
+        return self.start * np.exp(np.minimum(moved - known / 2, 600))
 
 
 def _law(sde: Sde, x: Symbol, horizon: float) -> _Law | None:
@@ -65,12 +83,9 @@ def _law(sde: Sde, x: Symbol, horizon: float) -> _Law | None:
     trend = float(factor(drift).min(axis=0).mean() * horizon)
     if not np.isfinite([trend, *loadings.values()]).all():
         return None
-    variance = float(
-        evaluate(
-            sde.noise.variance({k: parameter(f"load{k}", each) for k, each in loadings.items()})
-        )
-    )
-    return _Law(logarithmic, trend, loadings, variance)
+    loads = np.array([*loadings.values()])
+    correlations = sde.noise.matrix[np.ix_([*loadings], [*loadings])] if len(loads) > 1 else 1.0
+    return _Law(logarithmic, start, trend, loadings, float(np.dot(loads, np.dot(correlations, loads))))
 
 
 def heavy_tail(problem: Problem) -> Tail | None:
@@ -83,26 +98,17 @@ def heavy_tail(problem: Problem) -> Tail | None:
         or sde.jumps
     ):
         return None
-    payout = problem.straight_payout
-    needed = variables(payout) - {TIME}
+    watching = functional.watching
+    remembers = bool(watching and watching.on_dates)
+    needed = _read_on_the_way(problem) if remembers else variables(problem.straight_payout) - {TIME}
     with np.errstate(all="ignore"):
         laws = {x: law for x in needed & sde.rows.keys() if (law := _law(sde, x, horizon))}
     if not needed or needed != laws.keys():
         return None
     motions = sorted({k for law in laws.values() for k in law.loadings})[:_MOST_RAYS]
-    point: dict[Symbol, Any] = {TIME: np.float64(horizon)}
-    for x, law in laws.items():
-        loads = np.array([law.loadings.get(k, 0.0) for k in motions])
-        moved, start = law.trend + np.outer([*loads, *-loads], _DEVIATIONS), sde.at_start(x)
-        point[x] = (
-            start * np.exp(np.minimum(moved - law.variance / 2, 600))
-            if law.logarithmic
-            else start + moved
-        )
     spread = math.sqrt(max(law.variance * law.logarithmic for law in laws.values()))
     with np.errstate(all="ignore"):
-        size = np.abs(np.atleast_2d(evaluate(payout, point))) * problem.discount
-        size = np.nan_to_num(size, posinf=1e300).max(axis=0, initial=0) + 0 * _DEVIATIONS
+        size = (_by_dates if remembers else _at_the_end)(problem, laws, motions)
         weighted = size * np.exp(-(_DEVIATIONS**2) / 2) / math.sqrt(2 * math.pi)
         if spread < _HEAVY and _DEVIATIONS[np.argmax(np.log(size) - _DEVIATIONS**2 / 4)] < _HEAVY:
             return None
@@ -110,3 +116,68 @@ def heavy_tail(problem: Problem) -> Tail | None:
     if spread > _DEVIATIONS[-1] / 2:  # the mean lies beyond what a float can hold
         beyond = np.full_like(beyond, np.inf if size[-1] > size[0] or not size.any() else 0)
     return Tail(beyond, spread)
+
+
+def _largest(problem: Problem, paid: Array, deviations: Array) -> Array:
+    """For each deviation, the largest discounted size over all rays."""
+    sizes = np.abs(paid + 0 * deviations).reshape(-1, len(deviations)) * problem.discount
+    return np.minimum(np.fmax.reduce(sizes, axis=0, initial=0), 1e300)
+
+
+def _at_the_end(problem: Problem, laws: Mapping[Symbol, _Law], motions: Sequence[int]) -> Array:
+    point = {x: law.along(motions, _DEVIATIONS, 1.0, 1.0) for x, law in laws.items()}
+    paid = evaluate(problem.straight_payout, point | {TIME: problem.horizon})
+    return _largest(problem, paid, _DEVIATIONS)
+
+
+def _read_on_the_way(problem: Problem) -> set[Symbol]:
+    watching = problem.functional.watching
+    assert watching
+    read = [problem.functional.payout, *watching.on_dates.values(), *problem.watched_on_the_way]
+    return set().union(*map(variables, read)) & problem.sde.rows.keys()
+
+
+def _by_dates(problem: Problem, laws: Mapping[Symbol, _Law], motions: Sequence[int]) -> Array:
+    """Takes a memory through all its dates, so that the weights which it keeps count.
+
+    A payoff may weigh early dates, late ones or single periods most. So the motion makes its move
+    within the whole time, or in a first or last half, eighth and so on, down to a single period.
+    """
+    watching, horizon, deviations = problem.functional.watching, problem.horizon, _DEVIATIONS[::_FEWER]
+    assert watching
+    ends = np.unique([0.0, *watching.dates, horizon]) / horizon
+    cuts = ends[[max((len(ends) - 1) // share, 1) for share in (2, 8, 32, len(ends))]]
+    late = ends[[-1 - max((len(ends) - 1) // share, 1) for share in (2, 8, 32, len(ends))]]
+    windows = {(0.0, 1.0), *((0.0, cut) for cut in cuts), *((cut, 1.0) for cut in late)}
+    opens, closes = np.array(sorted(windows)).T[:, :, None, None]
+
+    def state_at(time: float) -> dict[Symbol, Any]:
+        pushed = (np.clip(time / horizon, opens, closes) - opens) / np.sqrt(closes - opens)
+        point = {x: law.along(motions, deviations, pushed, time / horizon) for x, law in laws.items()}
+        return point | {TIME: time}
+
+    paid = _paid_along(problem, state_at)
+    logarithms = np.log(np.maximum(_largest(problem, paid, deviations), 1e-300))
+    sizes = np.exp(np.interp(_DEVIATIONS, deviations, logarithms))
+    return np.where(sizes > 1e-299, sizes, 0.0)
+
+
+_BEFORE, _LENGTH = sympy.symbols("before length")
+
+
+def _paid_along(problem: Problem, state_at: Callable[[float], dict[Symbol, Any]]) -> Array:
+    """The payout of paths that go straight from each date to the next."""
+    watching = problem.functional.watching
+    assert watching
+    point = problem.sde.point(list(problem.sde.start.values()), 0.0)
+    kept = {w.summary: evaluate(w.statistic.initial(w.underlying), point) for w in watching.watches}
+    kept |= {memory: evaluate(first, point) for memory, first in watching.memory.items()}
+    steps = [w.statistic.on_grid(w.summary, _BEFORE, w.underlying, _LENGTH) for w in watching.watches]
+    for number, time in enumerate([*watching.dates, problem.horizon]):
+        before, point = point, state_at(time)
+        for watch, step in zip(watching.watches, steps, strict=True):
+            passed = {_BEFORE: evaluate(watch.underlying, before), _LENGTH: time - before[TIME]}
+            kept[watch.summary] = evaluate(step, point | kept | passed)
+        if number < len(watching.dates):
+            kept |= {m: evaluate(update, point | kept) for m, update in watching.on_dates.items()}
+    return evaluate(problem.functional.payout, point | kept)
