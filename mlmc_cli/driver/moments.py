@@ -153,6 +153,16 @@ class Indicators(NamedTuple):
     height: float
 
 
+class Summed(NamedTuple):
+    """Rows that have been summed without being written out."""
+
+    moments: Moments
+    by_scrambling: Array  # the sum of each row's samples in each scrambling
+
+
+Rows = Mapping[str, Array | Indicators | Summed]
+
+
 @dataclass(frozen=True)
 class Tally:
     """All that is kept of some samples of one level l: named moments, and their cost.
@@ -167,7 +177,7 @@ class Tally:
 
     @staticmethod
     def of(
-        rows: Mapping[str, Array | Indicators],
+        rows: Rows,
         cost: Cost,
         scramblings: int = 0,
         summer: Callable[[Array], Array] = power_sums,
@@ -176,11 +186,13 @@ class Tally:
         distinct = {id(each): each for each in rows.values()}  # on level 0, two rows are one
         found = {key: _moments_of(each, summer) for key, each in distinct.items()}
         moments = {name: found[id(each)] for name, each in rows.items()}
-        if scramblings:
-            count = moments["correction"].count
-            means = _sums_by_group(rows["correction"], scramblings).ravel() * (scramblings / count)
-            moments["scramblings"] = Moments.of_constants(count, means)
-        return Tally(moments, cost)
+        tally = Tally(moments, cost)
+        return tally.scrambled(sums_by_group(rows["correction"], scramblings)) if scramblings else tally
+
+    def scrambled(self, sums: Array) -> "Tally":
+        """With the sums of its corrections by output and scrambling."""
+        means = Moments.of_constants(self.count, sums.ravel() * (sums.shape[1] / self.count))
+        return Tally({**self.moments, "scramblings": means}, self.cost)
 
     @staticmethod
     def pooled(parts: Sequence["Tally"]) -> "Tally":
@@ -221,15 +233,19 @@ class Tally:
         return all(np.isfinite(moments.sums).all() for moments in self.moments.values())
 
 
-def _moments_of(rows: Array | Indicators, summer: Callable[[Array], Array]) -> Moments:
+def _moments_of(rows: Array | Indicators | Summed, summer: Callable[[Array], Array]) -> Moments:
+    if isinstance(rows, Summed):
+        return rows.moments
     if not isinstance(rows, Indicators):
         return Moments(rows.shape[1], summer(rows))
     hits = rows.count_below(rows.values) * (np.nan if np.isnan(rows.values.max()) else 1)
     return Moments.of_indicators(len(rows.values), hits).scaled(rows.height)
 
 
-def _sums_by_group(rows: Array | Indicators, groups: int) -> Array:
+def sums_by_group(rows: Array | Indicators | Summed, groups: int) -> Array:
     """For each row, the sum of the samples in each scrambling."""
+    if isinstance(rows, Summed):
+        return rows.by_scrambling
     if isinstance(rows, Indicators):
         hits = [rows.count_below(rows.values[group::groups]) for group in range(groups)]
         return rows.height * np.column_stack(hits)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import sympy
 
-from mlmc_cli.driver.moments import Array, Cost, Tally
+from mlmc_cli.driver.moments import Array, Cost, Tally, sums_by_group
 from mlmc_cli.engine.kernel import Backend, Leg, Plan, Stage
 from mlmc_cli.errors import SpecError
 
@@ -18,6 +18,10 @@ Block = Callable[[Any, int], Samples]  # from a random stream and a number of sa
 Blocks = Callable[[Any, int], list[Samples]]  # the same, for several simulations at once
 Sampler = Callable[[Any, int], Tally]
 Witnesses = Callable[[Any, int], Array]
+
+# With hundreds of outputs, so few samples fit the cache that Python's calls would take the time.
+_WORTH_A_CALL, _MOST_NUMBERS = 2048, 1 << 20
+_MOST_UNPOOLED = 32  # tallies
 
 
 class Stretch(NamedTuple):
@@ -91,15 +95,23 @@ class Known(Simulation):
 
 def sampler_of(block: Callable[..., Any], backend: Backend, numbers_per_sample: int) -> Sampler:
     """Tallies the samples of `block`, in portions that keep the arrays in the cache."""
-    lanes = backend.narrowest
-    size = max(backend.block // numbers_per_sample // lanes, 1) * lanes
-    power_sums = backend.summer()
+    lanes, power_sums = backend.narrowest, backend.summer()
+    worthwhile = min(_WORTH_A_CALL, _MOST_NUMBERS // numbers_per_sample)
+    size = max(backend.block // numbers_per_sample, worthwhile, lanes) // lanes * lanes
 
     def sample(stream: Any, count: int) -> Tally:
-        portions = (block(stream, min(size, count - first)) for first in range(0, count, size))
-        tallies = (Tally.of(rows, cost, backend.scramblings, power_sums) for rows, cost in portions)
+        tallies: list[Tally] = []
+        sums: Any = 0.0
         with np.errstate(all="ignore"):
-            return Tally.pooled(list(tallies))
+            for first in range(0, count, size):
+                rows, cost = block(stream, min(size, count - first))
+                tallies.append(Tally.of(rows, cost, summer=power_sums))
+                if backend.scramblings:
+                    sums += sums_by_group(rows["correction"], backend.scramblings)
+                if len(tallies) > _MOST_UNPOOLED:
+                    tallies = [Tally.pooled(tallies)]
+        whole = Tally.pooled(tallies)
+        return whole.scrambled(sums) if backend.scramblings else whole
 
     return sample
 

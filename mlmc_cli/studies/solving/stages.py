@@ -27,6 +27,8 @@ _MOST_STAGES, _MOST_REPEATS = 30, 8
 _FOR_THE_REST = 0.94  # of the tolerance, beside the bias of a trial
 _ON_REPEAT = 0.93  # a repeat at the same aim would draw the same samples, and miss in the same way
 _ROUGH_RTOL, _ROUGH_WORK = 0.2, 1e7
+_MAY_WAIT = 0.1  # of the rows
+_MANY_QUANTILES = 8
 _MOST_FROM_THE_START = 0.35  # of the tolerance
 _UNSETTLED = "still depends on the start"
 
@@ -49,6 +51,10 @@ class Reader(ABC):
 
     def improved(self, trials: Sequence[Trial]) -> Sequence[Trial]:
         """The trials for the next run, given those that the last one has suggested."""
+        return trials
+
+    def without_likely_blur(self, trials: Sequence[Trial], tolerances: Array) -> Sequence[Trial]:
+        """The trials for the first run that aims at the tolerances themselves."""
         return trials
 
 
@@ -88,12 +94,22 @@ class Stages(Generic[H]):
             if final and (self._doubted or not missing.any() or repeats > _MOST_REPEATS):
                 return result
             self._go_on_from(result, outcomes)
-            if not waiting or stage % 6 == 5:
+            # Among many rows some always wait by chance, and more samples settle those sooner.
+            may_wait = _MAY_WAIT * len(outcomes) if looseness > _STAGE else 0
+            if len(waiting) <= may_wait or stage % 6 == 5:
                 looseness = max(looseness / _STAGE, 1.0)
+                if looseness == 1 and not final:
+                    self._foresee_blur()
         assert result
         return result.doubted(
             result.failure or "the statistics have not settled. Try a larger eps."
         )
+
+    def _foresee_blur(self) -> None:
+        """A rough run cannot see a slight blur, and one blurred row makes all rows run again."""
+        if sum(trial.kind == "quantile" for trial in self.trials) >= _MANY_QUANTILES:
+            tolerances = self.targets.tolerances(self.values)
+            self.trials = self.reader.without_likely_blur(self.trials, tolerances)
 
     def rough(self) -> Run[H]:
         """A value for a small, fixed work, where no better one is worth having."""

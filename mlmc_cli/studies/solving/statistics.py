@@ -24,7 +24,7 @@ from mlmc_cli.studies.values import SpecRun
 from mlmc_cli.transforms.statistics.law import Law
 from mlmc_cli.transforms.statistics.linearised import Trial
 from mlmc_cli.transforms.statistics.outcomes import Measured, Outcome, Precision
-from mlmc_cli.transforms.statistics.trials import first_trial, outcome_of
+from mlmc_cli.transforms.statistics.trials import first_trial, outcome_of, without_likely_blur
 
 _FIRST_OUTCOMES, _FEWEST_OUTCOMES, _MOST_OUTCOMES = 4096, 256, 4e6
 _IN_A_TAIL, _FOR_A_SPREAD = 100, 32  # outcomes
@@ -107,6 +107,9 @@ class Values(Reader, Generic[H]):
         self, row: int, trial: Trial, step: Measured, sides: Mapping[str, Measured], aim: Precision
     ) -> Outcome:
         return outcome_of(trial, step, sides, self.laws[row], aim)
+
+    def without_likely_blur(self, trials: Sequence[Trial], tolerances: Array) -> Sequence[Trial]:
+        return list(map(without_likely_blur, trials, tolerances.tolist()))
 
     def spreads(self, times: int) -> Array:
         """For each row, the largest standard deviation of its output over the times."""

@@ -14,19 +14,22 @@ width w, as in Giles, Nagapetyan and Ritter, SIAM/ASA Journal on Uncertainty Qua
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlmc_cli.driver.hierarchy import Finding, Force
-from mlmc_cli.driver.moments import Array, Tally
+from mlmc_cli.driver.moments import Array, Cost, Summed, Tally
+from mlmc_cli.engine.kernel import Backend
 from mlmc_cli.methods.setup import Setup
-from mlmc_cli.methods.simulation import Samples, Simulation
+from mlmc_cli.methods.simulation import Sampler, Samples, Simulation, sampler_of
 from mlmc_cli.rows import Row
 from mlmc_cli.transforms.base import Need, Simulate, Transform, Wrapped
+from mlmc_cli.transforms.statistics.steps import Steps
+from mlmc_cli.transforms.statistics.sums import summed_steps
 
 _IN_A_WINDOW = 48  # paths
 _NARROW = 0.1  # of the tail's chance; the first window holds half of it
@@ -86,48 +89,6 @@ class Trial(NamedTuple):
         return self.scale * sizes[self.kind]
 
 
-class _Rows(NamedTuple):
-    """The numbers of the trials of one kind, each in an array that suits row × time × sample."""
-
-    p: Array
-    width: Array
-    density: Array
-    edge: Array
-
-
-def _terms(kind: str, gaps: Array, rows: _Rows, for_slope: bool) -> dict[str, Array]:
-    """The step, and the further means from which the next trial is made.
-
-    `gaps` is P less the centre. `first` is the mean gap, or the chance of being above q less 1 − p.
-    `near` and `far` are the densities over one and over two widths. Every term is near 0 on a usual
-    path, so that the weights of shifted noise add little variance to it.
-    """
-    p, width, density, edge = rows
-    if kind == "mean":
-        return {"step": gaps}
-    if kind in ("variance", "sd"):
-        excess = gaps**2 - width**2
-        return {"step": excess if kind == "variance" else excess / (2 * width), "first": gaps}
-    shares = gaps / width
-    near, far = np.clip(shares, -1, 1) / 2, np.clip(shares, -2, 2) / 4
-    smoothing = (near - far) / 3  # Richardson's correction, which also measures the bias
-    terms = {
-        "first": p - 0.5 + near + smoothing,
-        "near": (np.abs(shares) <= 1) / (2 * width),
-        "far": (np.abs(shares) <= 2) / (4 * width),
-    }
-    if for_slope:  # its derivative shows how a path's own slope changes across the window
-        terms["tilt"] = (4 * np.abs(far) - 2) * width
-    above = terms["first"]
-    if (edge != "").any() or (kind == "shortfall" and not for_slope):
-        terms["upper"], terms["lower"] = (shares > 1) - (1 - p), (shares >= -1) - (1 - p)
-        choices = {"upper": terms["upper"], "lower": terms["lower"], "neither": 0 * above}
-        above = np.select([edge == name for name in choices], list(choices.values()), above)
-    if kind == "shortfall":
-        return terms | {"step": np.maximum(gaps, 0) / (1 - p)}
-    return terms | {"step": above / density, "smoothing": smoothing / density}
-
-
 @dataclass(frozen=True)
 class Statistics(Transform):
     """Has an output for each trial, whose mean is that trial's step."""
@@ -172,41 +133,7 @@ class Statistics(Transform):
 
     def steps(self, rows: Mapping[str, Array], level: int) -> dict[str, Array]:
         """The rows of the trials' steps, from a level's rows of what its paths pay."""
-        fine = self._of_outcomes(rows["fine"])
-        changes = dict(fine)
-        if not level and all(trial.kind == "mean" for trial in self.trials):
-            changes = dict(self._of_outcomes(rows["correction"]))  # which may vary less
-        if level:
-            coarse = self._of_outcomes(rows["fine"] - rows["correction"])
-            changes = {name: fine[name] - coarse[name] for name in fine}
-        scales = np.array([[trial.scale] for trial in self.trials])
-        steps = {"correction": changes.pop("step") * scales, "fine": fine["step"] * scales}
-        return {**rows, **changes, **steps}
-
-    def _of_outcomes(self, outcomes: Array) -> dict[str, Array]:
-        found: dict[str, Array] = defaultdict(
-            lambda: np.zeros((len(self.trials), outcomes.shape[1]))
-        )
-        for kind in dict.fromkeys(trial.kind for trial in self.trials):
-            rows, trials = zip(
-                *((n, t) for n, t in enumerate(self.trials) if t.kind == kind), strict=True
-            )
-            columns = dict(
-                zip(Trial._fields, map(np.array, zip(*trials, strict=True)), strict=True)
-            )
-            centre, *numbers = (
-                columns[name][:, None, None]
-                for name in ("centre", "level", "width", "density", "edge")
-            )
-            late = _terms(
-                kind, outcomes[columns["outputs"]] - centre, _Rows(*numbers), self.for_slope
-            )
-            for name, values in late.items():
-                found[name][list(rows)] = values.mean(axis=1)
-            if columns["earlier"].size:
-                early = _terms(kind, outcomes[columns["earlier"]] - centre, _Rows(*numbers), False)
-                found["start"][list(rows)] = early["step"].mean(axis=1) - found["step"][list(rows)]
-        return found
+        return Steps(self.trials, self.for_slope).of(rows, level)
 
 
 @dataclass(frozen=True)
@@ -221,6 +148,20 @@ class Linearised(Wrapped):
         trials = self.statistics.trials
         return self.inner.width + 2 * sum(len(trial.outputs) + 1 for trial in trials)
 
+    @cached_property
+    def _steps(self) -> Steps:
+        return Steps(self.statistics.trials, self.statistics.for_slope)
+
     def changed(self, samples: Samples) -> Samples:
         rows, cost = samples
-        return self.statistics.steps(rows, self.level), cost
+        return self._steps.of(rows, self.level), cost
+
+    def sampler(self, backend: Backend) -> Sampler:
+        """With no later transform, nobody needs the steps sample by sample."""
+        block, summer = self.inner.samples(backend), backend.summer()
+
+        def summed(stream: Any, count: int) -> tuple[Mapping[str, Array | Summed], Cost]:
+            rows, cost = block(stream, count)
+            return {**rows, **summed_steps(self._steps, rows, self.level, summer)}, cost
+
+        return sampler_of(summed, backend, max(self.inner.width, len(self.statistics.trials)))

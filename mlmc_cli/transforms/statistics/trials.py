@@ -22,6 +22,7 @@ from mlmc_cli.transforms.statistics.outcomes import (
 _WINDOW = 0.25  # of the nearer tail's chance lies within the first width, on each side
 _MOST_STEP = 0.5  # of the width
 _MOST_BEND = 0.25  # by this share the densities over one and over two widths may differ
+_FORESEEN_BLUR = 0.3  # of the tolerance
 _FEWEST_BESIDE_AN_ATOM = 32  # outcomes that show a narrower window to be free of large atoms
 # Among atoms that are smoothed over, the quantile is off by a uniform share of their spacing. The
 # root mean square of that is a little under this.
@@ -77,6 +78,21 @@ def _beside_an_atom(trial: Trial, law: Law, atom: range, tolerance: float) -> Tr
     return trial._replace(width=abs(distance) / 2.1, density=density, edge="", grain=0.0)
 
 
+def without_likely_blur(trial: Trial, tolerance: float) -> Trial:
+    """The trial with a window that a usual tail would not blur.
+
+    The blur is w²·|f′/f|/6 for the density f. In a tail of chance c, |f′/f| is up to about f/c.
+    """
+    if trial.kind != "quantile" or trial.edge or trial.grain:
+        return trial
+    tail = min(trial.level, 1 - trial.level)
+    blur = trial.width**2 * (1 - 2 * tail) * trial.density / tail / 6
+    if blur <= _FORESEEN_BLUR * tolerance:
+        return trial
+    width = trial.width * math.sqrt(_FORESEEN_BLUR * tolerance / blur)
+    return trial._replace(width=max(width, min(tolerance / 4, trial.width)))
+
+
 def outcome_of(
     trial: Trial, step: Measured, sides: Mapping[str, Measured], law: Law, precision: Precision
 ) -> Outcome:
@@ -130,7 +146,9 @@ def _of_tail(
     excess, near, far = (sides[name] for name in ("first", "near", "far"))
     value = q + step.mean
     if near.mean <= 3 * near.error:
-        wider = trial._replace(width=3 * w, density=trial.density / 3)
+        # A density that is only lost in noise is kept, since too low a one makes the next run dear.
+        density = min(max(near.mean + near.error, trial.density / 3), trial.density)
+        wider = trial._replace(width=w * max(trial.density / density, 1.7), density=density)
         if trial.kind == "shortfall" and abs(excess.mean) * w < 0.1 * tolerance * (1 - p):
             return Outcome(value, 1.0, 0.0, wider)  # anywhere in a gap gives the same shortfall
         return Outcome(value, 1.0, w, wider, "lies in a gap of the law, or too far out in its tail")
