@@ -12,17 +12,17 @@ from benchmarks.timing import Line
 from validation.problems.base import gbm, mean_of, pays, scalar
 from validation.problems.papers import Spec
 
-_CALL = {"sde": gbm(100, 0.05, 0.2), "payoff": pays("vanilla", strike=100)}
+CALL = {"sde": gbm(100, 0.05, 0.2), "payoff": pays("vanilla", strike=100)}
 
 
 def _strikes(count: int) -> Spec:
-    return _CALL | {"sweep": {"payoff.strike": {"from": 80, "to": 120, "count": count}}}
+    return CALL | {"sweep": {"payoff.strike": {"from": 80, "to": 120, "count": count}}}
 
 
-def _greeks(count: int) -> Spec:
+def derivatives(count: int) -> Spec:
     by = [f"sde.{key}[{n + 1}]" for key in ("x0", "sigma") for n in range(count // 2)]
     assets = gbm([100] * (count // 2), 0.05, [0.2] * (count // 2), correlation=0.3)
-    return _CALL | {"sde": assets, "greeks": {"by": by, "rtol": 0.05}}
+    return CALL | {"sde": assets, "greeks": {"by": by, "rtol": 0.05}}
 
 
 def _table(count: int) -> Spec:
@@ -44,15 +44,15 @@ def _events(count: int) -> Spec:
 
 def _outputs(count: int) -> Spec:
     values = {f"call{n}": f"max(x - {80 + n / count * 40}, 0)" for n in range(count)}
-    return _CALL | {"payoff": pays("european", value=values)}
+    return CALL | {"payoff": pays("european", value=values)}
 
 
 _SIZES: dict[str, tuple[str, int, Callable[[int], Spec]]] = {
     "sweep points": ("sweep", 250, _strikes),
-    "derivatives": ("greeks", 10, _greeks),
-    "components": ("estimate", 30, lambda n: _CALL | {"sde": gbm(100, 0.05, 0.2, dimension=n)}),
-    "dates": ("estimate", 250, lambda n: _CALL | {"payoff": pays("asian", strike=100, dates=n)}),
-    "times": ("estimate", 100, lambda n: _CALL | {"payoff": mean_of("x/100") | {"times": n}}),
+    "derivatives": ("greeks", 10, derivatives),
+    "components": ("estimate", 30, lambda n: CALL | {"sde": gbm(100, 0.05, 0.2, dimension=n)}),
+    "dates": ("estimate", 250, lambda n: CALL | {"payoff": pays("asian", strike=100, dates=n)}),
+    "times": ("estimate", 100, lambda n: CALL | {"payoff": mean_of("x/100") | {"times": n}}),
     "outputs": ("estimate", 20, _outputs),
     "table rows": ("estimate", 2000, _table),
     "kinds of jump": ("estimate", 10, _jumps),
@@ -85,7 +85,7 @@ def growth() -> Iterator[Line]:
                     _run(command, spec, folder, "--fresh") if "Compil" in run.stderr else run
                 )
                 if command == "sweep":  # it leaves a store for each point
-                    runs.append(_run("estimate", _CALL, folder))
+                    runs.append(_run("estimate", CALL, folder))
         if command == "sweep":
             yield _line(f"{size:,} and {10 * size:,} stored runs beside one more", *runs[1::2])
             runs = runs[::2]

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -32,10 +33,13 @@ class Chunk(NamedTuple):
     def count(self) -> int:  # type: ignore[override]
         return self.end - self.start
 
+    def words(self, seed: int) -> tuple[int, ...]:
+        name = f"{seed}|{self.purpose}|{self.level}|{self.start}"
+        return struct.unpack("<8I", hashlib.sha256(name.encode()).digest())
+
     def seed(self, seed: int) -> np.random.SeedSequence:
         """The chunk's own random stream, which does not depend on who runs it or when."""
-        digest = hashlib.sha256(f"{seed}|{self.purpose}|{self.level}|{self.start}".encode())
-        return np.random.SeedSequence(np.frombuffer(digest.digest(), dtype="<u4"))
+        return np.random.SeedSequence(np.array(self.words(seed), dtype=np.uint32))
 
 
 class ChunkSize(NamedTuple):

@@ -187,7 +187,11 @@ class Tally:
         found = {key: _moments_of(each, summer) for key, each in distinct.items()}
         moments = {name: found[id(each)] for name, each in rows.items()}
         tally = Tally(moments, cost)
-        return tally.scrambled(sums_by_group(rows["correction"], scramblings)) if scramblings else tally
+        return (
+            tally.scrambled(sums_by_group(rows["correction"], scramblings))
+            if scramblings
+            else tally
+        )
 
     def scrambled(self, sums: Array) -> "Tally":
         """With the sums of its corrections by output and scrambling."""

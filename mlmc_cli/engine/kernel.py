@@ -5,7 +5,7 @@ of the path. A backend turns a list of legs into a `Route`, which runs many path
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -23,6 +23,9 @@ class Channel(NamedTuple):
 
 
 MOTION = "motion"
+# The time as a constant, for what only Python can work out. A stage that reads it gets new
+# constants for each repeat, so its memory grows with its steps.
+CLOCK = Argument("clock")
 
 
 class Stage:
@@ -104,6 +107,21 @@ class Leg:
     copies: int = 1
     steps: int = 0
     keeps: Mapping[Symbol, Symbol] = field(default_factory=dict)
+
+    def one_by_one(self) -> "list[Leg]":
+        """A leg for each repeat, with the CLOCK among its arguments."""
+        times = [self.time + repeat * self.duration for repeat in range(self.repeats)]
+        return [
+            replace(
+                self,
+                arguments={**self.arguments, CLOCK: time},
+                repeats=1,
+                time=time,
+                copies=1 if number else self.copies,
+                keeps=self.keeps if number == self.repeats - 1 else {},
+            )
+            for number, time in enumerate(times)
+        ]
 
 
 @dataclass(frozen=True, eq=False)

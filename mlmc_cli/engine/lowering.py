@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 import sympy
 
 from mlmc_cli.engine.constants import Constants
-from mlmc_cli.engine.kernel import Stage
+from mlmc_cli.engine.kernel import CLOCK, Stage
 from mlmc_cli.engine.symbolic import FOLDED, TIME, Argument, Expr, Symbol, function_name
 
 _MOST_OPERANDS = 9  # long sums are cut into equal pieces, which large kernels then share
@@ -59,6 +59,10 @@ class Lowered:
     def arguments(self) -> list[Argument]:
         """Those that a leg sets, and the traced parameters."""
         return self._constants.arguments
+
+    @cached_property
+    def reads_the_clock(self) -> bool:
+        return CLOCK in self.arguments
 
     def constant_values(self, arguments: Mapping[Argument, float]) -> list[Any]:
         """A number for each constant, or the array of a table."""

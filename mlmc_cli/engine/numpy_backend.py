@@ -78,14 +78,18 @@ class _ReadyLeg:
     def __init__(self, leg: Leg, function: Callable[..., None]) -> None:
         self.leg, self.function = leg, function
         self.lanes: list[GuidedChannel | None] = []
-        self.constants = lower(leg.stage).constant_values(leg.arguments)
+        stage = lower(leg.stage)
+        pieces = leg.one_by_one() if stage.reads_the_clock else [leg]
+        self.constants = [stage.constant_values(each.arguments) for each in pieces]
         self.normals, self.uniforms = len(leg.stage.normals), len(leg.stage.uniforms)
 
     def repeat(self, rows: Rows, draw: Draw, width: int) -> Iterator[int]:
         """Run the leg, and yield the number of each repeat once it is done."""
         for repeat in range(self.leg.repeats):
             time = np.float64(self.leg.time + repeat * self.leg.duration)
-            self.function(rows, draw(self, width), self.constants, time)
+            self.function(
+                rows, draw(self, width), self.constants[repeat % len(self.constants)], time
+            )
             yield repeat
 
 

@@ -297,7 +297,9 @@ def parts(expression: Expr, *kinds: type) -> set[Expr]:
 
 def variables(expression: Expr) -> set[Symbol]:
     """The symbols that can differ between paths or times."""
-    return {n for n in _nodes(expression) if isinstance(n, Symbol) and not isinstance(n, Argument)}
+    return {
+        node for node in _nodes(expression) if node.is_Symbol and not isinstance(node, Argument)
+    }
 
 
 def jumps_in_time(*expressions: Expr) -> list[Expr]:
@@ -393,9 +395,10 @@ def number_of(expression: Expr, values: Mapping[Symbol, float] | None = None) ->
     given = values or {}
 
     def visit(node: Expr) -> Any:
-        if node in given or isinstance(node, Parameter):
-            value = given[node] if node in given else node.value
-            return derived("float64", np.float64, value)
+        if node in given:
+            return derived("float64", np.float64, given[node])
+        if isinstance(node, Parameter):
+            return derived("float64", np.float64, node.value)
         if node.is_Atom or isinstance(node, Lookup | Computed):
             return evaluate(node, given)
         return derived(type(node).__name__, operation(node), *map(visit, node.args))

@@ -91,7 +91,7 @@ def is_planning() -> bool:
 
 
 def current(number: Any) -> Any:
-    """The value, with no guard. It is for what serves the current numbers alone, as a route does."""
+    """The value with no guard, for what serves the current numbers alone, as a route does."""
     if not isinstance(number, Traced):
         return number
     if (numbers := _CURRENT.get()) is None:

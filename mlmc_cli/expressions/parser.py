@@ -80,8 +80,8 @@ def most_arguments(name: str, text: str) -> int:
 
 def parse_number(text: str, names: Mapping[str, float] | None = None) -> float:
     """A constant such as 1e-3, 100_000, 4/3 or 2^-14."""
-    if _is_plain_number(text) and math.isfinite(value := float(text)):
-        return value
+    if _is_plain_number(text) and math.isfinite(number := float(text)):
+        return number
     if text.strip().lstrip("+-.").lower() in ("nan", "inf", "infinity"):
         raise SpecError(f"Expected a finite number, not {excerpt(text)}.")
     value = parse(text, names or {}, Algebra("number"))

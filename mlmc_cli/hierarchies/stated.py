@@ -56,12 +56,12 @@ class Stated(Hierarchy, Generic[S_co]):
         """Cuts a range at points that are the same for every range. See `chunks.cut`."""
 
     def rung_after(self, count: int, effort: float) -> int:
-        """The next count at which a range for `SHARED` may end. A user's sample may take any time."""
+        """The next count at which a range for `SHARED` may end. No sample is taken as cheap."""
         return next_rung(count, math.inf)
 
     @abstractmethod
     def restated(self, spec: Any, fastest: bool = False) -> Self:
-        """The hierarchy of a spec that differs from this one's in some entries, or its `fastest`."""
+        """The hierarchy, or its `fastest`, of a spec that differs from this one's in entries."""
 
     def notes(self, tallies: Sequence[Tally]) -> list[str]:
         """Warnings about what the samples show."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 import sympy
 
 from mlmc_cli.engine.kernel import MOTION, Stage
-from mlmc_cli.engine.symbolic import ZERO, Clipped, Expr, Symbol
+from mlmc_cli.engine.symbolic import ZERO, Expr, Symbol
 from mlmc_cli.errors import SpecError
 from mlmc_cli.expressions.sets import is_affine
 from mlmc_cli.problems.problem import Problem
@@ -81,6 +81,7 @@ class SchemeChoice(Entry):
     shortcut: ClassVar[bool] = False  # `auto` takes it only where the answer alone is wanted
     by_name_only: ClassVar[bool] = False  # `auto` never takes it
     keeps_energy: ClassVar[bool] = False  # its steps add no energy to an oscillation
+    integrates_curves: ClassVar[bool] = False  # its steps may be longer than the curves in t vary
 
     def drawback(self, problem: Problem, dynamics: Dynamics) -> str | None:
         """Why `auto` should not take this shortcut, although it is sound. A plugin may give a plain

@@ -144,11 +144,16 @@ class Stepper:
         # Past zero, the drift that made a population grow would blow its overshoot up.
         return Clipped(value) if x in self.sde.absorbed else value
 
-    def reveal(self, stage: Stage) -> None:
+    def reveal(self, stage: Stage, time: Expr) -> None:
         """Brings the states up to date for a payoff, if the scheme lets some lag behind."""
 
     @property
     def has_closed_form(self) -> bool:
+        return False
+
+    @property
+    def has_control(self) -> bool:
+        """Whether the closed form subtracts `problem.control` times a bounded control variate."""
         return False
 
     def closed_form(self, stage: Stage) -> list[list[Expr]] | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from mlmc_cli.engine.symbolic import TIME, Exp, Expr, evaluate, parameter, variables
 from mlmc_cli.errors import SpecError
+from mlmc_cli.expressions.quadrature import panels_of, running_integral
 from mlmc_cli.problems.payoffs import Context
 from mlmc_cli.problems.sde import Sde
 from mlmc_cli.problems.shapes import Functional, Terminal, Watched
@@ -30,6 +31,9 @@ def discounted(
         return sde, functional, math.exp(-exponent)
     if not variables(speed):
         return sde, _times(functional, Exp(-speed * TIME)), 1.0
+    if variables(speed) == {TIME} and panels_of(speed, horizon).resolved:
+        integral = running_integral(speed, horizon, functional.times)
+        return sde, _times(functional, Exp(-integral.at(TIME))), 1.0
     if functional.thresholds:
         raise SpecError(
             "A distribution function takes no rate that varies with the state.", "discount_rate"

@@ -109,7 +109,9 @@ def _check(count: int, correlation: float | list[list[float]]) -> None:
     def refuse(message: str) -> SpecError:
         return SpecError(message, "correlation")
 
-    if (np.abs(correlation).max(initial=0) if isinstance(correlation, list) else abs(correlation)) > 1:
+    if (
+        np.abs(correlation).max(initial=0) if isinstance(correlation, list) else abs(correlation)
+    ) > 1:
         raise refuse("A correlation lies between -1 and 1.")
     if not isinstance(correlation, list):
         if count > 1 and correlation < -1 / (count - 1) - 1e-12:

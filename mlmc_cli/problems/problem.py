@@ -50,6 +50,7 @@ class Problem:
     discount: float  # the factor on every sample
     formulas: Mapping[str, Written]  # the spec's own expressions, by key
     moved_by: float = 0.0  # how far a derivative has moved the first of its numbers
+    control: float = 0.0  # the weight with which a scheme subtracts its control variate
 
     @staticmethod
     def of(
@@ -78,6 +79,7 @@ class Problem:
             context = Context(sde, horizon, whole)
             functional = payoff.functional(context)
             sde, functional, discount = discounted(context, functional, payoff.discount_rate)
+        sde = replace(sde, horizon=context.horizon)
         dated = (functional.by_dates or functional).watching
         sde = on_shared_dates(sde, dated.dates if dated else ())
         functional = replace(functional, whole=True) if whole else functional

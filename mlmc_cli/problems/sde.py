@@ -58,6 +58,7 @@ class SquareRoot(NamedTuple):
     mu: float = 0.0
     rho: float = 0.0
     logarithmic: bool = False  # the component `price` is the price's logarithm
+    curve: Expr = ZERO  # a function of t that the price's drift has besides `mu`
 
 
 class Jump(NamedTuple):
@@ -132,6 +133,7 @@ class Sde:
     random_start: RandomStart | None = None  # `start` then has a typical value
     walls: Mapping[Symbol, tuple[float, float]] = field(default_factory=dict)
 
+    horizon: float = math.inf  # up to which its curves in time are read
     tamed: bool = True
     damped: bool = False  # whether its scheme is stable at any step, so that no decay limits that
     jumps: Sequence[Jump] = ()

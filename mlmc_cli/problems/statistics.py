@@ -86,7 +86,9 @@ class Survival(Statistic):
     touched_at_start: bool = False  # which rounding might hide
 
     def of_logarithm(self) -> tuple[Statistic, Callable[[Expr], Expr]]:
-        low, high = (derived("log", math.log, end) if end > 0 else -math.inf for end in (self.low, self.high))
+        low, high = (
+            derived("log", math.log, end) if end > 0 else -math.inf for end in (self.low, self.high)
+        )
         return replace(self, low=low, high=max(high, -1e300)), lambda survival: survival
 
     def _distances(self, price: Expr) -> list[Expr]:

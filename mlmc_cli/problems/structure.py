@@ -7,7 +7,9 @@ import numpy as np
 import sympy
 
 from mlmc_cli.engine.symbolic import (
+    ONE,
     TIME,
+    ZERO,
     Absolute,
     Clipped,
     Expr,
@@ -17,26 +19,43 @@ from mlmc_cli.engine.symbolic import (
     evaluate,
     variables,
 )
-from mlmc_cli.problems.sde import Sde, SquareRoot
+from mlmc_cli.problems.sde import Sde, SquareRoot, per_unit
 
 _POINTS = 64
 _NEARLY_ZERO = 1e-8  # a floor under a variance that only keeps its root real
 
 
 def with_square_root_found(sde: Sde) -> Sde:
-    """The equation with its `square_root`, if it is CIR's or Heston's with constant numbers.
+    """The equation with its `square_root`, if it is CIR's or Heston's.
+
+    Its numbers must be constant, but for a curve in the price's drift.
 
     Each identity is tested on random positive points over many decades, so names, order and
     brackets do not matter. That is a proof for sums, products and powers, and for nothing that
     could differ between the points, such as a table or a cap.
     """
-    plain = all(_is_algebraic(each) for each in sde.coefficients)
-    if len(sde.state) > 2 or sde.walls or sde.random_start or not plain:
+    if len(sde.state) > 2 or sde.walls or sde.random_start:
+        return sde
+    timed = [x for x, drift in sde.drifts.items() if TIME in variables(drift)]
+    steady, curve, per = _without_curve(sde, timed[0]) if timed else (sde, ZERO, ONE)
+    if not all(_is_algebraic(each) for each in steady.coefficients):
         return sde
     with np.errstate(all="ignore"):
-        found = (_as_variance(sde, v) for v in sde.state if sde.rows[v] and sde.at_start(v) >= 0)
+        found = (_as_variance(steady, v) for v in sde.state if sde.rows[v] and sde.at_start(v) >= 0)
         root = next(filter(None, found), None)
+    if root and timed:
+        fits = timed == [root.price] and per == (ONE if root.logarithmic else root.price)
+        root = root._replace(curve=curve) if fits else None
     return replace(sde, square_root=root) if root else sde
+
+
+def _without_curve(sde: Sde, x: Symbol) -> tuple[Sde, Expr, Expr]:
+    """Takes the terms curve(t)·per from a drift, where `per` is the component itself or 1."""
+    per = x if x in variables(sde.drifts[x]) else ONE
+    terms = sympy.Add.make_args(per_unit(sde.drifts[x], x) if per == x else sde.drifts[x])
+    curve = sympy.Add(*(term for term in terms if variables(term) == {TIME}))
+    rest = per * sympy.Add(*(term for term in terms if variables(term) != {TIME}))
+    return replace(sde, drift=[rest if y == x else a for y, a in sde.drifts.items()]), curve, per
 
 
 def _is_algebraic(coefficient: Expr) -> bool:

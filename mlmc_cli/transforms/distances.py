@@ -50,7 +50,7 @@ def _without_payoff(setup: Setup) -> Setup:
 
 class _Measured(Walk):
     def results(self, stage: Stage, time: Expr) -> tuple[list[Expr], list[Expr]]:
-        self.stepper.reveal(stage)
+        self.stepper.reveal(stage, time)
         fine, coarse = (stage.latest(self.paths[n].state) for n in (0, -1))
         # A name with a space is that of a component which the payoff has added for its discount.
         own = [n for n, name in enumerate(self.sde.start) if " " not in name]

@@ -85,7 +85,12 @@ class NumbaRoute:
 
         lanes_at = self._add_lanes(guide, tables) if guide else {}
         constants, records = _Constants(), []
-        for number, leg in enumerate(plan.legs):
+        pieces = (
+            (number, piece)
+            for number, leg in enumerate(plan.legs)
+            for piece in (leg.one_by_one() if lower(leg.stage).reads_the_clock else [leg])
+        )
+        for number, leg in pieces:
             address, first_entry = compiled[leg.stage]
             counts = leg.repeats, leg.copies, len(leg.stage.normals), len(leg.stage.uniforms)
             values = lower(leg.stage).constant_values(leg.arguments)

@@ -13,7 +13,6 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-import sympy
 
 from mlmc_cli.engine.symbolic import Expr, Stepwise, parts
 from mlmc_cli.errors import NumericalError, SpecError, under

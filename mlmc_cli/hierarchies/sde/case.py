@@ -161,7 +161,7 @@ class Case(Stated[S_co]):
 
     @cached_property
     def _built(self) -> dict[Any, Any]:
-        """The levels' simulations and samplers and the derivatives' cases, each made when it is first needed."""
+        """Simulations, samplers and the cases of derivatives, each made when first needed."""
         return {}
 
     def simulation(self, level: int) -> Simulation:
@@ -188,8 +188,8 @@ class Case(Stated[S_co]):
     def sample(self, chunk: Chunk, backend: Backend) -> Tally:
         stream = backend.stream(chunk.seed(self.spec.seed), precise=chunk.start >= _PRECISE_FROM)
         if self._takes_points(chunk):
-            scrambling = chunk._replace(start=-1).seed(self.spec.seed).entropy
-            stream = SobolStream(stream, tuple(np.ravel(scrambling).tolist()), chunk.start)
+            scrambling = chunk._replace(start=-1).words(self.spec.seed)
+            stream = SobolStream(stream, scrambling, chunk.start)
         return self.prepare(chunk, backend)(stream, chunk.count)
 
     def outcomes(self, level: int, count: int, backend: Backend) -> tuple[Array, float]:

@@ -26,7 +26,9 @@ from mlmc_cli.hierarchies.sde.method import Method
 from mlmc_cli.hierarchies.sde.probe import Probe
 from mlmc_cli.hierarchies.sde.restarts import with_smaller_bump
 from mlmc_cli.hierarchies.statement import Statement
+from mlmc_cli.methods.stepper import stepper_of
 from mlmc_cli.problems.problem import Problem
+from mlmc_cli.transforms.control import Control, best_control
 from mlmc_cli.transforms.importance.search import NoiseSearch
 from mlmc_cli.transforms.importance.shifts import Shifts
 from mlmc_cli.transforms.statistics.linearised import Statistics
@@ -38,6 +40,7 @@ _MOST_WITNESSES = 16  # components
 _SUSPECT_KURTOSIS = 25.0  # as for an event with a chance of 4%
 _STEPS = 32  # on the level whose noise is searched
 _FEWEST_PATHS = 2048  # that the search must be able to afford
+_FOR_A_WEIGHT = 1024  # paths
 _CONTRACTS = "asian", "barrier", "cdf", "digital", "exit_cdf", "exit_time", "lookback", "vanilla"
 
 
@@ -99,14 +102,18 @@ class CaseChecks(Checks):
         shifted, work = None, 0.0
         if case.spec.importance != "off":
             shifted, work = _with_shifts(case.method, search, case.spec.seed, self._trusted)
+        controlled, more = (
+            (None, 0.0) if shifted else _with_control(case.method, search, case.spec.seed)
+        )
+        cheaper = shifted or controlled
         if not search.thorough:
-            return replace(case, method=shifted) if shifted else None, work
+            return replace(case, method=cheaper) if cheaper else None, work + more
         probe = Probe(case.problem, case.method, search, case.spec.seed)
         # A shift has met the rare outcomes already, and a known theory has none in hiding.
         outcomes = probe.missed_outcomes(plain=not shifted and not self._trusted)
         unmet = None if work else probe.unmet  # a search of the noise has looked much further
-        better = replace(case, method=shifted or case.method, rare_outcomes=outcomes, unmet=unmet)
-        return better if shifted or outcomes or unmet else None, work + probe.work
+        better = replace(case, method=cheaper or case.method, rare_outcomes=outcomes, unmet=unmet)
+        return better if cheaper or outcomes or unmet else None, work + more + probe.work
 
 
 def _inside_theory(spec: Statement, problem: Problem) -> bool:
@@ -125,6 +132,24 @@ def _inside_theory(spec: Statement, problem: Problem) -> bool:
         if not all(isinstance(node, pieces) for node in nodes) or written.expression.has(TIME):
             return False
     return spec.payoff.name in _CONTRACTS and not getattr(spec.payoff, "rebate", 0)
+
+
+def _with_control(method: Method, search: Search, seed: int) -> tuple[Method | None, float]:
+    """The method with a control variate if that is better, and the work of finding its weight."""
+    pilot = search.pilot[0]
+    fine, work = pilot.moments["fine"], 2 * _FOR_A_WEIGHT * pilot.cost_per_sample.effort
+    eps = max(search.eps, search.rtol * np.abs(fine.mean).max())
+    is_short = fine.variance.max() < 4 * _FOR_A_WEIGHT * eps**2 or work > search.most_work
+    if method.transforms or is_short or not stepper_of(method.setup, 1).has_control:
+        return None, 0.0
+
+    def samples(own: Method) -> Array:
+        stream = search.backend.stream(Chunk("control", 0, 0, 0).seed(seed), False)
+        rows, _ = own.simulation(0).samples(search.backend)(stream, _FOR_A_WEIGHT)
+        return rows["fine"][0]
+
+    control = best_control(samples(method), samples(method.adding(Control(1.0))))
+    return method.adding(control) if control else None, work
 
 
 def _with_shifts(

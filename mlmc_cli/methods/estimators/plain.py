@@ -57,7 +57,7 @@ class Plain(Estimator):
         functional = setup.problem.functional
         if functional.final_state_only or functional.times:
             if stepper_of(setup, 1).has_closed_form:
-                return Rates(1.0, 2.0)
+                return Rates(2.0, 2.0)  # those of the trapezoid rule for the variance's integral
             return replace(terminal_rates(functional, setup.accuracy), alpha=setup.weak_order)
         if functional.stopping:
             return Rates(exit_alpha(setup, self.boundary_shift), 0.5, kurtosis=0.5)

@@ -2,6 +2,7 @@
 
 from mlmc_cli.methods.schemes import (
     antithetic,
+    curves,
     euler,
     exact_variance,
     exponential,
@@ -12,6 +13,7 @@ from mlmc_cli.methods.schemes import (
 
 __all__ = [
     "antithetic",
+    "curves",
     "euler",
     "exact_variance",
     "exponential",

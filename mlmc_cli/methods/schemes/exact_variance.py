@@ -3,6 +3,7 @@ simulation for the Heston stochastic volatility model", Advances in Computationa
 (2023).
 """
 
+import math
 from collections.abc import Sequence
 
 from mlmc_cli.engine.symbolic import (
@@ -10,6 +11,7 @@ from mlmc_cli.engine.symbolic import (
     variables,
 )
 from mlmc_cli.errors import SpecError
+from mlmc_cli.expressions.quadrature import panels_of
 from mlmc_cli.methods.scheme import Accuracy, Dynamics, Scheme
 from mlmc_cli.methods.schemes.square_root_law import VarianceStepper, degrees_of_freedom
 from mlmc_cli.methods.stepper import Stepper
@@ -30,14 +32,19 @@ class ExactVariance(Scheme):
     preference = 4
     shortcut = True
     has_brownian_path = False
+    integrates_curves = True
 
     def objection(self, sde: Sde) -> str | None:
-        if not sde.square_root:
+        if not (root := sde.square_root):
             return (
                 "The scheme exact_variance is only for the equations of cir and heston, with "
-                "constant numbers. Remove it."
+                "constant numbers or a curve in the price's drift. Remove it."
             )
-        return None if sde.square_root.xi else "The variance has no noise. Use the scheme euler."
+        if root.curve != 0 and not (
+            sde.horizon < math.inf and panels_of(root.curve, sde.horizon).resolved
+        ):
+            return "The integral of the price's drift does not settle. Use the scheme euler."
+        return None if root.xi else "The variance has no noise. Use the scheme euler."
 
     def accuracy(self, sde: Sde) -> Accuracy:
         return Accuracy.FIRST

@@ -23,6 +23,7 @@ from mlmc_cli.engine.symbolic import (
 )
 from mlmc_cli.methods.scheme import Accuracy, Dynamics
 from mlmc_cli.methods.schemes.euler import Euler
+from mlmc_cli.methods.schemes.gaussian_law import symmetric_root
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import Point, Row, Sde, per_unit
@@ -195,10 +196,10 @@ class LinearFlow:
             flow, covariance = flow @ flow, covariance + flow @ covariance @ flow.T
         shared = covariance[:n, n : n + m]
         driven = shared @ np.linalg.pinv(covariance[n : n + m, n : n + m], 1e-12)
-        values, vectors = np.linalg.eigh(covariance[:n, :n] - driven @ shared.T)
-        # The symmetric root moves smoothly with the model's numbers, as a derivative needs.
-        rest = vectors * np.sqrt(np.maximum(values, 0) / h) @ vectors.T
-        return np.hstack([flow[:n, :n], flow[:n, n + m :], driven, rest[:, : n if m else 0]]).ravel()
+        rest = symmetric_root((covariance[:n, :n] - driven @ shared.T) / h)
+        return np.hstack(
+            [flow[:n, :n], flow[:n, n + m :], driven, rest[:, : n if m else 0]]
+        ).ravel()
 
 
 linear_flow = lru_cache(maxsize=32)(LinearFlow)

@@ -37,6 +37,7 @@ from mlmc_cli.engine.symbolic import (
     parameter,
     variables,
 )
+from mlmc_cli.expressions.quadrature import running_integral
 from mlmc_cli.methods.setup import Setup
 from mlmc_cli.methods.stepper import STEP, Course, Increments, Stepper
 from mlmc_cli.problems.problem import Problem
@@ -69,9 +70,11 @@ def _chi_squared(stage: Stage, degrees: float) -> Expr:
     boosted = degrees < _BOOSTED_BELOW  # Γ(a) is Γ(a + 1)·U^(1/a), whose quantile is smooth
     shape = parameter("shape", degrees / 2 + boosted)
     z = stage.let(Maximum(Minimum(stage.normal("gamma") / _REACH, ONE), -ONE))
-    root = ZERO
+    # Horner's rule in z⁴, on four chains that the processor can work on side by side.
+    fourth, chains = stage.let(z**4), [ZERO] * 4
     for power in reversed(range(_TERMS)):
-        root = stage.let(root * z + _Coefficient(shape, power))
+        chains[power % 4] = stage.let(chains[power % 4] * fourth + _Coefficient(shape, power))
+    root = stage.let(chains[0] + z * chains[1] + z**2 * stage.let(chains[2] + z * chains[3]))
     boost = Exp(Log(stage.uniform("boost")) * parameter("boost", 2 / degrees)) if boosted else ONE
     return 2 * shape * root**3 * boost + parameter("least", 1e-280)  # tiny, but never zero
 
@@ -124,10 +127,16 @@ class VarianceStepper(Stepper):
         self._price = 1 - self._variance
         self._undrawn = sympy.symbols(f"undrawn:{count}", seq=True) if count else ()  # a variance
         self._growth = sympy.symbols(f"growth:{count}", seq=True) if count else ()  # a logarithm
+        # The integral of the drift's curve, up to the time at which the price was last revealed.
+        self._followed = (sympy.Symbol("followed"),) if self._root.curve != 0 else ()
 
     def start(self) -> Stage:
         stage = super().start()
-        unset = [each for each in self._undrawn + self._growth if each not in stage.updates]
+        unset = [
+            each
+            for each in self._undrawn + self._growth + self._followed
+            if each not in stage.updates
+        ]
         stage.update(unset, [ZERO] * len(unset))
         return stage
 
@@ -174,26 +183,51 @@ class VarianceStepper(Stepper):
     def _grown(self, price: Expr, growth: Expr) -> Expr:
         return price + growth if self._root.logarithmic else price * Exp(growth)
 
-    def reveal(self, stage: Stage) -> None:
+    def _along_the_curve(self, time: Expr) -> Expr:
+        if not self._followed:
+            return ZERO
+        return running_integral(self._root.curve, self.sde.horizon, self.setup.dates).at(time)
+
+    def reveal(self, stage: Stage, time: Expr) -> None:
         normal = stage.normal("price") if self._undrawn else ZERO
+        drifted = self._along_the_curve(time) - sympy.Add(*stage.latest(self._followed))
+        stage.update(self._followed, [self._along_the_curve(time)] * len(self._followed))
         for state, *gathered in zip(
             self.fine + self.coarse, self._growth, self._undrawn, strict=False
         ):
             last, growth, variance = (
                 stage.let(stage.updates.get(x, x)) for x in (state[self._price], *gathered)
             )
-            price = self._grown(last, growth + sympy.sqrt(variance) * normal - variance / 2)
+            price = self._grown(
+                last, drifted + growth + sympy.sqrt(variance) * normal - variance / 2
+            )
             stage.update([state[self._price], *gathered], [stage.let(price), ZERO, ZERO])
 
     @property
     def has_closed_form(self) -> bool:
         return black_scholes(self.setup.problem) is not None
 
+    @property
+    def has_control(self) -> bool:
+        """The control is the price's growth given the variance's path, over its mean, less 1.
+
+        The price is a martingale, so the control's mean tends to 0 with the step. With ρ < 0 it is
+        bounded, and so brings no heavy tail of its own.
+        """
+        return self.has_closed_form and self._root.rho < 0 and not self.sde.random_start
+
     def closed_form(self, stage: Stage) -> list[list[Expr]] | None:
-        if not (formula := black_scholes(self.setup.problem)):
+        problem = self.setup.problem
+        if not (formula := black_scholes(problem)):
             return None
+        drifted = self._along_the_curve(parameter("horizon", problem.horizon))
+        trend = parameter("whole_trend", self._root.mu * problem.horizon)
+        weight = parameter("control", problem.control)
         return [
-            [formula(stage.let(self._grown(state[self._price], growth)), undrawn)]
+            [
+                formula(stage.let(self._grown(state[self._price], drifted + growth)), undrawn)
+                - weight * (Exp(growth - trend) - 1)
+            ]
             for state, growth, undrawn in zip(
                 self.fine + self.coarse, self._growth, self._undrawn, strict=True
             )

@@ -134,7 +134,7 @@ class Walk:
 
     def date(self, stage: Stage, time: Expr) -> Stage:
         """Ends a stage with the updates of one of the payoff's dates."""
-        self.stepper.reveal(stage)
+        self.stepper.reveal(stage, time)
         for path in self.paths:
             path.observer.date(stage, self.point(stage, path, time))
         return stage
@@ -143,7 +143,7 @@ class Walk:
         """For each path, what it is paid in each output."""
         if averaged := self.stepper.closed_form(stage):
             return averaged
-        self.stepper.reveal(stage)
+        self.stepper.reveal(stage, time)
         return [path.observer.pay(stage, self.point(stage, path, time)) for path in self.paths]
 
     def results(self, stage: Stage, time: Expr) -> tuple[list[Expr], list[Expr]]:

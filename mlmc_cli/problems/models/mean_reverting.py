@@ -11,6 +11,7 @@ from mlmc_cli.problems.models.base import Coefficient, Coefficients, Model, NonN
 from mlmc_cli.problems.noise import Noise
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import Roughness, Sde, SquareRoot, state_symbols
+from mlmc_cli.problems.structure import with_square_root_found
 
 
 def reversion(scope: Coefficients, kappa: float | str, theta: float | str, value: Expr) -> Expr:
@@ -23,7 +24,7 @@ def with_square_root(sde: Sde, variance: Expr, *numbers: Any, price: Expr | None
     Those are kappa, theta and the volatility, and then mu and rho for a price.
     """
     if sde.formulas:
-        return sde
+        return with_square_root_found(sde) if sde.formulas.keys() == {"mu"} else sde
     kappa, theta, xi, *of_price = numbers
     root = SquareRoot(variance, kappa, theta, xi, price, *of_price)
     return replace(

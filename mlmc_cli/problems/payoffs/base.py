@@ -10,8 +10,8 @@ from pydantic import BeforeValidator, WithJsonSchema
 from mlmc_cli.engine.symbolic import TIME, ZERO, Expr, Maximum, parameter, variables
 from mlmc_cli.errors import SpecError
 from mlmc_cli.expressions.names import named_numbers
+from mlmc_cli.expressions.quadrature import running_integral
 from mlmc_cli.expressions.scope import Scope
-from mlmc_cli.expressions.tables import running_integral
 from mlmc_cli.problems.fields import LOOSE_SPELLING, Formula, read_text
 from mlmc_cli.problems.models.base import Rate
 from mlmc_cli.problems.registry import Entry, Registry

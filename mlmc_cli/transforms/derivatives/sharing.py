@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.kernel import Backend, Leg, Plan, Stage
+from mlmc_cli.engine.kernel import CLOCK, Backend, Leg, Plan, Stage
 from mlmc_cli.engine.symbolic import TIME, Argument, Expr, Symbol
 from mlmc_cli.methods.setup import Setup
 from mlmc_cli.methods.simulation import Block, Samples, Simulation, twin_streams
@@ -121,7 +121,9 @@ def _by_names(plan: Plan) -> Plan:
         for formulas in stage.definitions, stage.updates:
             formulas |= {name: formula.xreplace(plain) for name, formula in formulas.items()}
     legs = [
-        replace(leg, stage=stages[leg.stage], arguments={plain[a]: x for a, x in leg.arguments.items()})
+        replace(
+            leg, stage=stages[leg.stage], arguments={plain[a]: x for a, x in leg.arguments.items()}
+        )
         for leg in plan.legs
     ]
     return replace(plan, legs=legs)
@@ -134,7 +136,7 @@ def _own_symbols(pairs: Sequence[tuple[Leg, Leg]]) -> dict[tuple[Stage, Stage], 
         symbols = own.setdefault((base.stage, leg.stage), set())
         symbols |= {s for s, value in leg.arguments.items() if base.arguments.get(s) != value}
         if (base.time, base.duration) != (leg.time, leg.duration):
-            symbols.add(TIME)
+            symbols |= {TIME, CLOCK}
     variables: set[Symbol] = set()
     while True:
         known = len(variables)
@@ -161,8 +163,8 @@ def _clock(base: Leg, leg: Leg) -> dict[Argument, float]:
 
 
 def _renamed(symbol: Symbol, number: int) -> Expr:
-    if symbol == TIME:
-        return _renamed(_SHIFT, number) + _renamed(_STRETCH, number) * TIME
+    if symbol in (TIME, CLOCK):
+        return _renamed(_SHIFT, number) + _renamed(_STRETCH, number) * symbol
     return (Argument if isinstance(symbol, Argument) else sympy.Symbol)(f"{symbol}#{number}")
 
 

@@ -6,6 +6,7 @@ there. Those are only counted. The terms are worked out for the few others.
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,7 @@ def _counted(group: Group, paid: Mapping[str, Array], level: int, rounds: int) -
     trials, count = paths[0].shape
     low, high = (group.centre + side * _SURELY * group.width for side in (-1, 1))
     if group.kind == "shortfall":  # its step goes on growing above the window
-        high = np.inf
+        high = np.full_like(high, np.inf)
     is_below, is_above = paths[0] < low, paths[0] > high
     for coarse in paths[1:]:
         is_below &= coarse < low
@@ -71,7 +72,7 @@ def _counted(group: Group, paid: Mapping[str, Array], level: int, rounds: int) -
     trial = near // count
     cells = trial * rounds + near % rounds
 
-    def by_cell(weights: Array | None) -> Array:
+    def by_cell(weights: Array | None) -> Any:
         return np.bincount(cells, weights, trials * rounds).reshape(trials, rounds)
 
     above = _in_turns(is_above.view(np.uint8), rounds).sum(axis=1, dtype=np.uint32)

@@ -252,7 +252,8 @@ def level_below(setup: Setup, step: float) -> int:
 
 def resolved_time(analysis: Analysis, setup: Setup) -> Finding | None:
     """The steps must follow everything that varies in time."""
-    if not (scale := analysis.time_scale):
+    is_integrated = setup.scheme.integrates_curves and not setup.problem.watched_on_the_way
+    if is_integrated or not (scale := analysis.time_scale):
         return None
     level, samples = level_below(setup, scale.step), []
     if setup.problem.time_jumps and setup.problem.switches_on_grid is None:

@@ -85,7 +85,9 @@ def _law(sde: Sde, x: Symbol, horizon: float) -> _Law | None:
         return None
     loads = np.array([*loadings.values()])
     correlations = sde.noise.matrix[np.ix_([*loadings], [*loadings])] if len(loads) > 1 else 1.0
-    return _Law(logarithmic, start, trend, loadings, float(np.dot(loads, np.dot(correlations, loads))))
+    return _Law(
+        logarithmic, start, trend, loadings, float(np.dot(loads, np.dot(correlations, loads)))
+    )
 
 
 def heavy_tail(problem: Problem) -> Tail | None:
@@ -143,7 +145,11 @@ def _by_dates(problem: Problem, laws: Mapping[Symbol, _Law], motions: Sequence[i
     A payoff may weigh early dates, late ones or single periods most. So the motion makes its move
     within the whole time, or in a first or last half, eighth and so on, down to a single period.
     """
-    watching, horizon, deviations = problem.functional.watching, problem.horizon, _DEVIATIONS[::_FEWER]
+    watching, horizon, deviations = (
+        problem.functional.watching,
+        problem.horizon,
+        _DEVIATIONS[::_FEWER],
+    )
     assert watching
     ends = np.unique([0.0, *watching.dates, horizon]) / horizon
     cuts = ends[[max((len(ends) - 1) // share, 1) for share in (2, 8, 32, len(ends))]]
@@ -153,7 +159,9 @@ def _by_dates(problem: Problem, laws: Mapping[Symbol, _Law], motions: Sequence[i
 
     def state_at(time: float) -> dict[Symbol, Any]:
         pushed = (np.clip(time / horizon, opens, closes) - opens) / np.sqrt(closes - opens)
-        point = {x: law.along(motions, deviations, pushed, time / horizon) for x, law in laws.items()}
+        point = {
+            x: law.along(motions, deviations, pushed, time / horizon) for x, law in laws.items()
+        }
         return point | {TIME: time}
 
     paid = _paid_along(problem, state_at)
@@ -172,7 +180,9 @@ def _paid_along(problem: Problem, state_at: Callable[[float], dict[Symbol, Any]]
     point = problem.sde.point(list(problem.sde.start.values()), 0.0)
     kept = {w.summary: evaluate(w.statistic.initial(w.underlying), point) for w in watching.watches}
     kept |= {memory: evaluate(first, point) for memory, first in watching.memory.items()}
-    steps = [w.statistic.on_grid(w.summary, _BEFORE, w.underlying, _LENGTH) for w in watching.watches]
+    steps = [
+        w.statistic.on_grid(w.summary, _BEFORE, w.underlying, _LENGTH) for w in watching.watches
+    ]
     for number, time in enumerate([*watching.dates, problem.horizon]):
         before, point = point, state_at(time)
         for watch, step in zip(watching.watches, steps, strict=True):

@@ -1,7 +1,6 @@
 """The step that resolves what varies in time, read from the expressions."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -20,6 +19,7 @@ from mlmc_cli.engine.symbolic import (
     parameter,
     variables,
 )
+from mlmc_cli.expressions.quadrature import zeros_of
 from mlmc_cli.expressions.sets import is_affine
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import Point
@@ -104,7 +104,7 @@ def _resolving_step(problem: Problem, expression: Expr, window: float) -> float:
         shares = (np.arange(points) + np.random.default_rng(0).random(points)) / points
         times = np.concatenate([[low], low + (high - low) * shares, [high]])
         gaps = [p.args[0] - p.args[1] if isinstance(p, Less | LessEqual) else p for p in parts]
-        events = np.concatenate([_zeros(partial(along, gap), times) for gap in gaps])
+        events = np.concatenate([zeros_of(partial(along, gap), times) for gap in gaps])
         offsets = np.outer(
             [-1, 1], window / points * 2.0 ** -np.arange(-2, _CLOSEST / 2, 0.25)
         ).ravel()
@@ -155,19 +155,6 @@ def _effect(problem: Problem, expression: Expr, brief: list[Expr], times: Array)
         beside += math.sqrt(sde.at_start(sde.noise.variance(sde.rows[x])) * times[-1])
     with np.errstate(all="ignore"):
         return float(np.nan_to_num(np.abs(whole - without) @ weights / beside, nan=np.inf).max())
-
-
-def _zeros(function: Callable[[Array], Array], times: Array) -> Array:
-    """A narrow pulse lies around a zero of one of its parts."""
-    positive = function(times) > 0
-    (before,) = np.nonzero(positive[1:] != positive[:-1])
-    before = before[:_MOST_EVENTS]
-    low, high = times[before], times[before + 1]
-    for _ in range(_CLOSEST if len(before) else 0):
-        middle = (low + high) / 2
-        same = (function(middle) > 0) == positive[before]
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
-    return low
 
 
 def _width(values: Array, times: Array) -> float:

@@ -6,7 +6,7 @@ the structure: the formulas, the tables, and the times that decide its grids.
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import fields, is_dataclass
 from typing import Any, NamedTuple
 
 import sympy
@@ -108,7 +108,7 @@ class _Splitter:
             name: value if is_fixed else self.rebuilt(value, number_at)
             for name, value, is_fixed in _fields(part)
         }
-        return part._replace(**entries) if isinstance(part, tuple) else replace(part, **entries)
+        return type(part)(**entries)
 
 
 def _is_number(part: Any) -> bool:
