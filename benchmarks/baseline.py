@@ -92,7 +92,9 @@ def baseline_calibration() -> Iterator[Line]:
     job = f"The median run of {len(ours)} calibration problems"
     yield _line(job, np.median(theirs), np.median(ours), 1.5)
     low, middle, high = np.quantile(theirs / ours, [0, 0.5, 1])
-    yield Line("Each of them", f"{middle:.2f}× as fast in the median, from {low:.2f}× to {high:.0f}×")
+    yield Line(
+        "Each of them", f"{middle:.2f}× as fast in the median, from {low:.2f}× to {high:.0f}×"
+    )
 
 
 GROUPS = baseline_jobs, baseline_calibration

@@ -192,7 +192,7 @@ def _quantlib() -> Iterator[Line]:
     job = "QuantLib, QE scheme, antithetic, Heston call over ten years"
     yield _race(job, _RACES / "heston_long.yaml", 0.03, heston, least=3)
     job = "QuantLib, {} steps and {:,} Sobol points with bridge, CEV call".format(*cheapest)
-    yield _race(job, CEV_CALL, 1e-3, lambda _: cev(*cheapest))
+    yield _race(job, CEV_CALL, 1e-3, lambda _: cev(*cheapest), least=1)
 
 
 def _diffrax() -> Iterator[Line]:

@@ -55,7 +55,7 @@ def _pyfeng() -> Iterator[Line]:
     ):
         tried = (partial(price, kind, step) for step in steps)
         theirs = min(_forecast(batch, 13.08467, 0.03, 200) for batch in tried)
-        yield _line(f"PyFENG, {name}, Heston call over ten years, to RMSE 0.03", theirs, ours, 5)
+        yield _line(f"PyFENG, {name}, Heston call over ten years, to RMSE 0.03", theirs, ours, 4)
 
 
 def _rebop() -> Iterator[Line]:

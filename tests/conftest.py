@@ -36,6 +36,16 @@ def mlmc(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.fixture
+def fresh_plans():
+    """For a test that changes the code which plans, and so must neither use nor leave any."""
+    from mlmc_cli.hierarchies.sde.planning.structures import forget_plans
+
+    forget_plans()
+    yield
+    forget_plans()
+
+
 @pytest.fixture(autouse=True)
 def own_plugin_files():
     """A cluster's workers load every file that was loaded, so no test may leave one behind."""

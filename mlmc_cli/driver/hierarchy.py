@@ -187,6 +187,11 @@ class Checks:
     finer_levels = False  # whether to look beyond the run's levels before it is called converged
     is_a_gap = False  # whether this second opinion samples its difference from the first
 
+    @property
+    def may_hide_features(self) -> bool:
+        """If not, the look at finer levels need not go deep, and costs in proportion to the run."""
+        return True
+
     def witnesses(self, chunk: Chunk, backend: Any) -> Array | None:
         """Rows of quantities besides the payoff whose law must settle, with a column per sample."""
         return None

@@ -17,6 +17,7 @@ from mlmc_cli.problems.sde import Point, Roughness, Sde
 from mlmc_cli.problems.shapes import Smoothness
 
 if TYPE_CHECKING:
+    from mlmc_cli.methods.setup import Setup
     from mlmc_cli.methods.stepper import Stepper
 
 
@@ -92,6 +93,10 @@ class SchemeChoice(Entry):
     def reaction_rate(self, sde: Sde, of_equation: float) -> float:
         """One over the longest stable step."""
         return of_equation
+
+    def gains_by_points(self, setup: "Setup") -> bool:
+        """Whether Sobol points are likely to save time, where the steps are not exact."""
+        return True
 
     def tames(self, sde: Sde) -> bool:
         """Whether the scheme shortens the drift's step where that would throw a path out."""

@@ -152,9 +152,9 @@ class Stepper:
         return False
 
     @property
-    def has_control(self) -> bool:
-        """Whether the closed form subtracts `problem.control` times a bounded control variate."""
-        return False
+    def controls(self) -> int:
+        """How many bounded control variates the closed form can subtract, by `problem.controls`."""
+        return 0
 
     def closed_form(self, stage: Stage) -> list[list[Expr]] | None:
         """Each path's payouts, if the scheme averages them over a part of the noise itself."""

@@ -50,7 +50,7 @@ class Problem:
     discount: float  # the factor on every sample
     formulas: Mapping[str, Written]  # the spec's own expressions, by key
     moved_by: float = 0.0  # how far a derivative has moved the first of its numbers
-    control: float = 0.0  # the weight with which a scheme subtracts its control variate
+    controls: tuple[float, ...] = ()  # the weights with which a scheme subtracts control variates
 
     @staticmethod
     def of(

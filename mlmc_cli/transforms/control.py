@@ -1,10 +1,12 @@
-"""A control variate: a term of known mean that takes a part of a payoff's variance with it.
+"""Control variates: terms of known mean that take a part of a payoff's variance with them.
 
-The levels of P − w·C have the same limit as those of P for any weight w, if the mean of C tends to
-0. The best weight is the slope of P on C. Glasserman, Monte Carlo Methods in Financial Engineering,
-section 4.1. The scheme gives C, and the weight comes from samples that stay out of the value.
+The levels of P − Σ w_k·C_k have the same limit as those of P for any weights, if the mean of each
+C_k tends to 0. The best weights are those of a regression of P on the C_k. Glasserman, Monte Carlo
+Methods in Financial Engineering, section 4.1. The scheme gives the C_k, and the weights come from
+samples that stay out of the value.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -15,37 +17,46 @@ from mlmc_cli.methods.setup import Setup
 from mlmc_cli.methods.simulation import Simulation
 from mlmc_cli.transforms.base import Simulate, Transform
 
-_WORTHWHILE = 0.7  # of the variance, at most, is left
-# Beyond this, rare paths decide the slope. The control could then be large on paths that a run
+_WORTHWHILE = 0.6  # of the variance, at most, is left by each further control
+# Beyond this, rare paths decide the weights. A control could then be large on paths that a run
 # misses, and where the payoff alone is small.
-_MOST_KURTOSIS = 40.0
+_MOST_KURTOSIS = 30.0
 
 
 @dataclass(frozen=True)
 class Control(Transform):
-    """Has the scheme subtract `weight` times its control variate."""
+    """Has the scheme subtract its first control variates, with these weights."""
 
     place = 5
     key = "scheme"
     keeps_the_mean = True
-    weight: float
+    weights: tuple[float, ...]
 
     def simulation(self, inner: Simulate, setup: Setup, level: int) -> Simulation:
-        return inner(_weighted(setup, self.weight), level)
+        return inner(_weighted(setup, self.weights), level)
 
 
 @lru_cache(maxsize=8)
-def _weighted(setup: Setup, weight: float) -> Setup:
-    return replace(setup, problem=replace(setup.problem, control=weight))
+def _weighted(setup: Setup, weights: tuple[float, ...]) -> Setup:
+    return replace(setup, problem=replace(setup.problem, controls=weights))
 
 
-def best_control(plain: Array, less_one: Array) -> Control | None:
-    """From the same paths' samples with the weights 0 and 1. None if it is not worth having."""
-    control = plain - less_one
-    with np.errstate(all="ignore"):
-        weight = np.cov(plain, control)[0, 1] / control.var(ddof=1)
-    moments = Moments.of(np.array([plain, plain - weight * control, control]))
-    is_better = moments.variance[1] < _WORTHWHILE * moments.variance[0]
-    if not is_better or not moments.kurtosis[1:].max() < _MOST_KURTOSIS:
+def best_control(samples: Callable[[Control], Array], count: int) -> Control | None:
+    """`samples` gives those of the same paths under any weights. None if no control is worth it."""
+    ones = samples(Control((1.0,) * count))
+    controls = np.array(
+        [ones - samples(Control(tuple(each))) for each in (1 + np.eye(count)).tolist()]
+    )
+    plain = ones + controls.sum(axis=0)
+    if not np.isfinite(plain).all():
         return None
-    return Control(float(f"{weight:.5g}"))  # the last digits stay out of the key of stored samples
+    best, least = None, plain.var()
+    centred = controls - controls.mean(axis=1, keepdims=True)
+    for used in range(1, count + 1):
+        weights, *_ = np.linalg.lstsq(centred[:used].T, plain - plain.mean(), rcond=1e-6)
+        left = plain - weights @ controls[:used]
+        is_tame = Moments.of(np.array([left, *controls[:used]])).kurtosis.max() < _MOST_KURTOSIS
+        if is_tame and left.var() < _WORTHWHILE * least:
+            # The last digits stay out of the key of stored samples.
+            best, least = Control(tuple(float(f"{each:.7g}") for each in weights)), left.var()
+    return best

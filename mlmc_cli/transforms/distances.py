@@ -5,7 +5,7 @@ If a scheme has the strong order q, the root of its mean square falls like h^q.
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import sympy
 
@@ -67,6 +67,6 @@ class _MeasuredEventWalk(_Measured, EventWalk):
 
 
 class _MeasuredEvents(EventSimulation):
-    @property
+    @cached_property
     def walk(self) -> EventWalk:
         return _MeasuredEventWalk.of(self.setup, self.setup.substeps(self.level))

@@ -28,6 +28,7 @@ def at(sde, time, *state):
 
 def on_draws(simulation, *draws):
     """The rows of one sample, whose random numbers are these in turn."""
+    simulation = simulation.estimator.simulation(simulation.setup, simulation.level)  # afresh
     plan = simulation.fixed_plan
     assert plan.cost()[0] == len(draws)
     outputs = NumpyRoute(plan).run(GivenDraws(np.array(draws, float)[:, None]), 1)

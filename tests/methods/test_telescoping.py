@@ -28,6 +28,7 @@ PROBLEMS = {
     "an extreme": (CURVED, pays("path", value="highest(y) + integral(y^2)")),
     "an exit": (CURVED, pays("feynman_kac", domain="0.2 < y < 1.3", source="y", boundary="t")),
     "jumps": (CURVED | {"jumps": [at_rate("y^2", y="y/2"), when("y >= 1.2", y=0)]}, mean_of("y")),
+    "curves": (scalar(0.9, "sin(5*t) - (1 + t)*y", "0.3 + t"), mean_of("y^2")),
     "reactions": (DECAY, mean_of("y^2")),
 }
 SAMPLES = 40_000
@@ -65,7 +66,7 @@ def test_every_scheme_and_every_estimator_is_tried():
     assert all(any(next(sound_cases(s, e), None) for s in schemes) for e in estimators)
 
 
-def test_a_wrong_coupling_would_show(monkeypatch):
+def test_a_wrong_coupling_would_show(monkeypatch, fresh_plans):
     def too_little_noise(self, stage, steps):
         return [0.9 * sum(parts) for parts in zip(*steps, strict=True)]
 

@@ -21,6 +21,8 @@ from mlmc_cli.errors import SpecError
 
 LEAST_ALLOWANCE = 3e7  # of work; a long run may spend a quarter of its own
 SHARE_OF_BUDGET = 0.15
+# For finer levels where no feature can hide: this work, or so many times the run's own.
+_SHALLOW_ALLOWANCE, _TIMES_THE_RUN = 3e6, 2.0
 _PER_LEVEL = 1 / 25  # of the allowance
 _MOST_SAMPLES, _FEWEST_SAMPLES, _DEEP_SAMPLES = 8192, 32, 256
 _WITNESSES = 1024, 128
@@ -54,6 +56,13 @@ class Audit:
 
     def _left(self, source: AnySource) -> float:
         return self._allowance(source) - self.work
+
+    def _for_finer_levels(self, source: AnySource) -> float:
+        if source.hierarchy.checks.may_hide_features:
+            return self._allowance(source)
+        return min(
+            self._allowance(source), max(_SHALLOW_ALLOWANCE, _TIMES_THE_RUN * self._run_work)
+        )
 
     def findings(self, hierarchy: Hierarchy) -> list[Finding]:
         """The findings so far, as levels of this hierarchy."""
@@ -96,7 +105,11 @@ class Audit:
 
     def _finer_tallies(self, source: AnySource, finest: int) -> list[Tally]:
         """Equal work on each finer level, for as long as that buys a fair number of samples."""
-        hierarchy, share, tallies = source.hierarchy, _PER_LEVEL * self._allowance(source), []
+        hierarchy, share, tallies = (
+            source.hierarchy,
+            _PER_LEVEL * self._for_finer_levels(source),
+            [],
+        )
         for level in range(finest + 1, finest + 16):
             if (hierarchy, level) not in self._finer:
                 effort = source.effort(level)
@@ -115,7 +128,7 @@ class Audit:
     def _first_faithful(self, source: AnySource, finest: int, deepest: int) -> int:
         """The first level whose paths have the law of a much finer one's, or 0 if the run's do."""
         self.doubts = []
-        affordable = self._left(source) / 6
+        affordable = min(self._left(source), self._for_finer_levels(source)) / 6
         while deepest > finest + 1 and source.effort(deepest) * _WITNESSES[0] > affordable:
             deepest -= 1
         count = int(min(affordable / source.effort(deepest), _WITNESSES[0]))

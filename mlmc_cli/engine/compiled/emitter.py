@@ -31,7 +31,7 @@ def machine_code(program: OneLoop | Tabled) -> MachineCode:
         _loops_by_table(code, program.shapes)
     function = [f"define void @stage({_ARGUMENTS}) nounwind #0 {{", *code.lines, "ret void", "}"]
     # Without this, LLVM keeps to half of the width that AVX-512 has.
-    attributes = f'attributes #0 = {{ "min-legal-vector-width"="{64 * WIDTH}" }}'
+    attributes = 'attributes #0 = { "min-legal-vector-width"="512" }'
     module = llvm.parse_assembly("\n".join([*sorted(code.declarations), *function, attributes]))
     machine = _machine()
     module.triple, module.data_layout = machine.triple, str(machine.target_data)

@@ -8,7 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-WIDTH = 8  # paths in one vector
+# Paths in one vector. That is several registers, whose chains of operations then overlap.
+WIDTH = 16
 REALS, WHOLES, TRUTHS = (f"<{WIDTH} x {element}>" for element in ("double", "i64", "i1"))
 # A product and a sum may be fused. Nothing is assumed of NaN, so a path that fails stays visible.
 _FUSING = "contract"

@@ -305,6 +305,7 @@ def _takes_sobol(method: Method, sampling: str, shortcuts: bool) -> bool:
             "sampling",
         )
     suited = fixed and method.estimator.built_in()
+    suited = suited and (method.exact or method.setup.scheme.gains_by_points(method.setup))
     return sampling == "sobol" or (sampling == "auto" and shortcuts and suited)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -13,6 +14,7 @@ from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.engine.guide import Guide
 from mlmc_cli.engine.kernel import MOTION, Backend
 from mlmc_cli.engine.symbolic import TIME, Absolute, Condition, Extremum, variables
+from mlmc_cli.hierarchies.sde.analysis.narrow_features import may_hide_features
 from mlmc_cli.hierarchies.sde.auto import Choice
 from mlmc_cli.hierarchies.sde.bumps import (
     FIRST_BUMP,
@@ -40,7 +42,7 @@ _MOST_WITNESSES = 16  # components
 _SUSPECT_KURTOSIS = 25.0  # as for an event with a chance of 4%
 _STEPS = 32  # on the level whose noise is searched
 _FEWEST_PATHS = 2048  # that the search must be able to afford
-_FOR_A_WEIGHT = 1024  # paths
+_FOR_WEIGHTS = 1024  # paths, for those of control variates
 _CONTRACTS = "asian", "barrier", "cdf", "digital", "exit_cdf", "exit_time", "lookback", "vanilla"
 
 
@@ -51,6 +53,13 @@ class CaseChecks(Checks):
         self._trusted = self._is_known or _inside_theory(case.spec, case.problem)
         self.finer_levels = not (case.method.exact or self._trusted or case.deterministic)
         self.is_a_gap = case.method.bump.less_pathwise
+
+    @cached_property
+    def may_hide_features(self) -> bool:
+        method = self._case.method
+        is_rough = method.roughness or method.setup.problem.sde.damped
+        is_ours = method.setup.scheme.built_in() and method.estimator.built_in()
+        return bool(is_rough or not is_ours or may_hide_features(self._case.problem))
 
     def witnesses(self, chunk: Chunk, backend: Backend) -> Array | None:
         problem = self._case.problem
@@ -135,20 +144,22 @@ def _inside_theory(spec: Statement, problem: Problem) -> bool:
 
 
 def _with_control(method: Method, search: Search, seed: int) -> tuple[Method | None, float]:
-    """The method with a control variate if that is better, and the work of finding its weight."""
+    """The method with control variates if that is better, and the work of finding weights."""
+    if method.transforms or not (count := stepper_of(method.setup, 1).controls):
+        return None, 0.0
     pilot = search.pilot[0]
-    fine, work = pilot.moments["fine"], 2 * _FOR_A_WEIGHT * pilot.cost_per_sample.effort
+    fine, work = pilot.moments["fine"], (count + 1) * _FOR_WEIGHTS * pilot.cost_per_sample.effort
     eps = max(search.eps, search.rtol * np.abs(fine.mean).max())
-    is_short = fine.variance.max() < 4 * _FOR_A_WEIGHT * eps**2 or work > search.most_work
-    if method.transforms or is_short or not stepper_of(method.setup, 1).has_control:
+    if fine.variance.max() < 8 * _FOR_WEIGHTS * eps**2 or work > search.most_work:
         return None, 0.0
 
-    def samples(own: Method) -> Array:
+    def samples(control: Control) -> Array:
         stream = search.backend.stream(Chunk("control", 0, 0, 0).seed(seed), False)
-        rows, _ = own.simulation(0).samples(search.backend)(stream, _FOR_A_WEIGHT)
-        return rows["fine"][0]
+        block = method.adding(control).simulation(0).samples(search.backend)
+        return block(stream, _FOR_WEIGHTS)[0]["fine"][0]
 
-    control = best_control(samples(method), samples(method.adding(Control(1.0))))
+    with np.errstate(all="ignore"):
+        control = best_control(samples, count)
     return method.adding(control) if control else None, work
 
 

@@ -16,6 +16,7 @@ from mlmc_cli.driver.chunks import Chunk
 from mlmc_cli.driver.hierarchy import Finding, Force, Search
 from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.hierarchies.sde.analysis.analysis import Analysis
+from mlmc_cli.hierarchies.sde.analysis.narrow_features import has_plain_jumps
 from mlmc_cli.hierarchies.sde.method import Method
 from mlmc_cli.methods.estimators.events import Events
 from mlmc_cli.methods.schemes.euler import Euler
@@ -26,6 +27,7 @@ from mlmc_cli.problems.problem import Problem
 _EVENTS = 8  # samples that should meet an outcome which matters
 _FAR_LARGER = 30.0  # times the outcomes that the samples have met
 _ON_SUSPICION, _AS_ROUTINE = 1e7, 4e6  # the work of the plain samples
+_FOR_PLAIN_JUMPS, _USUAL_KURTOSIS = 4e5, 25.0
 _RARE = 1e-3  # jumps on a path, below which the plain samples may miss a kind
 _BOOSTED = 0.1  # jumps on a path: 9% of the paths then have one, and 0.5% have two
 _AT_MOST_ONE, _TWO = 0.99, 0.998  # quantiles that tell those apart, since two sizes can multiply
@@ -115,7 +117,9 @@ class Probe:
     def _plain(self) -> Iterator[RareOutcome]:
         method, sde, count = self._method, self._method.setup.problem.sde, 0
         if self._stated is method.setup.problem and (sde.jumps or sde.random_start):
-            count = self._affordable(_AS_ROUTINE / method.estimator.slowness)
+            is_usual = self._pilot.moments["fine"].kurtosis.max() < _USUAL_KURTOSIS
+            work = _FOR_PLAIN_JUMPS if is_usual and has_plain_jumps(self._stated) else _AS_ROUTINE
+            count = self._affordable(work / method.estimator.slowness)
         if size := _unmet_size(method.in_own_units(method.analysis.outcome_sizes), self._pilot):
             enough = _EVENTS * size / self._eps if self._eps else math.inf
             most = self._affordable(_ON_SUSPICION / method.estimator.slowness)

@@ -14,7 +14,8 @@ from mlmc_cli.errors import SpecError
 from mlmc_cli.expressions.quadrature import panels_of
 from mlmc_cli.methods.scheme import Accuracy, Dynamics, Scheme
 from mlmc_cli.methods.schemes.square_root_law import VarianceStepper, degrees_of_freedom
-from mlmc_cli.methods.stepper import Stepper
+from mlmc_cli.methods.setup import Setup
+from mlmc_cli.methods.stepper import Stepper, stepper_of
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import Point, Sde
@@ -88,6 +89,15 @@ class ExactVariance(Scheme):
         if abs(root.rho) * gap * min(root.kappa * problem.horizon, 1) > _MOST_LEVERAGE * root.xi:
             return "The error of the variance's integral would swamp the price's own noise."
         return self.payoff_objection(problem)
+
+    def gains_by_points(self, setup: Setup) -> bool:
+        """A variance that sticks near zero is decided by many draws, and not by a few first ones.
+
+        Points then halve the variance of level 0, and double its time.
+        """
+        assert setup.problem.sde.square_root
+        is_sticky = degrees_of_freedom(setup.problem.sde.square_root) < 1
+        return not (is_sticky and stepper_of(setup, 1).has_closed_form and setup.first_steps > 2)
 
     def smoothness(self, sde: Sde) -> Smoothness:
         # With few degrees of freedom the variance comes near zero, where its root is too steep.

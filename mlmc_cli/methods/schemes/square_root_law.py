@@ -46,6 +46,7 @@ from mlmc_cli.problems.sde import RandomStart, SquareRoot
 _TERMS, _REACH = 33, 6.5  # the gamma quantile's polynomial, good to 1e-7 on that many deviations
 # The method changes at these degrees of freedom. Not round, so that no derivative straddles one.
 _SHIFTED_FROM, _BOOSTED_BELOW = 1.0137, 2.0137
+_CONTROLS = 2
 
 
 @lru_cache(maxsize=64)
@@ -208,25 +209,37 @@ class VarianceStepper(Stepper):
         return black_scholes(self.setup.problem) is not None
 
     @property
-    def has_control(self) -> bool:
-        """The control is the price's growth given the variance's path, over its mean, less 1.
+    def controls(self) -> int:
+        return (
+            _CONTROLS
+            if self.has_closed_form and self._root.rho < 0 and not self.sde.random_start
+            else 0
+        )
 
-        The price is a martingale, so the control's mean tends to 0 with the step. With ρ < 0 it is
-        bounded, and so brings no heavy tail of its own.
+    def _control(self, growth: Expr, undrawn: Expr) -> Expr:
+        """Σ w_k·(exp(kρ·∫√v dW − k²ρ²/2·∫v dt) − 1), where W drives the variance.
+
+        For k = 1 the exponential is the price's mean given the variance's path, over its forward.
+        Each is a martingale, so the mean tends to 0 with the step. With ρ < 0 each is bounded.
         """
-        return self.has_closed_form and self._root.rho < 0 and not self.sde.random_start
+        problem, rho = self.setup.problem, self._root.rho
+        exponent = growth - parameter("whole_trend", self._root.mu * problem.horizon)
+        drag = parameter("control_drag", rho**2 / (1 - rho**2) / 2) * undrawn
+        return sympy.Add(
+            *(
+                parameter(f"control{k}", weight) * (Exp(k * exponent - k * (k - 1) * drag) - 1)
+                for k, weight in enumerate(problem.controls, 1)
+            )
+        )
 
     def closed_form(self, stage: Stage) -> list[list[Expr]] | None:
-        problem = self.setup.problem
-        if not (formula := black_scholes(problem)):
+        if not (formula := black_scholes(self.setup.problem)):
             return None
-        drifted = self._along_the_curve(parameter("horizon", problem.horizon))
-        trend = parameter("whole_trend", self._root.mu * problem.horizon)
-        weight = parameter("control", problem.control)
+        drifted = self._along_the_curve(parameter("horizon", self.setup.problem.horizon))
         return [
             [
                 formula(stage.let(self._grown(state[self._price], drifted + growth)), undrawn)
-                - weight * (Exp(growth - trend) - 1)
+                - self._control(growth, undrawn)
             ]
             for state, growth, undrawn in zip(
                 self.fine + self.coarse, self._growth, self._undrawn, strict=True

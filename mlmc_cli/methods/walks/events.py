@@ -283,7 +283,7 @@ class EventSimulation(Looped):
     setup: Setup
     level: int
 
-    @property
+    @cached_property
     def walk(self) -> EventWalk:
         functional = self.setup.functional
         observer = Watcher if functional.watching else Observer

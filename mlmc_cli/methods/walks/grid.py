@@ -269,8 +269,8 @@ class GridSimulation(Simulation):
         return len(self.fixed_plan.outputs)
 
     def samples(self, backend: Backend) -> Block:
-        run = backend.route(self.fixed_plan).run
-        return lambda stream, count: (self.walk.sample_rows(run(stream, count)), self.cost * count)
+        run, cost = backend.route(self.fixed_plan).run, self.cost
+        return lambda stream, count: (self.walk.sample_rows(run(stream, count)), cost * count)
 
     def witnesses(self, backend: Backend, seen: Sequence[int]) -> Witnesses | None:
         state, observer = self.walk.fine[0]

@@ -56,7 +56,7 @@ def test_the_resolving_step_is_a_little_below_the_feature(drift, feature):
     ("limit", "named"), [({"levels": {"max": 3}}, "levels.max"), ({"max_work": 1e5}, "max_work")]
 )
 def test_a_level_that_may_not_be_seen_is_not_converged(limit, named):
-    spec = {"sde": scalar(0, "sin(2048*pi*t)", 0.01), "payoff": mean_of("y"), **limit}
+    spec = {"sde": scalar(0, "sin(2048*pi*t) - y^3", 0.01), "payoff": mean_of("y"), **limit}
     result = mlmc_cli.load(spec).estimate(0.01)
     assert not result.converged
     assert not result.table.converged[0]

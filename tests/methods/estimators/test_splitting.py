@@ -107,7 +107,8 @@ def test_other_settings(more):
 def test_the_other_rule_for_splits():
     spec = cube(1).spec | {"estimator": {"type": "splitting", "splits": "⌈2^level/√level⌉"}}
     (case,) = mlmc_cli.load(spec)._unchanged
-    assert [case.method.simulation(level).splits for level in range(1, 6)] == [2, 3, 5, 8, 15]
+    levels = [case.method.estimator.simulation(case.method.setup, n) for n in range(1, 6)]
+    assert [each.splits for each in levels] == [2, 3, 5, 8, 15]
 
 
 def test_a_path_that_never_leaves_takes_exactly_the_steps_to_the_horizon():

@@ -6,7 +6,9 @@ behind where jumps are more frequent than the steps.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import islice
 
 import numpy as np
@@ -25,11 +27,13 @@ from mlmc_cli.engine.symbolic import (
     TableData,
     evaluate,
 )
+from mlmc_cli.hierarchies.sde.planning.splitting import ForeignPart, split
 from mlmc_cli.methods.schemes.euler import Euler
 from mlmc_cli.methods.schemes.implicit import Implicit
 from mlmc_cli.methods.setup import Setup
 from mlmc_cli.methods.stepper import STEP, Stepper, stepper_of
 from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.shapes import Terminal
 
 _PATHS, _SNAPSHOTS, _MOST_NUMBERS = 256, 256, 1 << 21
 _FEWEST_STEPS, _MOST_STEPS = 256, 2048
@@ -96,7 +100,29 @@ def _take_jumps(stage: Stage, paths: Stepper, time: Expr, h: Expr) -> None:
         stage.update_where(fires, [own[x] for x in jump.updates], new)
 
 
+@dataclass(frozen=True)
+class _Trip:
+    """Equal for problems whose trial paths are the same, such as those of a sweep over strikes."""
+
+    key: Hashable
+    problem: Problem = field(compare=False)
+
+
 def walked(problem: Problem, h: float, steps: int) -> Survey:
+    bare = problem
+    if not problem.functional.stopping:
+        bare = Problem(problem.sde, problem.horizon, Terminal(), 1.0, {})
+    try:
+        structure, vector = split(bare)
+        trip = _Trip((structure, *vector), bare)
+    except ForeignPart:
+        trip = _Trip(bare, bare)
+    return replace(_walked(trip, h, steps), problem=problem)
+
+
+@lru_cache(maxsize=4)  # each takes megabytes
+def _walked(trip: _Trip, h: float, steps: int) -> Survey:
+    problem = trip.problem
     sde, stride = problem.sde, math.ceil(steps / _SNAPSHOTS)
     scheme = Implicit() if sde.damped else Euler()
     paths = stepper_of(Setup(problem, scheme, steps, 2, span=steps * h), 1)
@@ -116,6 +142,7 @@ def walked(problem: Problem, h: float, steps: int) -> Survey:
     if rule := problem.functional.stopping:
         going &= survey.values(rule.domain) > 0
     states[:, ~np.logical_and.accumulate(going, axis=0)] = np.nan
+    states.flags.writeable = False
     return survey
 
 

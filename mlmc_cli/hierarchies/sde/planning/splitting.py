@@ -7,11 +7,12 @@ the structure: the formulas, the tables, and the times that decide its grids.
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import fields, is_dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import sympy
 
-from mlmc_cli.engine.symbolic import Expr, Parameter
+from mlmc_cli.engine.symbolic import Expr, Parameter, TableData
 from mlmc_cli.problems.noise import Noise
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.shapes import Functional, PathDependent, Watched
@@ -64,7 +65,12 @@ class _Splitter:
             if (place := self._places.get(node)) is None:
                 place = self._places[node] = self._place(node.value)
             return node.name, place
-        return (type(node), *map(self._formula, node.args)) if node.args else node
+        if isinstance(node, TableData):
+            return node.name, node.digest, len(node.numbers)
+        if node.args:
+            return type(node), *map(self._formula, node.args)
+        # No SymPy object is left in a structure: compared with a tuple, it would run its text.
+        return type(node).__name__, node.name if node.is_Symbol else _written(node)
 
     def structure_of(self, part: Any) -> Hashable:
         if isinstance(part, sympy.Basic):
@@ -77,7 +83,7 @@ class _Splitter:
             unequal = None if part.unequal is None else part.unequal.tobytes()
             return part.count, self.structure_of(part.pairwise), unequal
         if isinstance(part, Mapping):
-            return tuple(part), *map(self.structure_of, part.values())
+            return *map(self.structure_of, part), *map(self.structure_of, part.values())
         if type(part) in (list, tuple):
             return tuple(map(self.structure_of, part))
         part = _without_closure(part)
@@ -109,6 +115,11 @@ class _Splitter:
             for name, value, is_fixed in _fields(part)
         }
         return type(part)(**entries)
+
+
+@lru_cache(maxsize=256, typed=True)
+def _written(number: Expr) -> str:
+    return sympy.srepr(number)
 
 
 def _is_number(part: Any) -> bool:
