@@ -3,6 +3,7 @@
 import importlib.util
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -14,6 +15,7 @@ import numpy as np
 
 import mlmc_cli
 from benchmarks.timing import Line
+from validation.problems import PROBLEMS
 from validation.problems.base import SPECS
 from validation.problems.papers import GBM, lognormal_cdf, problem
 
@@ -35,9 +37,11 @@ class Finished(NamedTuple):
     stderr: str
 
 
-def run_python(*arguments: str, cold: bool = False) -> Finished:
+def run_python(*arguments: str, cold: bool = False, cache: Path | None = None) -> Finished:
     with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | ({"MLMC_CACHE_DIR": folder} if cold else {})
+        environment = os.environ | (
+            {"MLMC_CACHE_DIR": str(cache or folder)} if cold or cache else {}
+        )
         command = [sys.executable, "-c", _MEASURE, sys.executable, *arguments]
         done = subprocess.run(
             command, cwd=folder, env=environment, capture_output=True, text=True, check=True
@@ -67,6 +71,28 @@ def start_up() -> Iterator[Line]:
     basket = str(_EXPERIMENTS / "examples" / "basket_100.yaml")
     seconds = run_mlmc("estimate", basket, "--eps", "1e-2", "--no-plot", cold=True).seconds
     yield Line("100 assets, first run", f"{seconds:.1f} s", "< 20 s", seconds < 20)
+
+
+def new_equations() -> Iterator[Line]:
+    """Another equation has been run before, so the runtime that all of them share is compiled."""
+    names = "elastic variance", "predator and prey", "heston long", "escape from a well"
+    with tempfile.TemporaryDirectory() as folder:
+        cache, spec = Path(folder, "cache"), Path(folder, "spec.json")
+
+        def seconds(problem: str, kernels: Path) -> float:
+            spec.write_text(json.dumps(PROBLEMS[problem].spec))
+            command = "-m", "mlmc_cli", "estimate", str(spec), "--no-plot", "--workers", "1"
+            return run_python(*command, cache=kernels).seconds
+
+        for other in "cir digital to 0.0001", "perpetuity":
+            seconds(other, cache)
+        for name in *names, "merton by milstein", "a rate that opens", "fan":
+            own = [shutil.copytree(cache, Path(folder, f"{name} {turn}")) for turn in range(3)]
+            first, second = np.min(
+                [[seconds(name, each) for _ in range(2)] for each in own], axis=0
+            )
+            measured = f"{first / second:.2f}× its second ({first:.2f} against {second:.2f} s)"
+            yield Line(f"The first command on {name}", measured, "≤ 1.75×", first <= 1.75 * second)
 
 
 _QUANTLIB_SCRIPT = """
@@ -204,4 +230,4 @@ def distribution() -> Iterator[Line]:
     yield Line("A cdf at 50 thresholds", measured, "< 5×", whole < 5 * single)
 
 
-GROUPS = start_up, whole_command, memory, cores, large_dimension, sweep, distribution
+GROUPS = start_up, new_equations, whole_command, memory, cores, large_dimension, sweep, distribution

@@ -14,7 +14,7 @@ from pandas import DataFrame
 
 import mlmc_cli
 from mlmc_cli.execution.workers import usable_cores
-from validation.drawn import drawn
+from validation.drawn import KINDS, drawn
 
 _SUSPECT, _FRESH_SEEDS, _WRONG = 3.0, 8, 1.7  # errors over eps
 _MOST_WORK = 2e9
@@ -62,9 +62,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--count", type=int, default=1000)
+    parser.add_argument("--kinds", type=int, nargs="*", help="places in validation.drawn.KINDS")
     given = parser.parse_args()
+    numbers = [n for n in range(given.count) if not given.kinds or n % len(KINDS) in given.kinds]
     with ProcessPoolExecutor(usable_cores()) as pool:
-        found = DataFrame(pool.map(partial(tried, seed=given.seed), range(given.count)))
+        found = DataFrame(pool.map(partial(tried, seed=given.seed), numbers))
     print("| kind | problems | wrong | no value | RMSE/ε | most seconds |\n|" + " --- |" * 6)
     for kind, own in [*found.groupby("kind"), ("all", found)]:
         counts = f"{len(own)} | {own['wrong'].sum()} | {own['no value'].sum()}"

@@ -14,8 +14,8 @@ from mlmc_cli.engine.symbolic import (
     Minimum,
     Or,
     Stepwise,
-    evaluate,
     gradient,
+    number_of,
     parameter,
     variables,
 )
@@ -45,7 +45,7 @@ def _by_face(gap: Expr, face: Callable[[Expr], Expr]) -> Expr:
     weight = term / corner
     if variables(weight):
         return face(gap)
-    combine = Maximum if isinstance(corner, Maximum) == (evaluate(weight) > 0) else Minimum
+    combine = Maximum if isinstance(corner, Maximum) == (number_of(weight) > 0) else Minimum
     return combine(*(_by_face(gap - term + weight * part, face) for part in corner.args))
 
 

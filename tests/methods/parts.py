@@ -28,7 +28,8 @@ def at(sde, time, *state):
 
 def on_draws(simulation, *draws):
     """The rows of one sample, whose random numbers are these in turn."""
-    simulation = simulation.estimator.simulation(simulation.setup, simulation.level)  # afresh
+    if not hasattr(simulation, "walk"):
+        simulation = simulation.estimator.simulation(simulation.setup, simulation.level)
     plan = simulation.fixed_plan
     assert plan.cost()[0] == len(draws)
     outputs = NumpyRoute(plan).run(GivenDraws(np.array(draws, float)[:, None]), 1)

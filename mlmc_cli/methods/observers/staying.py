@@ -194,7 +194,7 @@ def _shrinking(sde: Sde, face: Expr) -> Expr:
         for k, b in loadings.items()
     )
     slope = sympy.Add(*terms) / (4 * variance**2)
-    return ZERO if _vanishes(sde, slope * face) else slope
+    return ZERO if slope == 0 or _vanishes(sde, slope * face) else slope
 
 
 def _vanishes(sde: Sde, expression: Expr) -> bool:

@@ -118,10 +118,8 @@ def test_a_twins_bridges_take_their_draws_in_reverse_too():
         scheme="antithetic_milstein",
         estimator="bridge",
     )
-    walk = case.simulation(1).walk
-    plan = replace(
-        case.simulation(1).fixed_plan, outputs=[path.observer.rows[0] for path in walk.fine]
-    )
+    level = case.method.estimator.simulation(case.method.setup, 1)
+    plan = replace(level.fixed_plan, outputs=[path.observer.rows[0] for path in level.walk.fine])
     tops = NumpyRoute(plan).run(GivenDraws(np.array([[1.0], [-2], [math.exp(-4)], [1]])), 1)
     assert tops.ravel() == approx([(0 + 1 + 3) / 2, (-2 - 1 + 3) / 2])
 

@@ -26,7 +26,8 @@ def may_hide_features(problem: Problem) -> bool:
         faces = gap.args if isinstance(gap, Minimum) else [gap]
         if not all(map(is_affine, faces)):
             return True
-        met = [*(each for each in met if each != rule.domain), *faces, problem.functional.payout]
+        at_exit = problem.functional.payout.xreplace({TIME: sympy.Symbol("exit time")})
+        met = [*(each for each in met if each != rule.domain), *faces, at_exit]
     return not all(_degree(each) <= _MOST_DEGREE for each in met)
 
 
