@@ -1,6 +1,7 @@
 """The failures that users meet, each with its exit status."""
 
 import difflib
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -67,6 +68,11 @@ def excerpt(value: object, length: int = 60) -> str:
     """A user's value, quoted and short enough for a message."""
     text = str(value)
     return repr(text if len(text) <= length else text[: length - 3] + "...")
+
+
+def key_parts(key: str) -> list[str]:
+    """The parts of a dotted key. The dots of `u[1..N]` belong to their part."""
+    return re.split(r"\.(?![^\[]*\])", key)
 
 
 @contextmanager

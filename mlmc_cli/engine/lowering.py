@@ -15,7 +15,7 @@ import sympy
 
 from mlmc_cli.engine.constants import Constants
 from mlmc_cli.engine.kernel import CLOCK, Stage
-from mlmc_cli.engine.symbolic import FOLDED, TIME, Argument, Expr, Symbol, function_name
+from mlmc_cli.engine.symbolic import FOLDED, TIME, Argument, Expr, Shared, Symbol, function_name
 
 _MOST_OPERANDS = 9  # long sums are cut into equal pieces, which large kernels then share
 
@@ -117,6 +117,8 @@ class _Builder:
         if node.is_Symbol:
             self.inputs.append(node)
             return Value("input", len(self.inputs) - 1)
+        if isinstance(node, Shared):
+            return self.visit(node.args[0])
         if node.is_Add:
             return self._sum(node)
         if node.is_Mul:

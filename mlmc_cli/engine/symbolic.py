@@ -188,6 +188,26 @@ class OrZero(sympy.Function):
         return ONE
 
 
+class Shared(sympy.Function):
+    """Its argument, which is a sum over many components that many formulas hold.
+
+    A substitution goes through it once for all of them, and not once for each.
+    """
+
+    _last: ClassVar[list[tuple["Shared", dict[Expr, Expr], tuple[Expr, bool]]]] = []
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return ONE
+
+    def _xreplace(self, rule: dict[Expr, Expr]) -> tuple[Expr, bool]:
+        for node, seen, result in self._last:
+            if node is self and seen == rule:
+                return result
+        result = super()._xreplace(rule)
+        self._last[:] = [(self, dict(rule), result), *self._last[:7]]
+        return result
+
+
 class TableData(Argument):
     """An array that a kernel reads at run time. New numbers in it need no new compilation."""
 
@@ -349,6 +369,8 @@ def operation(node: Expr) -> Callable[..., Any]:
     """What gives the node's value from those of its operands."""
     if isinstance(node, Computed):
         return partial(_as_floats, type(node).compute)
+    if isinstance(node, Shared):
+        return operator.pos
     if node.is_Add or node.is_Mul:
         function = operator.add if node.is_Add else operator.mul
     else:

@@ -7,7 +7,7 @@ new number compiles nothing and SymPy never does arithmetic on a user's digits.
 import inspect
 import math
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
@@ -32,6 +32,7 @@ from mlmc_cli.engine.symbolic import (
     NormalCdf,
     Or,
     Select,
+    Shared,
     Sin,
     Tanh,
     parameter,
@@ -91,7 +92,8 @@ MOST_OPERATIONS = 20_000
 MOST_NODES = 200_000
 
 _EXTREMES = {"min": (min, symbolic.Minimum), "max": (max, symbolic.Maximum)}
-FUNCTIONS = (*ELEMENTWISE, *_EXTREMES, "mean", "sum", "norm", "pow", "if")
+REDUCTIONS = (*_EXTREMES, "mean", "sum", "prod", "norm", "dot")
+FUNCTIONS = (*ELEMENTWISE, *REDUCTIONS, "len", "pow", "if")
 
 Special: TypeAlias = Callable[..., Expr]  # a function that only some entries may call
 
@@ -119,18 +121,25 @@ def _never_negative(node: Expr) -> bool:
 class Algebra:
     """The operations of one expression. `prefix` keeps its parameters apart from others'.
 
-    With `clip_roots`, the root of a negative state is 0.
+    With `clip_roots`, the root of a negative state is 0. `memo` keeps definitions and sums that
+    have been worked out, for other expressions of the same names.
     """
 
     def __init__(
-        self, prefix: str, clip_roots: bool = False, special: Mapping[str, Special] | None = None
+        self,
+        prefix: str,
+        clip_roots: bool = False,
+        special: Mapping[str, Special] | None = None,
+        memo: dict[Hashable, Value] | None = None,
     ) -> None:
-        self._prefix, self._clip_roots, self.special = prefix, clip_roots, special or {}
+        self._prefix, self.clip_roots, self.special = prefix, clip_roots, special or {}
+        self.memo = {} if memo is None else memo
         self.lone_reductions: list[str] = []  # such as max, of a single moving number
         self.doubtful_comma = False
+        self.shares_sums = False  # whether a sum over many components becomes one `Shared` node
         self.idle = False  # while reading a branch that is never taken, and may be undefined
         self._parameters = 0
-        self._operations = 0
+        self.operations = 0
         self._sizes: dict[Expr, int] = {}
 
     def symbolic(self, value: Scalar) -> Expr:
@@ -143,10 +152,11 @@ class Algebra:
         """Apply an operation to numbers, or to vectors element by element."""
         if self.idle:
             return True
-        width = max((len(each) for each in operands if isinstance(each, list)), default=0)
-        self._operations += max(width, 1) * max(len(operands) - 1, 1)
-        if self._operations > MOST_OPERATIONS:
-            raise SpecError(f"it needs more than {MOST_OPERATIONS:,} operations, the limit")
+        widths = {len(each) for each in operands if isinstance(each, list)}
+        if len(widths) > 1:
+            raise SpecError(f"it joins vectors of {min(widths)} and of {max(widths)} numbers")
+        width = max(widths, default=0)
+        self.count(max(width, 1) * max(len(operands) - 1, 1))
         columns = [each if isinstance(each, list) else [each] * max(width, 1) for each in operands]
         try:
             results = [operation(*row) for row in zip(*columns, strict=True)]
@@ -165,7 +175,14 @@ class Algebra:
             raise SpecError(f"written out, it has more than {MOST_NODES:,} terms, the limit")
         return results if width else results[0]
 
+    def count(self, operations: int) -> None:
+        self.operations += operations
+        if self.operations > MOST_OPERATIONS:
+            raise SpecError(f"it needs more than {MOST_OPERATIONS:,} operations, the limit")
+
     def _size(self, node: Expr) -> int:
+        if isinstance(node, Shared):
+            return 1
         if node not in self._sizes:
             self._sizes[node] = 1 + sum(map(self._size, node.args))
         return self._sizes[node]
@@ -209,7 +226,7 @@ class Algebra:
         return sympy.Pow(base, self.symbolic(exponent))
 
     def _radicand(self, base: Expr) -> Expr:
-        return Clipped(base) if self._clip_roots and not _never_negative(base) else base
+        return Clipped(base) if self.clip_roots and not _never_negative(base) else base
 
     def choice(self, condition: Scalar, taken: Scalar, other: Scalar) -> Scalar:
         if not is_condition(condition):
@@ -258,10 +275,14 @@ class Algebra:
             return self.each(partial(self._looked_up, table), *arguments)
         if name in self.special:
             return self.each(partial(self._special, name), *arguments)
-        wanted = {"pow": 2, "if": 3}.get(name, int(name in ELEMENTWISE))
+        wanted = {"len": 1, "pow": 2, "dot": 2, "if": 3}.get(name, int(name in ELEMENTWISE))
         if wanted and len(arguments) != wanted:
             count = ("one argument", "two arguments", "three arguments")[wanted - 1]
             raise SpecError(f"{name} takes {count}, not {len(arguments)}")
+        if name == "dot":
+            return self.call("sum", [self.each(self.multiply, *arguments)])
+        if name == "len":
+            return float(len(arguments[0])) if isinstance(arguments[0], list) else 1.0
         if wanted > 1:
             return self.each(self.power if name == "pow" else self.choice, *arguments)
         if wanted:
@@ -274,13 +295,17 @@ class Algebra:
         items = [
             item for each in arguments for item in (each if isinstance(each, list) else [each])
         ]
+        if not items and name not in ("sum", "prod"):
+            raise SpecError(f"the range of its {name} is empty")
         if name in _EXTREMES:
             return self.each(lambda *row: self._extreme(name, row), *items)
+        if name == "prod":
+            return self.each(self.multiply, 1.0, *items)
         if name == "norm":
             if len(items) == 1:
                 return self.call("abs", items)
             return self.call("sqrt", [self.call("sum", [self.each(self.power, items, 2.0)])])
-        total = self.each(self.add, *items)
+        total = self.each(self.add, *items or [0.0])
         if name == "sum" or len(items) == 1:
             return total
         return self.each(self.divide, total, float(len(items)))

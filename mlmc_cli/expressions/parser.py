@@ -3,105 +3,126 @@
 import math
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections import ChainMap
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
+from typing import Any, TypeVar, cast
 
+from mlmc_cli.engine.symbolic import Expr, Shared, variables
 from mlmc_cli.errors import SpecError, excerpt
-from mlmc_cli.expressions.algebra import FUNCTIONS, Algebra, Value
+from mlmc_cli.expressions.algebra import FUNCTIONS, REDUCTIONS, Algebra, Scalar, Value
+from mlmc_cli.expressions.arrays import Array, item, whole_number
+from mlmc_cli.expressions.definitions import Definition, named_definitions, names_read
 from mlmc_cli.expressions.hints import (
     form_hint,
     function_hint,
-    in_our_words,
     name_hint,
     our_function,
     token_hint,
 )
 from mlmc_cli.expressions.tables import named_tables
+from mlmc_cli.expressions.tokens import MOST_CHARACTERS, NAME, NUMBER, is_plain_number, tokens_of
 
-MOST_CHARACTERS = 10_000
-MOST_DEPTH = 100
+T = TypeVar("T")
+
+MOST_DEPTH, MOST_TERMS = 100, 10_000
+MANY_COMPONENTS = 32  # beyond this, a sum over them is one node that all expressions share
 # Any other name may be a user's own, which then wins over a function or a constant.
 _RESERVED_FUNCTIONS = "exp log sqrt abs sin cos tanh min max mean sum norm"
 RESERVED = frozenset({"t", "pi", "and", "or", "not", *_RESERVED_FUNCTIONS.split()})
-CONSTANTS = {"pi": math.pi, "e": math.e}
-NAME = re.compile(r"[^\W\d]\w*")
-
-_PASTED = str.maketrans(
-    {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "−": "-", "–": "-", "×": "*", "·": "*"}
-    | {"²": "^2", "³": "^3", "π": "pi"}
-)
-_DIGITS = r"[0-9]+(?:_[0-9]+)*"
-_NUMBER = re.compile(rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?")
-_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>=!]=|\S")
+CONSTANTS: dict[str, Any] = {"pi": math.pi, "e": math.e}
+_DRAWS = "normal", "uniform", "exponential"
 _COMPARISONS = ("<", "<=", ">", ">=")
 
 # SymPy walks an expression recursively, with a dozen frames for each level that we allow.
 sys.setrecursionlimit(max(sys.getrecursionlimit(), 50 * MOST_DEPTH))
 
 
-def parse(text: str, names: Mapping[str, Value], algebra: Algebra) -> Value:
+class _WithItsRemedy(SpecError):
+    """No guess at another language's form could improve on this error."""
+
+
+class _InDefinition(_WithItsRemedy):
+    """It names the innermost definition at fault."""
+
+
+def parse(
+    text: str, names: Mapping[str, Value], algebra: Algebra, index: Mapping[str, float] | None = None
+) -> Value:
+    """`index` names the element of an array, or the jump, that the text is read for."""
+    return _read(text, lambda: _Parser(text, names, algebra, index or {}).whole(), index)
+
+
+def _read(text: str, read: Callable[[], T], index: Mapping[str, float] | None = None) -> T:
     if len(text) > MOST_CHARACTERS:
         raise SpecError(f"The expression is over the limit of {MOST_CHARACTERS:,} characters.")
     try:
-        return _Parser(text, names, algebra).whole()
+        return read()
     except SpecError as error:
-        reason = form_hint(text) or str(error)
+        reason = str(error) if isinstance(error, _WithItsRemedy) else form_hint(text) or str(error)
         ending = "" if reason.endswith((".", "?")) else "."
-        raise SpecError(f"Cannot read {excerpt(text)}: {reason}{ending}") from None
+        place = "".join(f" for {name} = {value:g}" for name, value in (index or {}).items())
+        raise SpecError(f"Cannot read {excerpt(text)}{place}: {reason}{ending}") from None
 
 
-def _is_plain_number(text: str) -> bool:
-    """Most entries are, and need no parsing."""
-    return len(text) < 40 and bool(_NUMBER.fullmatch(text.removeprefix("-")))
-
-
-def names_in(text: str) -> list[str]:
-    """The names that a text uses as numbers, and not as functions."""
-    if _is_plain_number(text):
-        return []
-    tokens = [*_TOKEN.findall(in_our_words(text[:MOST_CHARACTERS].translate(_PASTED))), ""]
-    return [a for a, b in pairwise(tokens) if NAME.fullmatch(a) and b != "("]
-
-
-def most_arguments(name: str, text: str) -> int:
-    """The most arguments with which a text calls a function of that name."""
-    tokens, most = _TOKEN.findall(text[:MOST_CHARACTERS]), 0
-    for at in (n for n, pair in enumerate(pairwise(tokens)) if pair == (name, "(")):
-        depth, count = 0, 1
-        for token in tokens[at + 1 :]:
-            depth += (token == "(") - (token == ")")
-            count += token == "," and depth == 1
-            if not depth:
-                break
-        most = max(most, count)
-    return most
-
-
-def parse_number(text: str, names: Mapping[str, float] | None = None) -> float:
-    """A constant such as 1e-3, 100_000, 4/3 or 2^-14."""
-    if _is_plain_number(text) and math.isfinite(number := float(text)):
+def parse_numbers(text: str, names: Mapping[str, Any] | None = None) -> float | list[float]:
+    """A constant, or a vector of them."""
+    if is_plain_number(text) and math.isfinite(number := float(text)):
         return number
     if text.strip().lstrip("+-.").lower() in ("nan", "inf", "infinity"):
         raise SpecError(f"Expected a finite number, not {excerpt(text)}.")
     value = parse(text, names or {}, Algebra("number"))
+    if isinstance(value, list) and value:
+        return list(map(float, value))
     if not isinstance(value, float):
         raise SpecError(f"Expected a number, not {excerpt(text)}.")
     return value
 
 
+def parse_number(text: str, names: Mapping[str, Any] | None = None) -> float:
+    """A constant such as 1e-3, 100_000, 4/3 or 2^-14."""
+    if isinstance(value := parse_numbers(text, names), list):
+        raise SpecError(
+            f"Expected one number, and {excerpt(text)} has {len(value)}. Pick one by its index, as "
+            "in w[1]. To try each in turn, use sweep, and for a curve in time a table."
+        )
+    return value
+
+
+def parse_indices(text: str, names: Mapping[str, Any]) -> list[int]:
+    """Those of a range such as 1..N, or a single one."""
+
+    def read() -> list[int]:
+        parser = _Parser(text, names, Algebra("number"), {})
+        return [whole_number(each, "an index") for each in parser.whole(parser.sequence)]
+
+    return _read(text, read)
+
+
+def _ends_an_operand(token: str) -> bool:
+    is_word = token in ("and", "or", "not", "else", "in")
+    return not is_word and (token[-1:].isalnum() or token[-1:] in (")", "]", ".", "_"))
+
+
 class _Parser:
     """Recursive descent, with a method for each precedence from the lowest up."""
 
-    def __init__(self, text: str, names: Mapping[str, Value], algebra: Algebra) -> None:
-        self._all = ["", *reversed(_TOKEN.findall(in_our_words(text.translate(_PASTED)))), ""]
+    def __init__(
+        self, text: str, names: Mapping[str, Value], algebra: Algebra, index: Mapping[str, float]
+    ) -> None:
+        self._all = ["", *reversed(tokens_of(text)), ""]
         self._tokens = self._all[:-1]
-        self._names: dict[str, Value] = {**CONSTANTS, **names}
+        self._words = {b for a, b in pairwise(self._all[::-1]) if _ends_an_operand(a)}
+        self._outer, self._index = names, index  # what a definition sees
+        self._local: dict[str, Value] = {**index}
+        self._names: Mapping[str, Value] = ChainMap(self._local, cast(Any, names), CONSTANTS)
         self._algebra = algebra
         self._depth = 0
+        self._is_definition = False
 
-    def whole(self) -> Value:
-        value = self._either()
+    def whole(self, rule: Callable[[], Any] | None = None) -> Any:
+        value = (rule or self._either)()
         self._expect("")
         return value
 
@@ -135,12 +156,44 @@ class _Parser:
         return self._algebra.each(partial(self._algebra.join, word), *conditions)
 
     def _either(self) -> Value:
-        value = self._any()
-        if not self._take("if"):
-            return value
+        if (word := self._ahead("if")) is None:
+            return self._any()
+        # The condition comes first, so that u[i - 1] if i > 1 else 0 does not fail where i is 1.
+        start = self._go_to(word)
         condition = self._any()
         self._expect("else")
-        return self._algebra.call("if", [condition, value, self._nested(self._either)])
+        other = self._unless(condition is True, self._either)
+        end = self._go_to(start)
+        value = self._unless(condition is False, self._any)
+        self._expect("if")
+        self._go_to(end)
+        return self._algebra.call("if", [condition, value, other])
+
+    def _ahead(self, word: str) -> int | None:
+        """The place after a word that follows an operand within the current item, if one does."""
+        depth = 0
+        for place in range(len(self._tokens) - 1, 0, -1) if word in self._words else ():
+            token, before = self._all[place], self._all[place + 1]
+            follows = place < len(self._tokens) - 1 and _ends_an_operand(before)
+            if not depth and token == word and follows:
+                return place
+            depth += (token in ("(", "[")) - (token in (")", "]"))
+            if depth < 0 or (not depth and (token == "," or (follows and token == "for"))):
+                break
+        return None
+
+    def _go_to(self, place: int) -> int:
+        """A place is the number of tokens that are left. Gives the one before the move."""
+        before, self._tokens = len(self._tokens), self._all[:place]
+        return before
+
+    def _unless(self, is_untaken: bool, rule: Callable[[], Value]) -> Value:
+        """A part that is never taken is read, and not worked out."""
+        idle = self._algebra.idle
+        self._algebra.idle = idle or is_untaken
+        value = self._nested(rule)
+        self._algebra.idle = idle
+        return value
 
     def _any(self) -> Value:
         conditions = [self._both()]
@@ -163,8 +216,17 @@ class _Parser:
             links.append(self._algebra.each(partial(self._algebra.compare, sign), left, right))
             left = right
         if self._tokens[-1] in ("==", "!=", "="):  # before `and` can complain of the left side
-            raise self._unexpected("a comparison")
+            links.append(self._equality(left))
         return self._joined("and", links or [left])
+
+    def _equality(self, left: Value) -> bool:
+        """Only fixed numbers, such as indices, may be tested for that."""
+        refusal, sign = self._unexpected("a comparison"), self._tokens.pop()
+        if sign != "=" and (isinstance(left, float) or self._algebra.idle):
+            right = self._sum()
+            if isinstance(right, float) or self._algebra.idle:
+                return (left == right) == (sign == "==")
+        raise refusal
 
     def _sum(self) -> Value:
         algebra, terms = self._algebra, [self._product()]
@@ -188,7 +250,7 @@ class _Parser:
         if sign := self._take("+", "-"):
             value = self._nested(self._signed)
             return value if sign == "+" else algebra.each(algebra.negative, value)
-        base = self._atom()
+        base = self._indexed()
         if self._take("^", "**"):
             if self._tokens[-1] == "+" and not re.match(r"[\w(.]", self._tokens[-2]):
                 self._tokens.pop()
@@ -196,20 +258,45 @@ class _Parser:
             return algebra.each(algebra.power, base, self._nested(self._signed))
         return base
 
+    def _indexed(self) -> Value:
+        name, value = self._tokens[-1], self._atom()
+        # The state of a built-in model is x too, and its components are x1, x2, ...
+        while self._tokens[-1] == "[" and (name != "x" or isinstance(value, Array) or self._is_own("x")):
+            self._tokens.pop()
+            index = self._nested(self._either)
+            self._expect("]")
+            if not self._algebra.idle:
+                try:
+                    value = item(value, index, name if NAME.fullmatch(name) else "(...)")
+                except SpecError as error:
+                    raise (_WithItsRemedy if isinstance(value, list) else SpecError)(str(error)) from None
+        return value
+
+    def _is_own(self, name: str) -> bool:
+        return name in self._local or name in named_definitions()
+
     def _atom(self) -> Value:
         if self._take("("):
             value = self._nested(self._either)
             self._expect(")")
             return value
-        if _NUMBER.fullmatch(self._tokens[-1]):
+        if self._tokens[-1] == "[" and "for" in self._words:
+            self._tokens.pop()
+            value = self._nested(self._argument)
+            self._expect("]")
+            return value
+        if NUMBER.fullmatch(self._tokens[-1]):
             return self._algebra.each(float, self._tokens.pop())
         if not NAME.fullmatch(self._tokens[-1]) or self._tokens[-1] in ("and", "or", "not"):
             raise self._unexpected("a number, a name or '('")
-        name = self._tokens.pop()
+        name, definitions = self._tokens.pop(), named_definitions()
         if self._take("("):
-            return self._call(name if name in named_tables() else our_function(name))
-        if name in self._names:
+            is_own = name in named_tables() or name in definitions
+            return self._call(name if is_own else our_function(name))
+        if name in self._local or (name in self._names and name not in definitions):
             return self._names[name]
+        if name in definitions:
+            return self._defined(name, definitions[name], None)
         if name in named_tables():
             raise SpecError(f"{name} is a table. Give its argument, as in {name}(t)")
         if name in FUNCTIONS:
@@ -219,29 +306,151 @@ class _Parser:
                 "this entry is one number, and cannot vary with t. Write such an expression where "
                 "it is used: in a drift, a diffusion, a model's coefficient or discount_rate"
             )
-        if self._names.keys() <= {*CONSTANTS, "horizon"}:
+        if self._names.keys() <= {*CONSTANTS, "horizon"} and not definitions:
             raise SpecError(
                 "it is not a number. Write one such as 0.2, 1e-3 or 4/3, or add parameters: "
                 f"{{{name}: ...}}"
             )
-        raise SpecError(f"unknown name {excerpt(name)}. {name_hint(name, self._names)}")
+        raise SpecError(f"unknown name {excerpt(name)}. {name_hint(name, [*self._names, *definitions])}")
 
     def _call(self, name: str) -> Value:
-        algebra = self._algebra
-        if name not in (known := (*named_tables(), *FUNCTIONS, *algebra.special)):
+        algebra, definitions = self._algebra, named_definitions()
+        if name not in (known := (*definitions, *named_tables(), *FUNCTIONS, *algebra.special)):
             remedy = function_hint(name, known, self._names, "".join(self._tokens[:-3:-1]))
             raise SpecError(f"unknown function {excerpt(name)}. {remedy}")
+        if name in definitions:
+            return self._defined(name, definitions[name], self._arguments(name))
+        if self._is_definition and name in _DRAWS and name not in named_tables():
+            raise SpecError("a definition cannot draw. Name a draw in the jump's draws, and use that")
+        if name in REDUCTIONS and algebra.shares_sums and not algebra.special:
+            return self._shared(name)
+        return algebra.call(name, self._arguments(name))
+
+    def _arguments(self, name: str) -> list[Value]:
+        algebra, bare_numbers = self._algebra, 0
         arguments: list[Value] = []
-        bare_numbers, idle = 0, algebra.idle
         while not arguments or self._take(","):
             first, left = self._tokens[-1], len(self._tokens)
             decided = name == "if" and bool(arguments) and isinstance(arguments[0], bool)
-            algebra.idle = idle or (decided and arguments[0] == (len(arguments) == 2))
-            arguments.append(self._nested(self._either))
+            is_untaken = decided and arguments[0] == (len(arguments) == 2)
+            arguments.append(self._unless(is_untaken, self._argument))
             bare_numbers += first[:1].isdigit() and len(self._tokens) == left - 1
             algebra.doubtful_comma |= len(arguments) > 1 and bool(re.fullmatch(r"0\d\d", first))
-        algebra.idle = idle
         self._expect(")")
         # The larger of two numbers is seldom asked for beside a third, but 1,500 reads that way.
         algebra.doubtful_comma |= name in ("min", "max") and 2 <= bare_numbers < len(arguments)
-        return algebra.call(name, arguments)
+        return arguments
+
+    def _argument(self) -> Value:
+        """An expression, or the vector of one that is followed by `for k in ...`."""
+        if (word := self._ahead("for")) is None:
+            return self._either()
+        start, local = self._go_to(word), {**self._local}
+        items: list[Scalar] = []
+        for is_kept in self._turns():
+            end = self._go_to(start)
+            value = self._unless(not is_kept, self._either)
+            self._expect("for")
+            self._go_to(end)
+            if isinstance(value, list) and is_kept:
+                raise SpecError("each term must be one number. Pick an element, as in u[k]")
+            items += [value] if is_kept else []
+        self._local.clear()
+        self._local.update(local)
+        return items
+
+    def _turns(self) -> Iterator[bool]:
+        """Binds each value of `k in ...` in turn, and says whether its term counts."""
+        name = self._tokens.pop()
+        if not NAME.fullmatch(name) or name in RESERVED or not self._take("in"):
+            raise SpecError("write it as in sum(k^2 for k in 1..10), with a free name for k")
+        values, idle = self.sequence(), self._algebra.idle
+        self._algebra.count(len(values))
+        start = len(self._tokens)
+        for value in values or [1.0]:  # an empty range still has its text read
+            self._go_to(start)
+            self._local[name] = value
+            is_kept = self._unless(not values, self._any) if self._take("if") else True
+            if not isinstance(is_kept, bool):
+                raise SpecError("the 'if' of a sum may test only indices. Multiply by other conditions")
+            self._algebra.idle = idle or not (values and is_kept)
+            for inner in self._turns() if self._take("for") else [True]:
+                yield inner and not self._algebra.idle
+            self._algebra.idle = idle
+
+    def sequence(self) -> Sequence[Scalar]:
+        """a..b with both ends, Python's range, a list, or a vector's items."""
+        if self._take("["):
+            items = [self._sum()]
+            while self._take(","):
+                items.append(self._sum())
+            self._expect("]")
+            return items
+        if self._tokens[-2:] == ["(", "range"]:
+            del self._tokens[-2:]
+            ends = self._arguments("range")
+        else:
+            first = self._sum()
+            if not self._take(".."):
+                if self._tokens[-1] == ":":
+                    raise _WithItsRemedy("write a range with two dots, as in 1..N")
+                return first if isinstance(first, list) else [first]
+            ends = [first, self._algebra.each(self._algebra.add, self._sum(), 1.0)]
+        if self._algebra.idle:
+            return []
+        whole = [whole_number(each, "the end of a range") for each in ends]
+        if len(whole) > 3 or whole[2:] == [0]:
+            raise SpecError("range takes a stop, or a start, a stop and a step other than 0")
+        if range(*whole)[MOST_TERMS:]:
+            raise SpecError(f"its range has over {MOST_TERMS:,} numbers, the limit")
+        return list(map(float, range(*whole)))
+
+    def _bound(self, names: set[str] | frozenset[str]) -> Hashable:
+        return tuple((name, _frozen(value)) for name, value in self._local.items() if name in names)
+
+    def _defined(self, name: str, definition: Definition, given: list[Value] | None) -> Value:
+        algebra, wanted = self._algebra, definition.arguments
+        if (given is None) != (wanted is None) or len(given or ()) != len(wanted or ()):
+            product = f", or {name}*(...) for a product" if wanted is None else ""
+            raise _WithItsRemedy(f"write it as it is defined, {definition.key}{product}")
+        if algebra.idle:
+            return True
+        index = {key: value for key, value in self._index.items() if key in definition.reads}
+        key = name, algebra.clip_roots, tuple(index.items()), _frozen(given)
+        if key not in algebra.memo:
+            algebra.count(1)
+            inner = _Parser(definition.text, self._outer, algebra, self._index)
+            inner._local.update(zip(wanted or (), given or (), strict=True))
+            inner._depth, inner._is_definition = self._depth, True
+            try:
+                algebra.memo[key] = inner._nested(inner.whole)
+            except _InDefinition:
+                raise
+            except SpecError as error:
+                reason = error if isinstance(error, _WithItsRemedy) else form_hint(definition.text) or error
+                text = excerpt(definition.text)
+                raise _InDefinition(f"in define.{definition.key} = {text}, {reason}") from None
+        return algebra.memo[key]
+
+    def _shared(self, name: str) -> Value:
+        """A reduction in a large model, which is worked out once for all that use it."""
+        algebra, start, depth = self._algebra, len(self._tokens), 1
+        end = start
+        while depth and end:
+            end -= 1
+            depth += (self._all[end] == "(") - (self._all[end] == ")")
+        text = " ".join(self._all[start - 1 : end : -1])
+        key = name, text, algebra.clip_roots, self._bound(names_read(text))
+        if key in algebra.memo:
+            self._go_to(end)
+            return algebra.memo[key]
+        value = algebra.call(name, self._arguments(name))
+        if isinstance(value, Expr) and len(variables(value)) > MANY_COMPONENTS:
+            value = Shared(value)
+        if not algebra.idle:
+            algebra.memo[key] = value
+        return value
+
+
+def _frozen(value: Any) -> Hashable:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else (type(value), value)

@@ -20,15 +20,17 @@ from pydantic import (
 )
 
 from mlmc_cli.errors import SpecError, excerpt, under
-from mlmc_cli.expressions.names import check_name, naming, worked_out
-from mlmc_cli.expressions.parser import most_arguments, names_in
+from mlmc_cli.expressions.definitions import defining
+from mlmc_cli.expressions.names import naming
 from mlmc_cli.expressions.tables import Table, with_tables
+from mlmc_cli.hierarchies.vocabulary import Vocabulary, vocabulary_of
 from mlmc_cli.methods.estimator import Estimator
 from mlmc_cli.methods.scheme import Scheme
 from mlmc_cli.problems.fields import (
     LOOSE_SPELLING,
     NUMERIC,
     Formula,
+    Formulas,
     OneOrMore,
     Positive,
     Section,
@@ -106,7 +108,7 @@ def kind_and_level(name: str) -> tuple[str, float]:
     return kind, float(rest[:-1] or 0)
 
 
-PROBLEM_KEYS = ("parameters", "tables", "sde", "horizon", "payoff")
+PROBLEM_KEYS = ("parameters", "define", "tables", "sde", "horizon", "payoff")
 
 Level = Annotated[Whole, within(0, 100)]
 
@@ -165,8 +167,12 @@ class Statement(Section):
 
     label: Text = "default"
     """The name of a `compare` entry in tables and legends."""
-    parameters: dict[str, Formula] = {}
-    """Named numbers, for every expression and numeric entry. They may use each other."""
+    parameters: dict[str, Formulas] = {}
+    """Named numbers, for every expression and numeric entry. They may use each other. A list is a
+    vector, as in `sum(w*x)` and `w[2]`."""
+    define: dict[str, Formula] = {}
+    """Named expressions of the state, t and each other. A key such as `bond(u)` defines a
+    function."""
     tables: dict[str, TableSection] = {}
     """Named tables, each of which is a function in every expression."""
     sde: Annotated[Model, *_entry(Model)]
@@ -203,8 +209,7 @@ class Statement(Section):
     max_work: Positive = 1e13
     """The most random numbers that a study may draw for one label."""
 
-    _numbers: dict[str, float] = PrivateAttr(default_factory=dict)
-    _tables: dict[str, Table] = PrivateAttr(default_factory=dict)
+    _vocabulary: Vocabulary = PrivateAttr(default_factory=Vocabulary)
     _entries: dict[str, Any] = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="wrap")
@@ -212,26 +217,29 @@ class Statement(Section):
     def _with_named_numbers(cls, entries: Any, read: Callable[[Any], Self]) -> Self:
         if not isinstance(entries, dict):
             return read(entries)
-        numbers, tables = _named_numbers_and_tables(entries)
-        with naming(numbers), with_tables(tables):
+        with (vocabulary := vocabulary_of(entries)).in_force():
             statement = read(entries)
-        statement._numbers, statement._tables = numbers, tables
+        statement._vocabulary = vocabulary
         statement._entries = entries
         return statement
 
     @property
-    def numbers(self) -> Mapping[str, float]:
-        """Every name that stands for a number."""
-        return self._numbers
+    def vocabulary(self) -> Vocabulary:
+        return self._vocabulary
+
+    @property
+    def numbers(self) -> Mapping[str, Any]:
+        """Every name that stands for a number, or for a list of them."""
+        return self._vocabulary.numbers
 
     @property
     def named_tables(self) -> Mapping[str, Table]:
-        return self._tables
+        return self._vocabulary.tables
 
     @cached_property
     def written_tables(self) -> dict[str, Any]:
         """The tables with their numbers, so that a record or a worker needs no file."""
-        return {name: as_section(table) for name, table in self._tables.items()}
+        return {name: as_section(table) for name, table in self.named_tables.items()}
 
     @property
     def written(self) -> Mapping[str, Any]:
@@ -269,7 +277,7 @@ class Statement(Section):
         bare = Statement.model_construct(
             self.model_fields_set & fields.keys(), **{key: getattr(self, key) for key in fields}
         )
-        bare._numbers, bare._tables = self._numbers, self._tables
+        bare._vocabulary = self._vocabulary
         bare._entries = {key: entry for key, entry in self._entries.items() if key in fields}
         return bare
 
@@ -278,7 +286,7 @@ class Statement(Section):
             raise SpecError(
                 f"A {self.payoff.name} payoff finds its own run's length. Remove it.", "horizon"
             )
-        with naming(self.numbers), with_tables(self._tables):
+        with self._vocabulary.in_force():
             whole = self.statistics != ["mean"]
             damped = bool(self.scheme and self.scheme.stiff_decay is not None)
             return Problem.of(self.sde, self.payoff, self.horizon, self.tamed, whole, damped)
@@ -288,78 +296,3 @@ def _copied(entry: Any) -> Any:
     if isinstance(entry, dict):
         return {key: _copied(each) for key, each in entry.items()}
     return list(map(_copied, entry)) if isinstance(entry, list) else entry
-
-
-def parameter_texts(entries: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
-    """Each parameter's key and text, from the top level and from a custom model."""
-    sde = entries.get("sde")
-    custom = isinstance(sde, dict) and clean_word(sde.get("model")) == "custom"
-    sections = {"parameters": entries.get("parameters")}
-    sections |= {"sde.parameters": entries["sde"].get("parameters")} if custom else {}
-    found: dict[str, tuple[str, str]] = {}
-    for section, texts in sections.items():
-        for name, text in texts.items() if isinstance(texts, dict) else ():
-            key = f"{section}.{name}"
-            check_name(name, key)
-            if name in found:
-                raise SpecError(f"It is named in {key} too. Keep one of them.", found[name][0])
-            if isinstance(text, list):
-                raise SpecError(
-                    "A parameter is one number. For values that change with time or state, write "
-                    f"tables: {{{name}: {{points: [...], values: [...]}}}} and call {name}(t). To "
-                    f"try "
-                    "several, use sweep.",
-                    key,
-                )
-            with under(key):
-                found[name] = key, read_text(text)
-    return found
-
-
-def texts_in(entry: Any) -> Iterator[str]:
-    """Every value in a section, however deep."""
-    if isinstance(entry, dict | list):
-        for item in entry.values() if isinstance(entry, dict) else entry:
-            yield from texts_in(item)
-    else:
-        yield str(entry)
-
-
-def _named_numbers_and_tables(
-    entries: Mapping[str, Any],
-) -> tuple[dict[str, float], dict[str, Table]]:
-    """A table may use parameters, or a parameter may use tables."""
-    if not isinstance(entries.get("tables"), dict):
-        return _named_numbers(entries), {}
-    try:
-        numbers = _named_numbers(entries)
-    except SpecError:
-        with with_tables(tables := _tables(entries)):
-            return _named_numbers(entries), tables
-    with naming(numbers):
-        return numbers, _tables(entries)
-
-
-def _tables(entries: Mapping[str, Any]) -> dict[str, Table]:
-    texts = list(texts_in({key: entry for key, entry in entries.items() if key != "tables"}))
-    found = {}
-    for name, entry in entries["tables"].items():
-        check_name(name, f"tables.{name}")
-        grid = any(most_arguments(name, text) > 1 for text in texts if name in text)
-        with under(f"tables.{name}"):
-            try:
-                found[name] = TableSection.model_validate(entry).table(name, grid)
-            except ValidationError:  # the field itself reports that, with its line
-                found[name] = Table(
-                    name, [np.zeros(1)] * (1 + grid), np.ones((1,) * (1 + grid)), "linear"
-                )
-    return found
-
-
-def _named_numbers(entries: Mapping[str, Any]) -> dict[str, float]:
-    texts, horizon = parameter_texts(entries), str(entries.get("horizon", 1))
-    with suppress(SpecError):  # the field says what is wrong with a horizon, or it is infinite
-        return worked_out({"horizon": ("horizon", horizon)} | texts)
-    if any("horizon" in names_in(text) for _, text in texts.values()):
-        texts = {"horizon": ("horizon", horizon)} | texts
-    return worked_out(texts)

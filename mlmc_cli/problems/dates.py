@@ -7,11 +7,11 @@ from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, WithJsonSchema
 
 from mlmc_cli.engine.symbolic import SAME_TIME, Expr, variables
 from mlmc_cli.errors import SpecError
-from mlmc_cli.problems.fields import NUMERIC_OR_LIST, read_number
+from mlmc_cli.problems.fields import read_number, spread_out
 from mlmc_cli.problems.noise import OVERSHOOT
 from mlmc_cli.problems.sde import Sde
 
@@ -22,8 +22,9 @@ _UNEVEN = 4  # times the mean gap, beyond which watching always is no likeness o
 
 
 def _read_dates(value: Any) -> int | list[float]:
+    value = spread_out(value)
     if isinstance(value, dict) or str(value).lower() in ("all", "every", "true", "grid", "steps"):
-        raise SpecError("List the times, or give a number n for T/n, 2T/n, ..., T.")
+        raise SpecError("List the times, give a number n for T/n, 2T/n, ..., T, or a range {from, to, count}.")
     count = len(value) if isinstance(value, list) else read_number(value)
     if count != int(count) and count > 0:
         raise SpecError(f"A single number counts the times. For one time, write [{count:g}].")
@@ -32,7 +33,7 @@ def _read_dates(value: Any) -> int | list[float]:
     return list(map(read_number, value)) if isinstance(value, list) else int(count)
 
 
-Dates = Annotated[int | list[float], BeforeValidator(_read_dates), NUMERIC_OR_LIST]
+Dates = Annotated[int | list[float], BeforeValidator(_read_dates), WithJsonSchema({"type": ["number", "string", "array", "object"]})]
 
 
 def times_of(

@@ -1,6 +1,8 @@
 """The random numbers that an expression may draw, in a start or in a jump."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import sympy
@@ -8,8 +10,10 @@ import sympy
 from mlmc_cli.engine.symbolic import Expr, Log, Symbol, evaluate, variables
 from mlmc_cli.errors import SpecError, under
 from mlmc_cli.expressions.algebra import Special
+from mlmc_cli.expressions.arrays import ELEMENT
 from mlmc_cli.expressions.parser import parse_number
 from mlmc_cli.expressions.scope import Scope
+from mlmc_cli.problems.components import Given
 from mlmc_cli.problems.sde import RandomStart, state_symbols
 
 _TRIALS = 4096  # draws that a start is tried on
@@ -53,17 +57,18 @@ class Draws:
 
 
 def read_starts(
-    texts: Mapping[str, str], numbers: Mapping[str, float], walls: Mapping[str, Sequence[float]]
+    texts: Mapping[str, Given], numbers: Mapping[str, Any], walls: Mapping[str, Sequence[float]]
 ) -> tuple[dict[str, float], RandomStart | None]:
     """Each component's start, which is the median of a random one."""
     draws, scope = Draws("start"), Scope({}, numbers)
     scope.special = draws.functions
     typical: dict[str, float] = {}
     random: dict[Symbol, Expr] = {}
-    for symbol, (name, text) in zip(state_symbols(len(texts)), texts.items(), strict=True):
-        key = f"state.{name}"
-        if "(" in text:
-            value = scope.number(text, key)
+    lengths = Counter(element[1] for name in texts if (element := ELEMENT.fullmatch(name)))
+    for symbol, (name, (key, text, index)) in zip(state_symbols(len(texts)), texts.items(), strict=True):
+        if "(" in text or index:
+            scope.index, scope.lengths = index, lengths
+            value = scope.number(text, key, of=name if index else "")
             values = draws.tried(value)
             random |= {symbol: value} if variables(value) else {}
         else:

@@ -3,8 +3,10 @@
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated, Any, TypeAlias, TypeVar
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -18,9 +20,10 @@ from pydantic import (
 
 from mlmc_cli.errors import SpecError, excerpt
 from mlmc_cli.expressions.names import named_numbers
-from mlmc_cli.expressions.parser import parse_number
+from mlmc_cli.expressions.parser import parse_number, parse_numbers
 
 T = TypeVar("T")
+MOST_IN_A_RANGE = 10_000  # and in a vector
 
 
 class Section(BaseModel):
@@ -56,6 +59,18 @@ def read_text(value: Any) -> str:
             )
         raise SpecError(f"Expected a single value, not a {found}. {remedy}")
     return str(value)
+
+
+def read_texts(value: Any) -> str | list[str]:
+    """One text, or those of a list."""
+    if not isinstance(value, list):
+        return read_text(value)
+    if not value or len(value) > MOST_IN_A_RANGE or any(isinstance(each, list) for each in value):
+        raise SpecError(
+            f"Give a list of 1 to {MOST_IN_A_RANGE:,} numbers. For a matrix, name each row, or "
+            "list the rows in turn and write w[(i - 1)*N + j]."
+        )
+    return list(map(read_text, value))
 
 
 def _read_condition(value: Any) -> str:
@@ -128,6 +143,25 @@ def _as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
+def read_range(entry: dict[str, Any]) -> list[str]:
+    """The texts of the evenly spaced numbers of {from, to, count}, with both ends."""
+    if entry.keys() != {"from", "to", "count"}:
+        raise SpecError("Give a list of values, or a range as {from: 0.1, to: 0.4, count: 7}.")
+    count, ends = read_whole(entry["count"]), (read_number(entry[key]) for key in ("from", "to"))
+    return [f"{x:.15g}" for x in np.linspace(*ends, min(max(count, 0), MOST_IN_A_RANGE + 1))]
+
+
+def spread_out(value: Any) -> Any:
+    """A range, or a text that works out to a vector, as a list. Anything else stays as it is."""
+    if isinstance(value, dict) and value.keys() & {"from", "to", "count"}:
+        return read_range(value)
+    if isinstance(value, str):
+        with suppress(SpecError):  # the entry's own reader says what is wrong
+            if isinstance(numbers := parse_numbers(value, named_numbers()), list):
+                return numbers
+    return value
+
+
 def _item_or_list(schema: Any, handler: Any) -> dict[str, Any]:
     listed = handler(schema)
     return {"anyOf": [listed["items"], listed]}
@@ -143,9 +177,23 @@ Positive = Annotated[Number, AfterValidator(_positive)]
 NonNegative = Annotated[Number, within(0)]
 Whole = Annotated[int, BeforeValidator(read_whole), within(0), NUMERIC]
 Formula = Annotated[str, BeforeValidator(read_text), NUMERIC]
+Formulas = Annotated[str | list[str], BeforeValidator(read_texts), NUMERIC_OR_LIST]
 Condition = Annotated[str, BeforeValidator(_read_condition), NUMERIC]
 OneOrMore: TypeAlias = Annotated[
     list[T], BeforeValidator(_as_list), GetPydanticSchema(get_pydantic_json_schema=_item_or_list)
+]
+
+
+
+
+def _vector_schema(schema: Any, handler: Any) -> dict[str, Any]:
+    return {"anyOf": [*_item_or_list(schema, handler)["anyOf"], {"type": "object"}]}
+
+
+Vector: TypeAlias = Annotated[
+    list[T],
+    BeforeValidator(lambda value: _as_list(spread_out(value))),
+    GetPydanticSchema(get_pydantic_json_schema=_vector_schema),
 ]
 
 

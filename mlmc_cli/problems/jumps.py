@@ -1,16 +1,22 @@
 """A model's `jumps`, from the spec to expressions."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from mlmc_cli.engine.symbolic import Minimum, parameter, variables
+from mlmc_cli.engine.symbolic import Expr, Minimum, Symbol, parameter, variables
 from mlmc_cli.errors import SpecError, excerpt, suggestion, under
+from mlmc_cli.expressions.arrays import NEAREST, WRAP, Array, item, within_ends
+from mlmc_cli.expressions.definitions import named_definitions
 from mlmc_cli.expressions.names import check_name, named_numbers
+from mlmc_cli.expressions.parser import MANY_COMPONENTS, parse_indices
 from mlmc_cli.expressions.scope import Scope
+from mlmc_cli.expressions.tokens import names_in
+from mlmc_cli.problems.components import INDEXED
 from mlmc_cli.problems.dates import Dates, snapped, times_of
 from mlmc_cli.problems.draws import Draws
 from mlmc_cli.problems.fields import Condition, Formula, Section
@@ -35,6 +41,8 @@ class JumpSection(Section):
     `normal(mean, sd)`, `uniform(low, high)` and `exponential(mean)`."""
     draws: dict[str, Formula] = {}
     """Named draws, for several updates to share."""
+    for_each: Formula | None = Field(None, alias="for")
+    """A range such as `1..N`, for one kind of jump with each value of the index `i`."""
 
     @model_validator(mode="before")
     @classmethod
@@ -60,12 +68,30 @@ def with_jumps(
     seen = dict(zip(sde.start, (sde.observed.get(x, x) for x in sde.state), strict=True))
     jumps, formulas = list(sde.jumps), dict(sde.formulas)
     for number, section in enumerate(sections):
-        scope = Scope(seen, {**named_numbers(), **sde.parameters}, f"jumps.{number}.")
         last = math.inf if open_ended and isinstance(section.at, list) else horizon
-        jumps.append(_jump(sde, section, scope, last, number))
+        scope = Scope(seen, {**named_numbers(), **sde.parameters}, f"jumps.{number}.", sde.ends)
+        scope.shares_sums = len(seen) > MANY_COMPONENTS
+        with under(f"jumps.{number}.for"):
+            indices = _indices(section.for_each, MOST_JUMPS - len(jumps))
+        for scope.index in indices:
+            jumps.append(_jump(sde, section, scope, last, Draws(f"jump{len(jumps)}")))
         formulas |= scope.formulas
     # Other jumps undo what is known of the law: they may even carry a variance below zero.
     return replace(sde, jumps=jumps, formulas=formulas, square_root=None, lognormal_jumps=None)
+
+
+def _indices(text: str | None, most: int) -> list[dict[str, float]]:
+    """The index may also be named, as in `k in 1..N`."""
+    indices: list[dict[str, float]] = [{}]
+    if text is not None:
+        named = re.fullmatch(r"\s*(\w+)\s*(?:\sin\s|=)(.*)", text)
+        name, numbers = named.groups() if named else ("i", text)
+        if not re.search(r"\.\.|range|\[", numbers):
+            raise SpecError(f"Give a range, as in for: 1..{numbers.strip()}.")
+        indices = [{name: float(n)} for n in parse_indices(numbers, named_numbers())]
+    if len(indices) > most:
+        raise SpecError(f"That makes over {MOST_JUMPS} kinds of jump, the limit.")
+    return indices
 
 
 def on_shared_dates(sde: Sde, dates: Sequence[float]) -> Sde:
@@ -91,13 +117,18 @@ def with_higher_rates(sde: Sde, factors: Sequence[float], most_added: float) -> 
     return replace(sde, jumps=jumps)
 
 
-def _jump(sde: Sde, section: JumpSection, scope: Scope, horizon: float, number: int) -> Jump:
-    key, draws = f"jumps.{number}", Draws(f"jump{number}")
-    rate = None if section.rate is None else scope.number(section.rate, "rate", clip_roots=True)
-    if rate is not None and (first := sde.at_start(rate)) < 0 and not sde.random_start:
+def checked_rate(rate: Expr, sde: Sde, key: str) -> Expr:
+    if (first := sde.at_start(rate)) < 0 and not sde.random_start:
         message = f"The rate is {first:g} at the start, and cannot be negative."
         varies = " Write max(..., 0) if it should stop there." if variables(rate) else " Change it."
-        raise SpecError(message + varies, f"{key}.rate")
+        raise SpecError(message + varies, key)
+    return rate
+
+
+def _jump(sde: Sde, section: JumpSection, scope: Scope, horizon: float, draws: Draws) -> Jump:
+    key, rate = scope.prefix.removesuffix("."), None
+    if section.rate is not None:
+        rate = checked_rate(scope.number(section.rate, "rate", clip_roots=True), sde, f"{key}.rate")
     when = None if section.when is None else scope.condition(section.when, "when")
     with under(key):
         times = times_of(section.at, horizon, "at", in_order=False) if section.at else ()
@@ -105,22 +136,55 @@ def _jump(sde: Sde, section: JumpSection, scope: Scope, horizon: float, number: 
     scope.special = draws.functions
     for name, text in section.draws.items():
         check_name(name, f"{key}.draws.{name}")
-        if name in scope.names:
-            message = f"{excerpt(name)} is a parameter or a component already. Choose another name."
+        if name in scope.names or name in named_definitions():
+            message = f"{excerpt(name)} is a parameter, a definition or a component already. Choose another name."
             raise SpecError(message, f"{key}.draws.{name}")
         scope.names[name] = scope.number(text, f"draws.{name}")
+    updates: dict[Symbol, Expr] = {}
+    for written, text in section.update.items():
+        with under(f"{key}.update.{written}"):
+            targets = _targets(sde, written, scope.index)
+            if twice := [name for name, x in targets if x in updates]:
+                raise SpecError(f"Two of the updates are of {twice[0]}. Keep one.")
+        for name, x in targets:
+            is_whole = len(targets) > 1 or "[" not in written
+            updates[x] = scope.number(text, f"update.{written}", of=name if is_whole else "")
+    scope.special = {}
+    scope.forget(section.draws)
+    trigger = "at" if times else "rate" if when is None else "when"
+    return Jump(updates, rate, times, when, draws.normals, draws.uniforms, f"sde.{key}.{trigger}")
+
+
+def _targets(sde: Sde, written: str, index: dict[str, float]) -> list[tuple[str, Symbol]]:
+    """The components that an update's key names.
+
+    An array's name alone stands for all its elements. Beyond a fixed end there is none to update.
+    """
     components = dict(zip(sde.start, sde.state, strict=True))
     if len(components) == 1:
         components.setdefault("x", sde.state[0])
-    updates = {}
-    for name, text in section.update.items():
-        if name not in components:
-            message = (
-                f"{excerpt(name)} is no component. {suggestion(name, sde.start)} An update gives a "
-                "component's new value, as in {x: x + 1}. A new component goes in a custom model's "
-                "state."
-            )
-            raise SpecError(message, f"{key}.update.{name}")
-        updates[components[name]] = scope.number(text, f"update.{name}")
-    trigger = "at" if times else "rate" if when is None else "when"
-    return Jump(updates, rate, times, when, draws.normals, draws.uniforms, f"sde.{key}.{trigger}")
+    if written in components:
+        return [(written, components[written])]
+    indexed = INDEXED.fullmatch(written)
+    stem = indexed[1] if indexed else written
+    names = [name for name in sde.start if name.startswith(f"{stem}[")]
+    if not names:
+        raise SpecError(
+            f"{excerpt(written)} is no component. {suggestion(written, sde.start)} An update gives "
+            "a component's new value, as in {x: x + 1}. A new component goes in a custom model's "
+            "state."
+        )
+    if not indexed:
+        return [(name, components[name]) for name in names]
+    if not index and "i" in names_in(indexed[2]) and "i" not in named_numbers():
+        raise SpecError(f"For a jump of each element, add for: 1..{len(names)}. For one of all, write {stem} alone.")
+    found = []
+    for place in parse_indices(indexed[2], {**named_numbers(), **index}):
+        end = sde.ends.get(stem)
+        if end in (WRAP, NEAREST):
+            place = within_ends(place, len(names), end)
+        elif end is not None and not 1 <= place <= len(names):
+            continue
+        name = item(Array(names), float(place), stem)
+        found.append((name, components[name]))
+    return found

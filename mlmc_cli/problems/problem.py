@@ -30,6 +30,7 @@ from mlmc_cli.engine.symbolic import (
 )
 from mlmc_cli.errors import SpecError, excerpt, under
 from mlmc_cli.expressions.bounds import bounds_of
+from mlmc_cli.expressions.definitions import named_definitions
 from mlmc_cli.expressions.names import named_numbers
 from mlmc_cli.expressions.scope import Written
 from mlmc_cli.problems.discounting import discounted
@@ -65,10 +66,7 @@ class Problem:
             sde = replace(model.equation(), tamed=tamed, damped=damped)
             if model.takes_jumps() and model.jumps:
                 sde = with_jumps(sde, model.jumps, horizon, payoff.finds_its_horizon)
-        for name in named_numbers().keys() & {*sde.start, "x"} - {"horizon"}:
-            own = name in getattr(model, "parameters", ())
-            message = f"{excerpt(name)} stands for the state already. Choose another name."
-            raise SpecError(message, f"{'sde.' * own}parameters.{name}")
+        _check_names({name.partition("[")[0] for name in (*sde.start, "x")}, model)
         if horizon == math.inf and not payoff.may_be_endless:
             message = (
                 "Only a payoff with a domain can run without end. Give a finite horizon. For a "
@@ -192,6 +190,16 @@ class Problem:
             f"A path may have reached a state at which {quoted(undefined)} is undefined: keep "
             "the argument in range, as in sqrt(max(x, 0)) or log(max(x, 1e-12)). " + overflow
         )
+
+
+def _check_names(state: set[str], model: Model) -> None:
+    keys = {
+        name: f"{'sde.' * (name in getattr(model, 'parameters', ()))}parameters.{name}"
+        for name in named_numbers().keys() - {"horizon"}
+    }
+    keys |= {name: f"define.{own.key}" for name, own in named_definitions().items()}
+    for name in keys.keys() & state:
+        raise SpecError(f"{excerpt(name)} stands for the state already. Choose another name.", keys[name])
 
 
 def _can_be_undefined(expression: Expr) -> bool:

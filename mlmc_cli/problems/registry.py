@@ -106,7 +106,7 @@ class Entry(Section):
     def as_section(self) -> dict[str, Any]:
         return {
             self.registry.selector: self.name,
-            **self.model_dump(mode="json", exclude_none=True),
+            **self.model_dump(mode="json", exclude_none=True, by_alias=True),
         }
 
 

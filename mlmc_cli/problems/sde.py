@@ -124,6 +124,7 @@ class Sde:
     diffusion: Sequence[Row]
     noise: Noise
     parameters: Mapping[str, float] = field(default_factory=dict)
+    ends: Mapping[str, str] = field(default_factory=dict)  # of its arrays, for further expressions
     observed: Mapping[Symbol, Expr] = field(default_factory=dict)  # what a payoff sees instead
     underlying: str | None = None
     roughness: Roughness | None = None

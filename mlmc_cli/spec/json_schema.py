@@ -24,7 +24,8 @@ def _describe(schema: dict[str, Any], section: type[Section]) -> None:
             for statements in pairwise(getattr(definition, "body", [])):
                 match statements:
                     case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
-                        schema["properties"].get(name, {})["description"] = " ".join(text.split())
+                        key = getattr(section.model_fields.get(name), "alias", None) or name
+                        schema["properties"].get(key, {})["description"] = " ".join(text.split())
 
 
 def _entry_schema(entry: type[Entry]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 from pydantic import ValidationError
 
-from mlmc_cli.errors import SpecError, excerpt, suggestion
+from mlmc_cli.errors import SpecError, excerpt, key_parts, suggestion
 from mlmc_cli.hierarchies.custom.function import SamplerSection
 from mlmc_cli.problems.fields import Section, clean_word
 from mlmc_cli.problems.jumps import JumpSection
@@ -38,13 +38,13 @@ def located(root: Node, path: Sequence[str | int], message: str) -> str:
 
 def explain(root: Node, error: ValidationError | SpecError) -> Iterator[str]:
     if isinstance(error, SpecError):
-        yield located(root, error.key.split("."), str(error))
+        yield located(root, key_parts(error.key), str(error))
         return
     for detail in error.errors(include_url=False):
         path, context = list(detail["loc"]), detail.get("ctx", {})
         cause = context.get("error")
         if isinstance(cause, SpecError):
-            path += cause.key.split(".")
+            path += key_parts(cause.key)
         path = [part for part in path if part != ""]
         while path and path[-1] == 0 and not isinstance(root.locate(path[:-1]).value, list):
             path.pop()  # a single value, which was read as a list of one
@@ -103,7 +103,7 @@ def _keys_beside(root: Node, path: list[Any]) -> list[str]:
     if owner := next(
         (inner[part] for part in path[:2] if part in inner and part != path[-1]), None
     ):
-        return list(cast(type[Section], owner).model_fields)
+        return [each.alias or name for name, each in cast(type[Section], owner).model_fields.items()]
     section: type[Section] = SECTIONS.get(path[0], Spec) if len(path) == 2 else Panel
     if path[0] in ENTRIES:
         registry = ENTRIES[path[0]].registry

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from mlmc_cli.errors import SpecError, excerpt
+from mlmc_cli.errors import SpecError, excerpt, key_parts
 from mlmc_cli.problems.fields import clean_word
 
 MOST_NODES = 100_000
@@ -11,6 +11,9 @@ MOST_NESTING = 32
 # The keys in these are the user's own names.
 _OWN_NAMES = (
     "parameters",
+    "define",
+    "ends",
+    "reactions",
     "state",
     "drift",
     "diffusion",
@@ -118,7 +121,7 @@ def merged(base: Node, override: Node, key: str = "") -> Node:
 
 def path_of(key: str) -> list[str]:
     """The keys of a sweep or a comparison have dots of their own."""
-    return key.split(".", 1) if key.startswith(("sweep.", "compare.")) else key.split(".")
+    return key.split(".", 1) if key.startswith(("sweep.", "compare.")) else key_parts(key)
 
 
 def nested(keys: Sequence[str], node: Node) -> Node:

@@ -11,21 +11,18 @@ from mlmc_cli.expressions.parser import parse_number
 from mlmc_cli.hierarchies.sde.case import Case
 from mlmc_cli.hierarchies.sde.numbers import place_of, section_of, split_index, with_numbers
 from mlmc_cli.hierarchies.stated import AnyStated
-from mlmc_cli.problems.fields import read_number, read_text, read_whole
+from mlmc_cli.problems.fields import read_range, read_text
 
 MOST_POINTS = 2500  # in a sweep
+_BY_ELEMENT = "sde.state.", "sde.drift."  # there u[3] is a key, and no item of a list
 
 
 def values_of(entry: Any) -> list[str]:
     """The texts of a list, of a single value, or of a range {from, to, count}."""
     if not isinstance(entry, dict):
         values = [read_text(each) for each in (entry if isinstance(entry, list) else [entry])]
-    elif entry.keys() != {"from", "to", "count"}:
-        raise SpecError("Give a list of values, or a range as {from: 0.1, to: 0.4, count: 7}.")
     else:
-        count = read_whole(entry["count"])
-        ends = read_number(entry["from"]), read_number(entry["to"])
-        values = [f"{x:.15g}" for x in np.linspace(*ends, min(max(count, 0), MOST_POINTS + 1))]
+        values = read_range(entry)
     if not values:
         raise SpecError("There is no value. Give at least one.")
     return values
@@ -35,7 +32,8 @@ def case_at(
     case: AnyStated, point: Mapping[str, str], section: str, fastest: bool = False
 ) -> AnyStated:
     """The case with these entries changed, and without the `section` that listed them."""
-    items = [key for key in point if isinstance(case, Case) and split_index(key)[1] is not None]
+    indexed = [key for key in point if isinstance(case, Case) and split_index(key)[1] is not None]
+    items = [key for key in indexed if not key.startswith(_BY_ELEMENT)]
 
     def change(entries: dict[str, Any]) -> None:
         for key, text in point.items():

@@ -26,7 +26,7 @@ from mlmc_cli.studies.values import SpecRun, run_warnings, value_rows, with_colu
 _MOST_TO_EVEN_OUT = 1.6  # times the work, for giving all points the same samples
 _MOST_POINTS_TO_EVEN_OUT = 100  # their runs must all be kept until then
 _OPEN_SECTIONS = (
-    *("estimator.", "scheme."),
+    *("estimator.", "scheme.", "define.", "sde.reactions.", "sde.ends."),
     *("sde.state.", "sde.drift.", "sde.diffusion.", "payoff.memory."),
 )
 _OF_THE_METHOD = (

@@ -39,6 +39,7 @@ def in_words(spec: Statement, problem: Problem) -> str:
     return (
         f"{by}Model {spec.sde.name} from {start}; horizon {problem.horizon:g}; payoff "
         f"{payoff}{listed}; {discount}."
+    ) + "".join(f" Table {name}: {own.in_words}." for name, own in spec.named_tables.items()
     )
 
 
@@ -51,6 +52,7 @@ def as_spec(spec: Statement, method: Method) -> dict[str, Any]:
     scheme = setup.scheme.as_section()
     described: dict[str, Any] = {
         **({"parameters": spec.parameters} if spec.parameters else {}),
+        **({"define": spec.define} if spec.define else {}),
         "sde": spec.sde.as_section(),
         "horizon": spec.horizon if spec.horizon < math.inf else "inf",
         "payoff": spec.payoff.as_section(),

@@ -8,8 +8,11 @@ from typing import Any
 
 from mlmc_cli.engine.symbolic import variables
 from mlmc_cli.errors import excerpt
-from mlmc_cli.expressions.parser import names_in
-from mlmc_cli.hierarchies.statement import Statement, parameter_texts, texts_in
+from mlmc_cli.expressions.definitions import names_read
+from mlmc_cli.expressions.tokens import names_in, texts_in, tokens_of
+from mlmc_cli.hierarchies.statement import Statement
+from mlmc_cli.hierarchies.vocabulary import parameter_texts
+from mlmc_cli.problems.models.reaction_text import reactions_in
 from mlmc_cli.problems.problem import Problem
 
 _PERCENT = 5.0  # a volatility from here on is more likely a percentage
@@ -23,6 +26,8 @@ def likely_mistakes(spec: Statement, problem: Problem) -> list[str]:
     checks = (
         _mean_as_price,
         _unused_parameters,
+        _unused_definitions,
+        _reaction_rates,
         _idle_components,
         _no_horizon,
         _expressions,
@@ -45,8 +50,12 @@ def _mean_as_price(spec: Statement, problem: Problem) -> Iterator[str]:
 
 
 def _words(entry: Any) -> Iterator[str]:
-    """Every name in the values of a section."""
-    return (name for text in texts_in(entry) for name in names_in(text))
+    """Every name in the values of a section, and in the indices of its keys."""
+    if isinstance(entry, dict | list):
+        for key, inner in entry.items() if isinstance(entry, dict) else enumerate(entry):
+            yield from (*names_in(str(key).partition("[")[2]), *_words(inner))
+    else:
+        yield from names_in(str(entry))
 
 
 def _nearest(name: str, others: Iterable[str]) -> str:
@@ -63,16 +72,42 @@ def _unused_parameters(spec: Statement, problem: Problem) -> Iterator[str]:
             yield f"{key} is not used anywhere.{_nearest(name, [*texts, *problem.sde.start])}"
 
 
+def _unused_definitions(spec: Statement, problem: Problem) -> Iterator[str]:
+    definitions = spec.vocabulary.definitions
+    texts = texts_in(dict(spec.written)) if definitions else ()
+    used = {token for text in texts for token in tokens_of(text)}
+    for name in (name for name in definitions if name not in used):
+        yield f"define.{definitions[name].key} is not used anywhere.{_nearest(name, definitions)}"
+
+
+def _reaction_rates(spec: Statement, problem: Problem) -> Iterator[str]:
+    """The two kinds of arrow are easily mixed up."""
+    reactions = getattr(spec.sde, "reactions", None) if spec.sde.built_in() else None
+    for key, reactants, _, text, mass_action in reactions_in(reactions or {}):
+        with spec.vocabulary.in_force():
+            read = names_read(text)
+        stems = {name.partition("[")[0] for name in reactants}
+        if mass_action and (twice := sorted(read & stems)):
+            yield (
+                f"sde.{key}: {excerpt(text)} is multiplied by the reactants' counts, so {twice[0]} "
+                "counts twice. If it is the whole rate, write the arrow =>."
+            )
+        elif not mass_action and stems and not read & stems:
+            yield (
+                f"sde.{key}: After =>, {excerpt(text)} is the whole rate, even with no "
+                f"{min(stems)} left. If it is a constant of mass action, write the arrow ->."
+            )
+
+
 def _idle_components(spec: Statement, problem: Problem) -> Iterator[str]:
     sde = problem.sde
     used = set().union(*(variables(own.expression) for own in problem.formulas.values()))
+    jumped = {x for jump in sde.jumps for x in (*jump.updates, *variables(jump.trigger))}
+    words = set(_words(dict(spec.written))) if spec.sde.name == "custom" else set()
     for name, x in zip(sde.start, sde.state, strict=True) if spec.sde.name == "custom" else ():
         # With a mean of all components, the payoff uses this one though nobody named it.
-        named = x in used and (
-            name in _words(dict(spec.written)) or "x" in _words(dict(spec.written))
-        )
-        jumps = any(x in jump.updates for jump in sde.jumps)
-        if not named and not jumps and sde.drifts[x] == 0 and not sde.rows[x]:
+        named = x in used and (name.partition("[")[0] in words or "x" in words)
+        if not named and x not in jumped and sde.drifts[x] == 0 and not sde.rows[x]:
             yield (
                 f"sde.state.{name} never moves, and nothing uses "
                 f"it.{_nearest(name, [*sde.start, *spec.numbers])}"
@@ -81,7 +116,7 @@ def _idle_components(spec: Statement, problem: Problem) -> Iterator[str]:
 
 def _stands_for_horizon(spec: Statement, name: str) -> bool:
     return (
-        name in _TIME_NAMES and "horizon" not in spec.model_fields_set and spec.numbers[name] != 1
+        name in _TIME_NAMES and not isinstance(spec.numbers[name], list) and "horizon" not in spec.model_fields_set and spec.numbers[name] != 1
     )
 
 
@@ -166,7 +201,9 @@ def _change_as_update(spec: Statement, problem: Problem) -> Iterator[str]:
     """Other tools list a reaction's changes, where an update gives the new values."""
     for number, jump in enumerate((spec.sde.takes_jumps() and spec.sde.jumps) or ()):
         for name, text in jump.update.items() if jump.rate is not None else ():
-            written = problem.formulas.get(f"sde.jumps.{number}.update.{name}")
+            key = f"sde.jumps.{number}.update.{name}"
+            own = (each for at, each in problem.formulas.items() if at.partition(" (")[0] == key)
+            written = next(own, None)
             drawn = not written or not variables(written.expression) & set(problem.sde.state)
             if drawn and re.match(r"\s*[-+]", text):
                 yield (

@@ -7,13 +7,14 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from mlmc_cli.errors import SpecError, excerpt
-from mlmc_cli.expressions.parser import parse_number
+from mlmc_cli.errors import SpecError, excerpt, key_parts
+from mlmc_cli.expressions.parser import parse_number, parse_numbers
 from mlmc_cli.expressions.tables import Table
 from mlmc_cli.hierarchies.statement import Statement
+from mlmc_cli.problems.fields import spread_out
 from mlmc_cli.problems.tables.section import as_section
 
-_NOT_CONTINUOUS = ("dates", "at", "reflect", "model", "type", "times", "length")
+_NOT_CONTINUOUS = ("dates", "at", "reflect", "model", "type", "times", "length", "ends")
 _INDEXED = re.compile(r"(.*)\[\s*(\d+)\s*\]")
 _PER_COMPONENT = ("x0", "mu", "sigma")
 
@@ -37,11 +38,15 @@ class Place(NamedTuple):
         )
 
 
+def _listed(entry: Any) -> list[Any]:
+    return entry if isinstance(entry, list) else [entry]
+
+
 def continuous_numbers(spec: Statement) -> dict[str, list[float]]:
-    found = {f"parameters.{name}": [spec.numbers[name]] for name in spec.parameters}
+    found = {f"parameters.{name}": _listed(spec.numbers[name]) for name in spec.parameters}
 
     def collect(key: str, entry: Any) -> None:
-        items = entry if isinstance(entry, list) else [entry]
+        items = _listed(entry)
         if key == "sde.jumps":
             for number, jump in enumerate(entry, 1):
                 collect(f"{key}.{number}.rate", jump.get("rate"))
@@ -50,8 +55,9 @@ def continuous_numbers(spec: Statement) -> dict[str, list[float]]:
                 if name not in _NOT_CONTINUOUS or "." in key:
                     collect(f"{key}.{name}", inner)
         elif all(isinstance(each, float | str) for each in items):
-            with suppress(SpecError):
-                found[key] = [parse_number(str(each), spec.numbers) for each in items]
+            with suppress(SpecError), spec.vocabulary.in_force():
+                numbers = (parse_numbers(str(each), spec.numbers) for each in items)
+                found[key] = [number for each in numbers for number in _listed(each)]
 
     collect("sde", spec.sde.as_section())
     found |= {
@@ -69,7 +75,8 @@ def split_index(key: str) -> tuple[str, int | None]:
 
 
 def place_of(spec: Statement, written: str, components: int) -> Place:
-    numbers, (key, item) = continuous_numbers(spec), split_index(written)
+    numbers = continuous_numbers(spec)
+    key, item = (written, None) if written in numbers else split_index(written)
     key = next((own for own in numbers if own == key), None) or next(
         (
             own
@@ -98,7 +105,7 @@ def place_of(spec: Statement, written: str, components: int) -> Place:
 
 def section_of(entries: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
     """The mapping that holds a dotted key, made if need be, and the key's last part."""
-    *parents, last = key.split(".")
+    *parents, last = key_parts(key)
     if parents[:2] == ["sde", "jumps"] and len(parents) > 2 and parents[2].isdigit():
         entries, parents = entries["sde"]["jumps"][int(parents[2]) - 1], parents[3:]
     for parent in parents:
@@ -115,7 +122,8 @@ def with_numbers(spec: S, changes: Sequence[tuple[Place, Change]]) -> S:
     table as the changes before have left it.
     """
     if plain := [(place, new) for place, new in changes if not place.table]:
-        spec = spec.rewritten(partial(_change_all, plain))
+        with spec.vocabulary.in_force():
+            spec = spec.rewritten(partial(_change_all, plain))
     for place, new in changes:
         if place.table:
             table = spec.named_tables[place.table.name]
@@ -140,7 +148,10 @@ def _change_all(changes: Sequence[tuple[Place, Change]], entries: dict[str, Any]
 def _change(entries: dict[str, Any], place: Place, new: Change) -> None:
     section, last = section_of(entries, place.key)
     typed = section.get(last, place.values)
-    items = typed if isinstance(typed, list) else [typed]
+    items = _listed(typed)
+    if not isinstance(typed, list) and isinstance(spread := spread_out(typed), list):
+        is_text = isinstance(typed, str)  # which must go on following the names in it
+        items = [f"({typed})[{n + 1}]" for n in range(len(spread))] if is_text else spread
     items = items * (len(place.values) // len(items))
     items = [new(each) if place.item in (None, n) else each for n, each in enumerate(items)]
     section[last] = items if len(items) > 1 or isinstance(section.get(last), list) else items[0]

@@ -9,8 +9,9 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
 from mlmc_cli.engine.symbolic import Expr, parameter
 from mlmc_cli.errors import SpecError
+from mlmc_cli.expressions.definitions import names_read
 from mlmc_cli.expressions.names import named_numbers
-from mlmc_cli.expressions.parser import names_in
+from mlmc_cli.expressions.parser import MANY_COMPONENTS
 from mlmc_cli.expressions.scope import Scope
 from mlmc_cli.problems.fields import NUMERIC, read_number, read_text
 from mlmc_cli.problems.jumps import MOST_JUMPS, JumpSection
@@ -65,7 +66,7 @@ def _reader(least: float = -float("inf"), moving: re.Pattern[str] = _MOVING) -> 
                 "Expected one value. For a curve, give a table in tables, and call it as in r(t)."
             )
         text = read_text(value)
-        unknown = set(names_in(text)) - {*named_numbers(), "pi", "e"}
+        unknown = names_read(text) - {*named_numbers(), "pi", "e"}
         if any(map(moving.fullmatch, unknown)):
             return text
         if (number := read_number(text)) < least:
@@ -87,9 +88,11 @@ class Coefficients(Scope):
     def __init__(self, names: Sequence[str], seen: Sequence[Expr] = ()) -> None:
         state = dict(zip(names, seen or state_symbols(len(names)), strict=True))
         super().__init__(state, named_numbers())
+        self.shares_sums = len(names) > MANY_COMPONENTS
 
     def of(self, key: str, value: float | str, number: int | None = None) -> Expr:
         """`number` is that of the component, where the key has a value for each."""
         if isinstance(value, str):
-            return self.number(value, f"{key}.{number}" if number else key, clip_roots=True)
+            of = f"x[{number + 1}]" if number is not None and "x2" in self.names else ""
+            return self.number(value, f"{key}.{number}" if number else key, True, of)
         return parameter(key if number is None else f"{key}{number:04}", value)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from mlmc_cli.engine.symbolic import ONE, Expr
 from mlmc_cli.errors import SpecError
-from mlmc_cli.problems.fields import Number, OneOrMore, Whole, within
+from mlmc_cli.problems.fields import Number, Vector, Whole, within
 from mlmc_cli.problems.models.base import (
     Coefficient,
     Coefficients,
@@ -22,10 +22,10 @@ from mlmc_cli.problems.sde import MOST_DIMENSIONS, Sde, state_symbols
 class _Basket(Model):
     dimension: Annotated[Whole, within(1, MOST_DIMENSIONS)] | None = None
     """The number of components. By default, the length of the longest list."""
-    x0: OneOrMore[Number]
-    mu: OneOrMore[Coefficient] = [0.0]
+    x0: Vector[Number]
+    mu: Vector[Coefficient] = [0.0]
     """The drift."""
-    sigma: OneOrMore[NonNegativeCoefficient]
+    sigma: Vector[NonNegativeCoefficient]
     correlation: Correlation = 0.0
     """Between the Brownian motions: one number for all pairs, or a matrix."""
 
@@ -55,9 +55,9 @@ class GeometricBrownian(_Basket):
     """Geometric Brownian motion: dx_i = mu_i x_i dt + sigma_i x_i dW_i."""
 
     name = "gbm"
-    x0: OneOrMore[Number] = [1.0]
+    x0: Vector[Number] = [1.0]
     """The start."""
-    sigma: OneOrMore[NonNegativeCoefficient]
+    sigma: Vector[NonNegativeCoefficient]
     """The volatility."""
 
     def _scale(self, component: Expr) -> Expr:
@@ -69,9 +69,9 @@ class Brownian(_Basket):
     """Brownian motion with drift: dx_i = mu_i dt + sigma_i dW_i."""
 
     name = "brownian"
-    x0: OneOrMore[Number] = [0.0]
+    x0: Vector[Number] = [0.0]
     """The start."""
-    sigma: OneOrMore[NonNegativeCoefficient] = [1.0]
+    sigma: Vector[NonNegativeCoefficient] = [1.0]
     """The volatility."""
 
     def _scale(self, component: Expr) -> Expr:

@@ -1,7 +1,7 @@
 """Clark and Cameron's equation, the usual example of noise that does not commute."""
 
 from mlmc_cli.engine.symbolic import ONE, ZERO
-from mlmc_cli.problems.fields import Number, OneOrMore
+from mlmc_cli.problems.fields import Number, Vector
 from mlmc_cli.problems.models.base import Model, numbered, per_component
 from mlmc_cli.problems.noise import Noise
 from mlmc_cli.problems.registry import register
@@ -13,7 +13,7 @@ class ClarkCameron(Model):
     """dx1 = dW1, dx2 = x1 dW2: the simplest equation whose noise does not commute."""
 
     name = "clark_cameron"
-    x0: OneOrMore[Number] = [0.0]
+    x0: Vector[Number] = [0.0]
     """The start."""
 
     def equation(self) -> Sde:

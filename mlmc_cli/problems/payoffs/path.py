@@ -8,6 +8,7 @@ from pydantic import Field
 
 from mlmc_cli.engine.symbolic import ONE, Expr, Symbol
 from mlmc_cli.errors import SpecError, excerpt, suggestion
+from mlmc_cli.expressions.definitions import named_definitions
 from mlmc_cli.expressions.names import check_name
 from mlmc_cli.problems.dates import Dates, times_of
 from mlmc_cli.problems.fields import Formula
@@ -84,9 +85,9 @@ class PathPayoff(Payoff):
     def _check_names(self, context: Context) -> None:
         for name in self.memory:
             check_name(name, f"memory.{name}")
-            if name in context.names:
+            if name in context.names or name in named_definitions():
                 raise SpecError(
-                    f"{excerpt(name)} is a parameter or a component already. Choose another name.",
+                    f"{excerpt(name)} is a parameter, a definition or a component already. Choose another name.",
                     f"memory.{name}",
                 )
         for name in self.update:

@@ -9,7 +9,7 @@ from pydantic import Field
 from mlmc_cli.engine.symbolic import ONE, TIME, ZERO, Expr, evaluate, gradient
 from mlmc_cli.errors import SpecError
 from mlmc_cli.expressions.sets import margin, sharpened, within_reach
-from mlmc_cli.problems.fields import Condition, Formula, NonNegative, OneOrMore
+from mlmc_cli.problems.fields import Condition, Formula, NonNegative, Vector
 from mlmc_cli.problems.payoffs.base import Context, Payoff
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.sde import Sde
@@ -110,7 +110,7 @@ class ExitCdf(_InDomain):
     """The chance of having left a domain by each of several times."""
 
     name = "exit_cdf"
-    at: Annotated[OneOrMore[NonNegative], Field(max_length=1000)]
+    at: Annotated[Vector[NonNegative], Field(max_length=1000)]
     """The times, none of them past the horizon."""
     where: Formula | None = None
     """A condition on the exit point, such as `x >= 1`. By default every exit counts."""

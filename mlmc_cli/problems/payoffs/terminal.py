@@ -21,7 +21,7 @@ from mlmc_cli.engine.symbolic import (
 )
 from mlmc_cli.expressions.sets import is_affine, margin
 from mlmc_cli.problems.dates import Dates, times_of
-from mlmc_cli.problems.fields import Condition, Formula, Number, OneOrMore
+from mlmc_cli.problems.fields import Condition, Formula, Number, Vector
 from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option, Outputs, Payoff
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.shapes import (
@@ -121,7 +121,7 @@ class Cdf(Payoff):
     name = "cdf"
     of: Formula
     """An expression of the final state."""
-    at: Annotated[OneOrMore[Number], Field(max_length=1000)]
+    at: Annotated[Vector[Number], Field(max_length=1000)]
     """The thresholds."""
 
     def functional(self, context: Context) -> Distribution:

@@ -1,0 +1,60 @@
+"""The words and signs of an expression."""
+
+import re
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import Any
+
+from mlmc_cli.expressions.hints import in_our_words
+
+MOST_CHARACTERS = 10_000
+NAME = re.compile(r"[^\W\d]\w*")
+_DIGITS = r"[0-9]+(?:_[0-9]+)*"
+NUMBER = re.compile(rf"(?:{_DIGITS}(?:\.(?!\.)(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?")
+_TOKEN = re.compile(rf"\.\.|{NUMBER.pattern}|{NAME.pattern}|\*\*|[<>=!]=|\S")
+_PASTED = str.maketrans(
+    {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "−": "-", "–": "-", "×": "*", "·": "*"}
+    | {"²": "^2", "³": "^3", "π": "pi"}
+)
+
+
+def tokens_of(text: str) -> list[str]:
+    return _TOKEN.findall(in_our_words(text[:MOST_CHARACTERS].translate(_PASTED)))
+
+
+def is_plain_number(text: str) -> bool:
+    """Most entries are, and need no parsing."""
+    return len(text) < 40 and bool(NUMBER.fullmatch(text.removeprefix("-")))
+
+
+def names_in(text: str) -> list[str]:
+    """The names that a text uses as numbers: no functions, and no index of one of its sums."""
+    if is_plain_number(text):
+        return []
+    tokens = [*tokens_of(text), ""]
+    own = {word for a, b in pairwise(tokens) if a == "for" and NAME.fullmatch(b) for word in (a, b, "in")}
+    return [a for a, b in pairwise(tokens) if NAME.fullmatch(a) and b != "(" and a not in own]
+
+
+def texts_in(entry: Any) -> Iterator[str]:
+    """Every value in a section, however deep."""
+    if isinstance(entry, Mapping | list):
+        for item in entry.values() if isinstance(entry, Mapping) else entry:
+            yield from texts_in(item)
+    else:
+        yield str(entry)
+
+
+def is_called_with_two(name: str, spec: Mapping[str, Any]) -> bool:
+    """Whether the spec calls a table of that name with several arguments, as a grid."""
+    texts = texts_in({key: entry for key, entry in spec.items() if key != "tables"})
+    for tokens in (tokens_of(text) for text in texts if name in text):
+        for at in (n for n, pair in enumerate(pairwise(tokens)) if pair == (name, "(")):
+            depth = 0
+            for token in tokens[at + 1 :]:
+                depth += (token in ("(", "[")) - (token in (")", "]"))
+                if token == "," and depth == 1:
+                    return True
+                if not depth:
+                    break
+    return False
