@@ -4,7 +4,8 @@ A `Traced` number is an item of a problem's vector of numbers, or a formula in s
 it as a float. Arithmetic gives another traced number. Anything that needs the value itself, such as
 a comparison or a call of NumPy, gets the value in the current `Numbers` and leaves a *guard*: what
 has been planned holds only for vectors that give the same answer there. So code that knows nothing
-of tracing can cost a new plan, and can never make a plan wrong.
+of tracing can cost a new plan, but cannot make a plan wrong. Code that does know of it must not let
+a value from `current` shape a plan, and must give each function for `derived` a name of its own.
 """
 
 import hashlib

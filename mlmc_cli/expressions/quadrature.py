@@ -1,34 +1,24 @@
 """Integrals of functions of time, on panels that follow their knots, jumps and pulses."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache, partial
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_cli.engine.functions import Array, knots_of
-from mlmc_cli.engine.symbolic import (
-    TIME,
-    Cell,
-    Expr,
-    Extremum,
-    Less,
-    LessEqual,
-    Symbol,
-    evaluate,
-    parts,
-    variables,
-)
+from mlmc_cli.engine.functions import Array
+from mlmc_cli.engine.symbolic import TIME, Expr, Symbol, evaluate
+from mlmc_cli.errors import SpecError
+from mlmc_cli.expressions.landmarks import MOST_LANDMARKS, landmarks
 from mlmc_cli.expressions.tables import Table
 
 # Nodes on [0, 1] and their weights. Both rules are exact to degree 5. Lobatto's sees a panel's
 # ends, from just inside, so the two differ wherever a function jumps within the panel.
 GAUSS = 0.5 + 0.15**0.5 * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 18
 _LOBATTO = np.array([1e-7, 0.5 - 0.05**0.5, 0.5 + 0.05**0.5, 1 - 1e-7]), np.array([1, 5, 5, 1]) / 12
-_SCAN, _FIRST_PANELS, _MOST_PANELS = 4096, 64, 1 << 16
-_HALVINGS, _MOST_ZEROS = 44, 64
+_FIRST_PANELS, _MOST_PANELS, _HALVINGS = 64, 1 << 17, 44
+_LINES = 4096  # the fewest of which a running integral is made
 _TOLERANCE = 1e-12  # for one panel, as a share of the integral of the function's size
-_AROUND_A_ZERO = np.outer([-1, 1], 8.0 ** -np.arange(2, 13)).ravel()  # in shares of the horizon
 
 
 class Panels(NamedTuple):
@@ -36,6 +26,7 @@ class Panels(NamedTuple):
 
     edges: Array
     resolved: bool
+    follow_all: bool = True  # false if the functions switch or turn too often to be followed
 
 
 def nodes_in(edges: Array, shares: Array = GAUSS[0]) -> Array:
@@ -57,7 +48,10 @@ def panels_for(
         return np.concatenate([found, found**2]) @ weights * widths
 
     with np.errstate(all="ignore"):
-        edges = _first_edges(functions, horizon, along)
+        marks = landmarks(functions, horizon, along)
+        edges = np.union1d(marks.times, np.linspace(0, horizon, _FIRST_PANELS + 1))
+        if not marks.are_all:
+            return Panels(edges, False, False)
         starts, widths, found = edges[:-1], np.diff(edges), [edges]
         sizes = np.abs(rule(*GAUSS, starts, widths)).sum(axis=1, keepdims=True)
         for _ in range(_HALVINGS):
@@ -72,53 +66,6 @@ def panels_for(
     return Panels(np.unique(np.concatenate(found)), bool(is_resolved))
 
 
-def _first_edges(
-    functions: Sequence[Expr], horizon: float, along: Callable[[Expr, Array], Array]
-) -> Array:
-    """A table's knots, and the zeros of each part, around which any narrow pulse lies."""
-    # Uneven, so that no curve has the scan's own period.
-    shares = (np.arange(_SCAN) + np.random.default_rng(0).random(_SCAN)) / _SCAN
-    scan = horizon * np.concatenate([[0], shares, [1]])
-    edges = [np.linspace(0, horizon, _FIRST_PANELS + 1)]
-    pieces = {each for function in functions for each in parts(function, Expr) if variables(each)}
-    for piece in pieces - {TIME}:
-        if isinstance(piece, Cell):
-            edges.append(
-                _times_of(knots_of(piece.args[0].numbers), scan, along(piece.args[1], scan))
-            )
-        elif not parts(piece, Cell):  # a table's own pieces change at its knots alone
-            is_compared = isinstance(piece, Less | LessEqual | Extremum)
-            gap = piece.args[0] - piece.args[1] if is_compared else piece
-            if len(found := zeros_of(partial(along, gap), scan)):
-                edges += [found, np.add.outer(found, horizon * _AROUND_A_ZERO).ravel()]
-        elif isinstance(piece, Less | LessEqual):
-            edges.append(zeros_of(partial(along, piece.args[0] - piece.args[1]), scan))
-    return np.unique(np.clip(np.nan_to_num(np.concatenate(edges)), 0, horizon))
-
-
-def _times_of(knots: Array, times: Array, arguments: Array) -> Array:
-    """When a table's argument passes its knots, on straight lines between the times."""
-    cells = knots.searchsorted(arguments)
-    found = [np.zeros(0)]
-    for n in np.flatnonzero(np.diff(cells)):
-        passed = knots[min(cells[n : n + 2]) : max(cells[n : n + 2])]
-        shares = (passed - arguments[n]) / (arguments[n + 1] - arguments[n])
-        found.append(times[n] + shares * (times[n + 1] - times[n]))
-    return np.concatenate(found)
-
-
-def zeros_of(function: Callable[[Array], Array], times: Array) -> Array:
-    """The first places at which a function changes its sign between the times."""
-    positive = function(times) > 0
-    before = np.flatnonzero(positive[1:] != positive[:-1])[:_MOST_ZEROS]
-    low, high = times[before], times[before + 1]
-    for _ in range(_HALVINGS if len(before) else 0):
-        middle = (low + high) / 2
-        same = (function(middle) > 0) == positive[before]
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
-    return low
-
-
 @lru_cache(maxsize=16)
 def panels_of(function: Expr, horizon: float) -> Panels:
     return panels_for([function], horizon)
@@ -127,7 +74,12 @@ def panels_of(function: Expr, horizon: float) -> Panels:
 @lru_cache(maxsize=16)
 def running_integral(function: Expr, horizon: float, times: tuple[float, ...] = ()) -> Table:
     """∫ function dt from 0 up to each time: to rounding at `times`, and on lines between."""
-    even = np.linspace(0, horizon, _SCAN + 1)
-    edges = np.unique(np.concatenate([even, panels_of(function, horizon).edges, times]))
+    if not (panels := panels_of(function, horizon)).follow_all:
+        raise SpecError(
+            f"The rate switches or turns over {MOST_LANDMARKS:,} times before the horizon, which "
+            "is too often for its integral. Write its average over each cycle.",
+            "discount_rate",
+        )
+    edges = np.unique(np.concatenate([np.linspace(0, horizon, _LINES + 1), panels.edges, times]))
     areas = evaluate(function, {TIME: nodes_in(edges)}) @ GAUSS[1] * np.diff(edges)
     return Table("integrated_rate", [edges], np.append(0, np.cumsum(areas)), "linear")

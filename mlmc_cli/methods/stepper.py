@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import sympy
 
+from mlmc_cli.driver.hierarchy import Rates
 from mlmc_cli.engine.kernel import MOTION, Stage
 from mlmc_cli.engine.symbolic import (
     TIME,
@@ -150,6 +151,10 @@ class Stepper:
     @property
     def has_closed_form(self) -> bool:
         return False
+
+    @property
+    def closed_form_rates(self) -> Rates | None:
+        return None
 
     @property
     def controls(self) -> int:

@@ -56,8 +56,8 @@ class Plain(Estimator):
     def rates(self, setup: Setup) -> Rates:
         functional = setup.problem.functional
         if functional.final_state_only or functional.times:
-            if stepper_of(setup, 1).has_closed_form:
-                return Rates(2.0, 2.0)  # those of the trapezoid rule for the variance's integral
+            if rates := stepper_of(setup, 1).closed_form_rates:
+                return rates
             return replace(terminal_rates(functional, setup.accuracy), alpha=setup.weak_order)
         if functional.stopping:
             return Rates(exit_alpha(setup, self.boundary_shift), 0.5, kurtosis=0.5)

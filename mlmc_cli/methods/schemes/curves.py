@@ -56,14 +56,12 @@ class Curves(Scheme):
         if sde.walls or sde.jumps or not (step := _step_of(sde)):
             return (
                 "The scheme curves is only for geometric and linear equations with curves in t, "
-                "and without walls or jumps. Remove it."
+                "and without walls or jumps. Remove scheme."
             )
         if step.is_dense and len(sde.state) > _MOST_COMPONENTS:
-            return f"With over {_MOST_COMPONENTS} components its steps are too costly. Remove it."
+            return f"Its steps are costly for over {_MOST_COMPONENTS} components. Remove scheme."
         if not step.is_resolved:
-            return (
-                "Its integrals do not settle: a curve is too wild or a decay too fast. Remove it."
-            )
+            return "Its integrals do not settle: a curve is too wild or a decay too fast. Remove scheme."
         return None
 
     def payoff_objection(self, problem: Problem) -> str | None:
@@ -92,7 +90,7 @@ class Curves(Scheme):
     def step(self, sde: Sde, point: Point, h: Expr, increments: Sequence[Expr]) -> list[Expr]:
         step = _step_of(sde)
         if not step or variables(point[TIME]) != {TIME}:
-            raise SpecError(f"{_ON_DATES_ALONE} Remove it.", "scheme")
+            raise SpecError(f"{_ON_DATES_ALONE} Remove scheme.", "scheme")
         return step.taken(point, h, increments)
 
 

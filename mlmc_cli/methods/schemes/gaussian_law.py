@@ -80,7 +80,7 @@ class GaussianLaw:
     def panels(self) -> Panels:
         """They follow the curves, and are short beside the time in which A acts."""
         curves = [each for each in dict.fromkeys(self._equation.entries) if variables(each)]
-        edges, resolved = panels_for(curves, self._horizon, self._values)
+        edges, resolved, _ = panels_for(curves, self._horizon, self._values)
         if not resolved or not self._equation.slopes:
             return Panels(edges, resolved)
         is_steady = not any(map(variables, self._equation.slopes.values()))

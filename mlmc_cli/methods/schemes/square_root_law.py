@@ -16,6 +16,7 @@ import numpy as np
 import sympy
 from numpy.polynomial import chebyshev
 
+from mlmc_cli.driver.hierarchy import Rates
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.engine.kernel import MOTION, Stage
 from mlmc_cli.engine.symbolic import (
@@ -47,6 +48,7 @@ _TERMS, _REACH = 33, 6.5  # the gamma quantile's polynomial, good to 1e-7 on tha
 # The method changes at these degrees of freedom. Not round, so that no derivative straddles one.
 _SHIFTED_FROM, _BOOSTED_BELOW = 1.0137, 2.0137
 _CONTROLS = 2
+_BURSTS_IN_A_STEP = 5.0  # on level 0, up to which a call's bias is of second order from the start
 
 
 @lru_cache(maxsize=64)
@@ -207,6 +209,20 @@ class VarianceStepper(Stepper):
     @property
     def has_closed_form(self) -> bool:
         return black_scholes(self.setup.problem) is not None
+
+    @property
+    def closed_form_rates(self) -> Rates | None:
+        """The trapezoid rule for the variance's integral is of second order.
+
+        A variance that starts and stays near zero lives in bursts that last about (v0 + κθT)/ξ².
+        Much longer steps miss them, and their bias falls more slowly, most of all for a digital.
+        """
+        if not self.has_closed_form:
+            return None
+        root, problem = self._root, self.setup.problem
+        fed = self.sde.at_start(root.variance) + root.kappa * root.theta * problem.horizon
+        bursts = _BURSTS_IN_A_STEP if problem.functional.struck else 1.0
+        return Rates(2.0 if self.setup.h0 * root.xi**2 <= bursts * fed else 1.0, 2.0)
 
     @property
     def controls(self) -> int:

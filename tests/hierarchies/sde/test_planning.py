@@ -7,8 +7,8 @@ import mlmc_cli
 from mlmc_cli.engine import lowering
 from mlmc_cli.engine.numpy_backend import NumpyBackend
 from mlmc_cli.hierarchies.sde.case import Case
-from mlmc_cli.hierarchies.sde.planning.splitting import split
 from mlmc_cli.hierarchies.sde.planning.structures import can_be_planned, forget_plans, planning
+from mlmc_cli.hierarchies.sde.planning.vectors import split
 from mlmc_cli.spec.schema import Spec
 from validation.problems.base import custom, gbm, mean_of, pays, scalar
 

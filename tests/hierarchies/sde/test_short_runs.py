@@ -3,6 +3,7 @@
 import pytest
 
 from mlmc_cli.driver.chunks import SHARED, Chunk, ChunkSize, cut, next_rung
+from mlmc_cli.hierarchies.sde.analysis.narrow_features import has_plain_jumps
 from tests.methods.parts import case_of
 from tests.support import assert_estimates, estimate
 from validation.problems import PROBLEMS
@@ -63,3 +64,18 @@ def test_a_heavy_tail_that_a_memory_makes_is_seen(memory, update, value):
     spec = {"sde": gbm(100, 0, 0.5), "payoff": payoff, "importance": "off", "max_work": 1e7}
     assert case_of(spec["sde"], payoff).method.analysis.tail
     assert not estimate(spec, 1e3).converged
+
+
+@pytest.mark.parametrize("dates", [7, 200])
+def test_a_heavy_tail_is_seen_behind_weights_that_change_their_sign(dates):
+    update = {"m": "m + s*(x - p)", "p": "x", "s": "-s"}
+    memory = {"m": 0, "p": 0, "s": 1}
+    payoff = pays("path", dates=dates, memory=memory, update=update, value="x + exp(10*m - 35)")
+    spec = {"sde": {"model": "brownian", "sigma": 1}, "payoff": payoff, "horizon": 0.7}
+    assert not estimate(spec | {"importance": "off", "max_work": 1e7}, 0.02).converged
+
+
+@pytest.mark.parametrize(("update", "is_plain"), [("0.9*y - 1", True), ("y^3", False)])
+def test_dated_jumps_are_plain_only_if_their_powers_cannot_multiply(update, is_plain):
+    sde = scalar(0.042, 0, "0.9*y") | {"jumps": [{"at": [0.3, 0.31], "update": {"y": update}}]}
+    assert has_plain_jumps(case_of(sde, Y).problem) == is_plain

@@ -30,6 +30,25 @@ def test_a_curve_of_rates_costs_an_asian_call_no_more_work(backend):
     assert estimate(curved, 1e-3, backend).work <= 4 * estimate(flat, 1e-3, backend).work
 
 
+def test_a_volatility_that_switches_twice_a_day_is_followed_to_the_end():
+    sde = gbm(93, 0, "if(252*t - floor(252*t) < 0.27, 0.4, 0.1)")
+    assert_estimates({"sde": sde, "payoff": pays("vanilla", strike=95)}, 7.4470, 0.01)
+
+
+@pytest.mark.parametrize("scheme", ["auto", "milstein"])
+def test_brief_windows_that_come_back_are_all_met(scheme):
+    sde = gbm(93, "if(12*t - floor(12*t) < 0.002, 100, 0)", 0.23)
+    spec = {"sde": sde, "payoff": mean_of("x"), "horizon": 0.7, "scheme": scheme}
+    assert_estimates(spec, 93 * exp(0.15), 0.5)
+
+
+def test_a_second_order_is_not_assumed_of_steps_that_miss_the_variances_bursts():
+    sde = {"model": "heston", "s0": 100, "mu": 0.03, "kappa": 15, "theta": 0.01, "rho": -0.3}
+    spec = {"payoff": pays("digital", set="s > 97.71"), "horizon": 0.13}
+    for own, alpha in (({"v0": 1e-4, "xi": 3}, 1), ({"v0": 0.04, "xi": 0.3}, 2)):
+        assert mlmc_cli.load(spec | {"sde": sde | own})._unchanged[0].fastest.rates.alpha == alpha
+
+
 def test_the_derivative_by_the_horizon_moves_along_the_curve():
     spec = {"sde": gbm(97, "t", 0.2), "payoff": mean_of("x"), "horizon": 0.7}
     assert_estimates(spec, 0.7 * 97 * exp(0.7**2 / 2), 0.01, derivative="horizon")

@@ -35,7 +35,9 @@ def has_plain_jumps(problem: Problem) -> bool:
     """Whether nothing but the noise decides a jump's size, so that none can be huge by chance."""
     sde = problem.sde
     is_dated = all(jump.times and not (jump.normals or jump.uniforms) for jump in sde.jumps)
-    return is_dated and not sde.random_start and not may_hide_features(problem)
+    # Powers would multiply from date to date.
+    is_linear = all(_degree(new) <= 1 for jump in sde.jumps for new in jump.updates.values())
+    return is_dated and is_linear and not sde.random_start and not may_hide_features(problem)
 
 
 def _has_feedback(sde: Sde) -> bool:

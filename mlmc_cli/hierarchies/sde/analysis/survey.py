@@ -27,7 +27,7 @@ from mlmc_cli.engine.symbolic import (
     TableData,
     evaluate,
 )
-from mlmc_cli.hierarchies.sde.planning.splitting import ForeignPart, split
+from mlmc_cli.hierarchies.sde.planning.vectors import ForeignPart, split
 from mlmc_cli.methods.schemes.euler import Euler
 from mlmc_cli.methods.schemes.implicit import Implicit
 from mlmc_cli.methods.setup import Setup

@@ -16,7 +16,8 @@ _DEVIATIONS = np.arange(0, 38, 0.05)
 _HEAVY = 3.0  # where most of the variance lies nearer than this, the samples show it themselves
 _EVENTS = 4  # samples that should reach the outcomes which matter
 _MOST_RAYS = 16
-_FEWER = 11  # a payoff with dates is tried at one deviation in so many, the last among them
+_DATED_DEVIATIONS = _DEVIATIONS[::11]  # fewer, because each is taken through all the dates
+_MOST_PERIODS = 1500  # that are pushed one by one, at a cost that grows as their square
 _FAR = 1e3  # times the start
 
 
@@ -45,8 +46,8 @@ class _Law(NamedTuple):
     def along(self, motions: Sequence[int], deviations: Array, pushed: Any, share: float) -> Array:
         """The mean at a `share` of the horizon, for each motion and sign, and each deviation.
 
-        The deviation is that of the motion's move within a window of time. `pushed` is the part of
-        the window that has passed, over the root of the whole window, in shares of the horizon.
+        The deviation is that of a standard normal Z, a weighted sum of the motion's increments.
+        `pushed` is the covariance of Z with the motion at this time, for a horizon of 1.
         """
         loads = np.array([self.loadings.get(k, 0.0) for k in motions])
         loads = np.concatenate([loads, -loads])[:, None]
@@ -142,39 +143,54 @@ def _read_on_the_way(problem: Problem) -> set[Symbol]:
 def _by_dates(problem: Problem, laws: Mapping[Symbol, _Law], motions: Sequence[int]) -> Array:
     """Takes a memory through all its dates, so that the weights which it keeps count.
 
-    A payoff may weigh early dates, late ones or single periods most. So the motion makes its move
-    within the whole time, or in a first or last half, eighth and so on, down to a single period.
+    A ray gives the motion's increment in each period a weight. The rays are those of the windows,
+    and for each memory the one along which it grows fastest.
     """
-    watching, horizon, deviations = (
-        problem.functional.watching,
-        problem.horizon,
-        _DEVIATIONS[::_FEWER],
-    )
+    watching, horizon = problem.functional.watching, problem.horizon
     assert watching
     ends = np.unique([0.0, *watching.dates, horizon]) / horizon
-    cuts = ends[[max((len(ends) - 1) // share, 1) for share in (2, 8, 32, len(ends))]]
-    late = ends[[-1 - max((len(ends) - 1) // share, 1) for share in (2, 8, 32, len(ends))]]
-    windows = {(0.0, 1.0), *((0.0, cut) for cut in cuts), *((cut, 1.0) for cut in late)}
-    opens, closes = np.array(sorted(windows)).T[:, :, None, None]
+    roots = np.sqrt(np.diff(ends))
 
-    def state_at(time: float) -> dict[Symbol, Any]:
-        pushed = (np.clip(time / horizon, opens, closes) - opens) / np.sqrt(closes - opens)
-        point = {
-            x: law.along(motions, deviations, pushed, time / horizon) for x, law in laws.items()
-        }
-        return point | {TIME: time}
+    def final_point(rays: Array, deviations: Array) -> dict[Symbol, Any]:
+        rays = rays / np.linalg.norm(rays, axis=1, keepdims=True)
+        pushed = np.column_stack([np.zeros(len(rays)), np.cumsum(rays * roots, axis=1)])
 
-    paid = _paid_along(problem, state_at)
-    logarithms = np.log(np.maximum(_largest(problem, paid, deviations), 1e-300))
-    sizes = np.exp(np.interp(_DEVIATIONS, deviations, logarithms))
+        def state_at(time: float) -> dict[Symbol, Any]:
+            share = time / horizon
+            so_far = pushed[:, ends.searchsorted(share), None, None]
+            point = {x: law.along(motions, deviations, so_far, share) for x, law in laws.items()}
+            return point | {TIME: time}
+
+        return _followed(problem, state_at)
+
+    rays = [roots * inside for inside in _windows(len(roots))]
+    if len(roots) <= _MOST_PERIODS and motions:
+        singly = final_point(np.eye(len(roots)), np.ones(1))
+        for memory in watching.memory:
+            moved = np.broadcast_to(singly[memory], (len(roots), 2 * len(motions), 1))[..., 0]
+            slopes = np.nan_to_num(moved[:, : len(motions)] - moved[:, len(motions) :])
+            steepest = slopes[:, np.argmax(np.abs(slopes).sum(axis=0))]
+            rays += [steepest / np.abs(steepest).max()] if steepest.any() else []
+    paid = evaluate(problem.functional.payout, final_point(np.array(rays), _DATED_DEVIATIONS))
+    logarithms = np.log(np.maximum(_largest(problem, paid, _DATED_DEVIATIONS), 1e-300))
+    sizes = np.exp(np.interp(_DEVIATIONS, _DATED_DEVIATIONS, logarithms))
     return np.where(sizes > 1e-299, sizes, 0.0)
+
+
+def _windows(periods: int) -> list[Array]:
+    """All periods, and the first and the last half, eighth and so on, down to a single one."""
+    lengths = {max(periods // share, 1) for share in (1, 2, 8, 32, periods)}
+    first = [1.0 * (np.arange(periods) < length) for length in sorted(lengths)]
+    return first + [each[::-1] for each in first[:-1]]
 
 
 _BEFORE, _LENGTH = sympy.symbols("before length")
 
 
-def _paid_along(problem: Problem, state_at: Callable[[float], dict[Symbol, Any]]) -> Array:
-    """The payout of paths that go straight from each date to the next."""
+def _followed(
+    problem: Problem, state_at: Callable[[float], dict[Symbol, Any]]
+) -> dict[Symbol, Any]:
+    """The last state and memory of paths that go straight from each date to the next."""
     watching = problem.functional.watching
     assert watching
     point = problem.sde.point(list(problem.sde.start.values()), 0.0)
@@ -190,4 +206,4 @@ def _paid_along(problem: Problem, state_at: Callable[[float], dict[Symbol, Any]]
             kept[watch.summary] = evaluate(step, point | kept | passed)
         if number < len(watching.dates):
             kept |= {m: evaluate(update, point | kept) for m, update in watching.on_dates.items()}
-    return evaluate(problem.functional.payout, point | kept)
+    return point | kept

@@ -12,14 +12,17 @@ from mlmc_cli.engine.symbolic import (
     SAME_TIME,
     TIME,
     Cell,
+    Cos,
     Expr,
+    Floor,
     Less,
     LessEqual,
+    Sin,
     evaluate,
     parameter,
     variables,
 )
-from mlmc_cli.expressions.quadrature import zeros_of
+from mlmc_cli.expressions.landmarks import landmarks, uneven, zeros_of
 from mlmc_cli.expressions.sets import is_affine
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import Point
@@ -98,13 +101,15 @@ def _resolving_step(problem: Problem, expression: Expr, window: float) -> float:
     ends = np.array([0.0, window])
     singular = np.any([~np.isfinite(along(part, ends)) for part in parts], axis=0)
     low, high = ends + window * np.array([1, -1]) * np.where(singular, _SINGULAR_END, _END)
-    points = _POINTS
+    points, recurring = _POINTS, np.zeros(0)
+    if expression.has(Floor, Sin, Cos):  # a window that comes back may lie between all points
+        with np.errstate(all="ignore"):
+            marks = landmarks([expression], window, along)
+        recurring = marks.sides if marks.are_all else recurring
     while True:
-        # Uneven, so that no forcing has the grid's own period.
-        shares = (np.arange(points) + np.random.default_rng(0).random(points)) / points
-        times = np.concatenate([[low], low + (high - low) * shares, [high]])
+        times = np.union1d(uneven(low, high, points), np.clip(recurring, low, high))
         gaps = [p.args[0] - p.args[1] if isinstance(p, Less | LessEqual) else p for p in parts]
-        events = np.concatenate([zeros_of(partial(along, gap), times) for gap in gaps])
+        events = np.concatenate([zeros_of(partial(along, g), times, _MOST_EVENTS) for g in gaps])
         offsets = np.outer(
             [-1, 1], window / points * 2.0 ** -np.arange(-2, _CLOSEST / 2, 0.25)
         ).ravel()

@@ -8,7 +8,7 @@ from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 from mlmc_cli.engine.traced import Numbers, Trace
-from mlmc_cli.hierarchies.sde.planning.splitting import ForeignPart, Split, split, with_numbers_at
+from mlmc_cli.hierarchies.sde.planning.vectors import ForeignPart, Split, split, with_numbers_at
 from mlmc_cli.methods.estimator import Estimator
 from mlmc_cli.methods.setup import Setup
 from mlmc_cli.methods.simulation import Simulation
