@@ -61,7 +61,7 @@ class Curves(Scheme):
         if step.is_dense and len(sde.state) > _MOST_COMPONENTS:
             return f"Its steps are costly for over {_MOST_COMPONENTS} components. Remove scheme."
         if not step.is_resolved:
-            return "Its integrals do not settle: a curve is too wild or a decay too fast. Remove scheme."
+            return "Its integrals do not settle, for a wild curve or a fast decay. Remove scheme."
         return None
 
     def payoff_objection(self, problem: Problem) -> str | None:

@@ -180,7 +180,7 @@ def _by_dates(problem: Problem, laws: Mapping[Symbol, _Law], motions: Sequence[i
 def _windows(periods: int) -> list[Array]:
     """All periods, and the first and the last half, eighth and so on, down to a single one."""
     lengths = {max(periods // share, 1) for share in (1, 2, 8, 32, periods)}
-    first = [1.0 * (np.arange(periods) < length) for length in sorted(lengths)]
+    first = [(np.arange(periods) < length).astype(float) for length in sorted(lengths)]
     return first + [each[::-1] for each in first[:-1]]
 
 
