@@ -173,8 +173,8 @@ class Experiment:
         entries = {"level": level, "samples": samples}
         return self._study("tau_sweep", self._cases("tau_sweep", entries))
 
-    def paths(self, level: int | None = None) -> Result:
-        return self._study("paths", self._cases("paths", {"level": level}))
+    def paths(self, level: int | None = None, count: int | None = None) -> Result:
+        return self._study("paths", self._cases("paths", {"level": level, "count": count}))
 
     def check(self) -> Result:
         """The `expect` section's verdicts, in the column `passed`."""

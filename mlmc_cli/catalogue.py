@@ -75,7 +75,7 @@ STUDIES = {
         tables={"tau_sweep": Table(["tau"], ["tau"])},
     ),
     "paths": Listing(
-        "Draw one sample: its tree and its paths.",
+        "Draw one sample with its tree, or many paths.",
         module="paths",
         section="paths",
         tables={"paths": Table(["tree", "paths"], ["paths"])},

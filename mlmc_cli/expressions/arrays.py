@@ -34,7 +34,9 @@ def within_ends(index: int, length: int, end: str) -> int:
 
 def whole_number(value: Any, what: str) -> int:
     if not isinstance(value, float):
-        raise SpecError(f"{what} must be one number that the spec fixes, and cannot use the state or t")
+        raise SpecError(
+            f"{what} must be one number that the spec fixes, and cannot use the state or t"
+        )
     if abs(value - round(value)) > 1e-9:
         raise SpecError(f"{what} must be a whole number, and not {value:g}")
     return round(value)

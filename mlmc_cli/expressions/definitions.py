@@ -44,13 +44,16 @@ def read_definitions(texts: Mapping[str, str]) -> dict[str, Definition]:
     except CycleError as error:
         circle = error.args[1][::-1]
         raise SpecError(
-            f"It is defined in a circle: {' uses '.join(circle)}. Write one of them without the next.",
+            f"It is defined in a circle: {' uses '.join(circle)}. Write one of them without "
+            f"the next.",
             f"define.{found[circle[0]].key}",
         ) from None
     for name in order:
         own = found[name]
         reads = set(names_in(own.text)) - set(own.arguments or ()) - found.keys()
-        found[name] = own._replace(reads=frozenset(reads.union(*(found[n].reads for n in uses[name]))))
+        found[name] = own._replace(
+            reads=frozenset(reads.union(*(found[n].reads for n in uses[name])))
+        )
     return found
 
 

@@ -21,8 +21,8 @@ REFRACTORY = (
 )
 _POISSON = "A Poisson term goes in the model's jumps, as in jumps: [{rate: 2, update: {x: x + 1}}]"
 _OWN_FUNCTION = (
-    "One of your own is written out, or goes in tables: {f: {points: [0, 1], values: [2, 3]}} at "
-    "the top level, and is then called as f(t)"
+    "One of your own goes at the top level, in define: {f(u): exp(-u)}, or in tables: {f: "
+    "{points: [0, 1], values: [2, 3]}}"
 )
 _OTHER_LAW = (
     "The draws are normal(mean, sd), uniform(low, high) and exponential(mean). For another law, "
@@ -90,7 +90,21 @@ _FUNCTION_HINTS = {
     **dict.fromkeys(("int", "trunc"), "A comparison is 1 or 0 already, and floor(x) rounds down"),
     **dict.fromkeys(("sigmoid", "expit", "logistic"), "Write 1/(1 + exp(-x))"),
     **dict.fromkeys(("square", "abs2"), "Write x^2"),
-    **dict.fromkeys(("dot", "prod"), "Write it out, as in 0.4*x1 + 0.6*x2 or x1*x2"),
+    **dict.fromkeys(
+        ("roll", "diff", "laplacian", "laplace", "gradient", "circshift"),
+        "Write it for one element, as in u[i]: u[i - 1] - 2*u[i] + u[i + 1], with ends: {u: wrap}",
+    ),
+    **dict.fromkeys(
+        ("zeros", "ones", "full", "fill"), "One number serves all elements, as in u[1..N]: 0"
+    ),
+    **dict.fromkeys(("array", "asarray"), "A vector is a list in parameters, as in w: [0.4, 0.6]"),
+    **dict.fromkeys(("cumsum", "cumprod"), "Write sum(w[k] for k in 1..i), or prod(...)"),
+    **dict.fromkeys(("matmul", "inner", "sumproduct", "SUMPRODUCT"), "Write sum(w*x)"),
+    **dict.fromkeys(("size", "length", "numel"), "Write len(w)"),
+    **dict.fromkeys(
+        ("hill", "hillr", "mm", "mmr"),
+        "Define it, as in define: {'hill(X, v, K, n)': v*X^n/(X^n + K^n)}",
+    ),
     "cbrt": "Write sign(x)*abs(x)^(1/3)",
     "cot": "Write 1/tan(x)",
     "hypot": "Write sqrt(a^2 + b^2)",
@@ -124,9 +138,13 @@ _FORM_HINTS = {
     r"\bd[NJ](_?t)?\b": _POISSON,
     r"(unless |not_)refractory": REFRACTORY,
     r"\.(std|var|quantile|median)\(|\b(Var|V|Cov)\[": _FUNCTION_HINTS["var"],
-    r"\b(linspace|arange|range|seq|LinRange)\(|^\s*[\d.]+:[\d.]+(:[\d.]+)?\s*$": (
-        "Give the number of evenly spaced times, as in times: 10, or list them. A sweep takes "
-        "{from: 0, to: 1, count: 11}"
+    r"\[[^\]]*:[^\]]*\]": (
+        "There are no slices. Write one element with the index i, as in u[i - 1], or a sum as in "
+        "sum(u[k] for k in 2..N)"
+    ),
+    r"\w\s*@\s*\w": "Write sum(w*x) for the product of two vectors",
+    r"\b(linspace|arange|(?<!in )range|seq|LinRange)\(|^\s*[\d.]+:[\d.]+(:[\d.]+)?\s*$": (
+        "Give a range as {from: 0, to: 1, count: 11}. In an array, write a formula in its index i"
     ),
     r"(?i)\w\.(csv|tsv|txt|dat|xlsx?)\b|read_csv|loadtxt": (
         "A file is a table: write tables: {f: {file: f.csv}} at the top level, and then f(t)"
@@ -134,7 +152,7 @@ _FORM_HINTS = {
     r"\b(normal|uniform|exponential)\([^()]*\w\s*=[^=]|\b(rand|randn|randexp)\(\w+\(": (
         "Write normal(mean, sd), uniform(low, high) or exponential(mean), with no keywords"
     ),
-    r"\bt\s*==|\bt\s+in\b": "For fixed times, give the jump at: [0.5] in place of when",
+    r"\bt\s*==|(?<!for )\bt\s+in\b": "For fixed times, give the jump at: [0.5] in place of when",
     r"^\s*\w+\s*[-+]=": "Give the new value itself, as in update: {x: x + 1}",
     r"\bd\w+\s*(/\s*dt\s*)?=[^=]|[\d)] *d[WB](_?t|_?\d)?\b": _DIFFERENTIAL,
     r"\blambda\b[\w\s,]*:|->|@|^\s*\w+!?\([\w\s,]*\)\s*=[^=]": (
@@ -163,7 +181,7 @@ _FORM_HINTS = {
     ),
     r"\b(log|ln)\([^(),]+,[^(),]+\)": "Write log(x)/log(b) for the base b",
     r"[\w)]\s*%\s*[\w(]": "Write x - y*floor(x/y) for a remainder, and 0.2 for 20%",
-    r"\w\s+in\s*[(\[]|∈": "Write an interval as -1 < x < 1",
+    r"^(?!.*\bfor\b).*\w\s+in\s*[(\[]|∈": "Write an interval as -1 < x < 1",
     r"(?i)^(daily|weekly|monthly|quarterly|annual|annually|yearly)$": (
         "Give the number of dates up to the horizon, such as 12 for monthly dates in a year"
     ),
@@ -230,6 +248,11 @@ def name_hint(name: str, names: Iterable[str]) -> str:
     known = [each for each in names if each not in ("pi", "e", "horizon")]
     if name == "dt" or re.fullmatch(r"d[WBZ]\w*", name):
         return _DIFFERENTIAL
+    if name in ("i", "j"):
+        return (
+            "An index is known under a key such as u[i], in a jump with for: 1..N, and in "
+            f"sum(... for {name} in 1..N)"
+        )
     if name == "T":
         return "The final time is called horizon, and the running time t"
     if final := next(
@@ -247,6 +270,8 @@ def name_hint(name: str, names: Iterable[str]) -> str:
 
 
 def token_hint(before: str, token: str, after: str, wanted: str) -> str:
+    if token == "[" and not before[-1:].isalnum():
+        return "A vector is a list in parameters, as in w: [0.4, 0.6]. Use its name here"
     if token == "[":
         number = int(after) if after.isdigit() and len(after) < 5 else 1
         return (

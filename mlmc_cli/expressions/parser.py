@@ -9,7 +9,7 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, TypeVar, cast
 
-from mlmc_cli.engine.symbolic import Expr, Shared, variables
+from mlmc_cli.engine.symbolic import Shared, variables
 from mlmc_cli.errors import SpecError, excerpt
 from mlmc_cli.expressions.algebra import FUNCTIONS, REDUCTIONS, Algebra, Scalar, Value
 from mlmc_cli.expressions.arrays import Array, item, whole_number
@@ -48,7 +48,10 @@ class _InDefinition(_WithItsRemedy):
 
 
 def parse(
-    text: str, names: Mapping[str, Value], algebra: Algebra, index: Mapping[str, float] | None = None
+    text: str,
+    names: Mapping[str, Value],
+    algebra: Algebra,
+    index: Mapping[str, float] | None = None,
 ) -> Value:
     """`index` names the element of an array, or the jump, that the text is read for."""
     return _read(text, lambda: _Parser(text, names, algebra, index or {}).whole(), index)
@@ -261,7 +264,9 @@ class _Parser:
     def _indexed(self) -> Value:
         name, value = self._tokens[-1], self._atom()
         # The state of a built-in model is x too, and its components are x1, x2, ...
-        while self._tokens[-1] == "[" and (name != "x" or isinstance(value, Array) or self._is_own("x")):
+        while self._tokens[-1] == "[" and (
+            name != "x" or isinstance(value, Array) or self._is_own("x")
+        ):
             self._tokens.pop()
             index = self._nested(self._either)
             self._expect("]")
@@ -269,7 +274,9 @@ class _Parser:
                 try:
                     value = item(value, index, name if NAME.fullmatch(name) else "(...)")
                 except SpecError as error:
-                    raise (_WithItsRemedy if isinstance(value, list) else SpecError)(str(error)) from None
+                    raise (_WithItsRemedy if isinstance(value, list) else SpecError)(
+                        str(error)
+                    ) from None
         return value
 
     def _is_own(self, name: str) -> bool:
@@ -311,7 +318,9 @@ class _Parser:
                 "it is not a number. Write one such as 0.2, 1e-3 or 4/3, or add parameters: "
                 f"{{{name}: ...}}"
             )
-        raise SpecError(f"unknown name {excerpt(name)}. {name_hint(name, [*self._names, *definitions])}")
+        raise SpecError(
+            f"unknown name {excerpt(name)}. {name_hint(name, [*self._names, *definitions])}"
+        )
 
     def _call(self, name: str) -> Value:
         algebra, definitions = self._algebra, named_definitions()
@@ -321,7 +330,9 @@ class _Parser:
         if name in definitions:
             return self._defined(name, definitions[name], self._arguments(name))
         if self._is_definition and name in _DRAWS and name not in named_tables():
-            raise SpecError("a definition cannot draw. Name a draw in the jump's draws, and use that")
+            raise SpecError(
+                "a definition cannot draw. Name a draw in the jump's draws, and use that"
+            )
         if name in REDUCTIONS and algebra.shares_sums and not algebra.special:
             return self._shared(name)
         return algebra.call(name, self._arguments(name))
@@ -372,7 +383,9 @@ class _Parser:
             self._local[name] = value
             is_kept = self._unless(not values, self._any) if self._take("if") else True
             if not isinstance(is_kept, bool):
-                raise SpecError("the 'if' of a sum may test only indices. Multiply by other conditions")
+                raise SpecError(
+                    "the 'if' of a sum may test only indices. Multiply by other conditions"
+                )
             self._algebra.idle = idle or not (values and is_kept)
             for inner in self._turns() if self._take("for") else [True]:
                 yield inner and not self._algebra.idle
@@ -427,7 +440,11 @@ class _Parser:
             except _InDefinition:
                 raise
             except SpecError as error:
-                reason = error if isinstance(error, _WithItsRemedy) else form_hint(definition.text) or error
+                reason = (
+                    error
+                    if isinstance(error, _WithItsRemedy)
+                    else form_hint(definition.text) or error
+                )
                 text = excerpt(definition.text)
                 raise _InDefinition(f"in define.{definition.key} = {text}, {reason}") from None
         return algebra.memo[key]
@@ -445,12 +462,12 @@ class _Parser:
             self._go_to(end)
             return algebra.memo[key]
         value = algebra.call(name, self._arguments(name))
-        if isinstance(value, Expr) and len(variables(value)) > MANY_COMPONENTS:
+        if not isinstance(value, float | bool | list) and len(variables(value)) > MANY_COMPONENTS:
             value = Shared(value)
         if not algebra.idle:
             algebra.memo[key] = value
         return value
 
 
-def _frozen(value: Any) -> Hashable:
+def _frozen(value: Any) -> tuple[Any, ...]:
     return tuple(map(_frozen, value)) if isinstance(value, list) else (type(value), value)

@@ -66,7 +66,9 @@ class Scope:
         If it is read for the element `of` an array, it may also be a vector of that length.
         """
         algebra = self._algebra(key := self.prefix + key, clip_roots)
-        return self._kept(text, key, algebra, algebra.symbolic(self._single(text, key, algebra, of)))
+        return self._kept(
+            text, key, algebra, algebra.symbolic(self._single(text, key, algebra, of))
+        )
 
     def forget(self, names: Iterable[str]) -> None:
         """Takes names away again, with all that was worked out while they stood."""

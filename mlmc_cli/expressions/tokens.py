@@ -32,7 +32,12 @@ def names_in(text: str) -> list[str]:
     if is_plain_number(text):
         return []
     tokens = [*tokens_of(text), ""]
-    own = {word for a, b in pairwise(tokens) if a == "for" and NAME.fullmatch(b) for word in (a, b, "in")}
+    own = {
+        word
+        for a, b in pairwise(tokens)
+        if a == "for" and NAME.fullmatch(b)
+        for word in (a, b, "in")
+    }
     return [a for a, b in pairwise(tokens) if NAME.fullmatch(a) and b != "(" and a not in own]
 
 

@@ -1,12 +1,10 @@
 """The part of a spec that decides its samples."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -19,10 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from mlmc_cli.errors import SpecError, excerpt, under
-from mlmc_cli.expressions.definitions import defining
-from mlmc_cli.expressions.names import naming
-from mlmc_cli.expressions.tables import Table, with_tables
+from mlmc_cli.errors import SpecError, excerpt
 from mlmc_cli.hierarchies.vocabulary import Vocabulary, vocabulary_of
 from mlmc_cli.methods.estimator import Estimator
 from mlmc_cli.methods.scheme import Scheme
@@ -47,7 +42,8 @@ from mlmc_cli.problems.models import Model
 from mlmc_cli.problems.payoffs import Payoff
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import Entry
-from mlmc_cli.problems.tables.section import TableSection, as_section
+from mlmc_cli.problems.tables.section import TableSection
+from mlmc_cli.problems.tables.stated import StatedTable
 
 MOST_STATISTICS = 100
 _PLAIN = {"mean": "mean", "variance": "variance", "sd": "sd", "median": "quantile(0.5)"}
@@ -233,13 +229,13 @@ class Statement(Section):
         return self._vocabulary.numbers
 
     @property
-    def named_tables(self) -> Mapping[str, Table]:
+    def named_tables(self) -> Mapping[str, StatedTable]:
         return self._vocabulary.tables
 
     @cached_property
     def written_tables(self) -> dict[str, Any]:
         """The tables with their numbers, so that a record or a worker needs no file."""
-        return {name: as_section(table) for name, table in self.named_tables.items()}
+        return {name: table.as_section() for name, table in self.named_tables.items()}
 
     @property
     def written(self) -> Mapping[str, Any]:

@@ -1,4 +1,4 @@
-"""The names that a spec gives to numbers, definitions and tables, which are read before the rest."""
+"""The names that a spec gives to numbers, definitions and tables. They are read first."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -11,17 +11,19 @@ from pydantic import ValidationError
 from mlmc_cli.errors import SpecError, under
 from mlmc_cli.expressions.definitions import Definition, defining, names_read, read_definitions
 from mlmc_cli.expressions.names import Numbers, check_name, naming, worked_out
-from mlmc_cli.expressions.tables import Table, with_tables
+from mlmc_cli.expressions.tables import with_tables
 from mlmc_cli.expressions.tokens import is_called_with_two, texts_in
 from mlmc_cli.problems.fields import clean_word, read_text, read_texts
+from mlmc_cli.problems.tables.files import Contents
 from mlmc_cli.problems.tables.section import TableSection
+from mlmc_cli.problems.tables.stated import StatedTable
 
 
 @dataclass(frozen=True)
 class Vocabulary:
     numbers: Mapping[str, Numbers] = field(default_factory=dict)
     definitions: Mapping[str, Definition] = field(default_factory=dict)
-    tables: Mapping[str, Table] = field(default_factory=dict)
+    tables: Mapping[str, StatedTable] = field(default_factory=dict)
 
     @contextmanager
     def in_force(self) -> Iterator[None]:
@@ -34,7 +36,13 @@ def vocabulary_of(entries: Mapping[str, Any]) -> Vocabulary:
     with defining(definitions):
         numbers, tables = _named_numbers_and_tables(entries)
     for name in definitions.keys() & {*numbers, *tables}:
-        kind = "a table" if name in tables else "the final time" if name == "horizon" else "a parameter"
+        kind = (
+            "a table"
+            if name in tables
+            else "the final time"
+            if name == "horizon"
+            else "a parameter"
+        )
         raise SpecError(f"{name} is {kind} already. Rename one.", f"define.{definitions[name].key}")
     return Vocabulary(numbers, definitions, tables)
 
@@ -73,7 +81,7 @@ def parameter_texts(entries: Mapping[str, Any]) -> dict[str, tuple[str, str | li
 
 def _named_numbers_and_tables(
     entries: Mapping[str, Any],
-) -> tuple[dict[str, Numbers], dict[str, Table]]:
+) -> tuple[dict[str, Numbers], dict[str, StatedTable]]:
     """A table may use parameters, or a parameter may use tables."""
     if not isinstance(entries.get("tables"), dict):
         return _named_numbers(entries), {}
@@ -86,7 +94,7 @@ def _named_numbers_and_tables(
         return numbers, _tables(entries)
 
 
-def _tables(entries: Mapping[str, Any]) -> dict[str, Table]:
+def _tables(entries: Mapping[str, Any]) -> dict[str, StatedTable]:
     found = {}
     for name, entry in entries["tables"].items():
         check_name(name, f"tables.{name}")
@@ -95,9 +103,8 @@ def _tables(entries: Mapping[str, Any]) -> dict[str, Table]:
             try:
                 found[name] = TableSection.model_validate(entry).table(name, grid)
             except ValidationError:  # the field itself reports that, with its line
-                found[name] = Table(
-                    name, [np.zeros(1)] * (1 + grid), np.ones((1,) * (1 + grid)), "linear"
-                )
+                nothing = Contents([np.zeros(1)] * (1 + grid), np.ones((1,) * (1 + grid)))
+                found[name] = StatedTable(name, nothing)
     return found
 
 

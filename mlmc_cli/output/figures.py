@@ -25,6 +25,7 @@ from mlmc_cli.output.panels import PANELS
 from mlmc_cli.output.results import Outcome
 from mlmc_cli.output.text import as_written, formulas_in, in_latex, wrapped
 from mlmc_cli.spec.figure import inches
+from mlmc_cli.studies.paths import are_many
 
 PanelSpec = Mapping[str, Any]
 
@@ -61,6 +62,8 @@ def _is_wanted(outcome: Outcome, table: str, kind: str) -> bool:
     rows, has_complexity = outcome.tables[table], "complexity" in outcome.tables
     if kind == "strong_error":
         return any(row.get("strong_error") for row in rows)
+    if kind == "tree":
+        return not are_many(rows)
     if kind == "precision":
         return any(row.get("true_rmse_se") for row in rows)
     if not outcome.compared:

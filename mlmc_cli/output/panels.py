@@ -16,6 +16,7 @@ from mlmc_cli.output.method_panels import draw_cost, draw_precision, draw_rates
 from mlmc_cli.output.text import literal
 from mlmc_cli.output.value_panels import draw_curves, draw_greeks, draw_sweep, draw_values
 from mlmc_cli.rows import Row
+from mlmc_cli.studies.paths import are_many
 from mlmc_cli.studies.repeats import by_tolerance, mean_with_error
 
 
@@ -30,6 +31,10 @@ def draw_paths(canvas: Canvas) -> None:
     for label, rows in canvas.each("paths"):
         names = list(rows[0])
         name = next(n for n in names[names.index("time") + 1 :] if rows[0][n] is not None)
+        canvas.axes.set(xlabel="time $t$", ylabel=literal(name))
+        if are_many(rows):
+            _draw_many(canvas, label, rows, name)
+            continue
         for (path, branch), points in _stretches(rows).items():
             x, y = column(points, "time"), column(points, name)
             shade = canvas.styles[label]["color"] if path == "fine" else colour(4)
@@ -39,12 +44,26 @@ def draw_paths(canvas: Canvas) -> None:
             )
             if branch:
                 canvas.axes.plot(x[:1], y[:1], ".", color="black", markersize=6, zorder=4)
-        canvas.axes.set(xlabel="time $t$", ylabel=literal(name))
+
+
+def _draw_many(canvas: Canvas, label: str, rows: list[Row], name: str) -> None:
+    """In the mean, a path that has stopped keeps its last value."""
+    samples = [list(own) for _, own in groupby(rows, lambda row: row["sample"])]
+    curves = [(column(own, "time"), column(own, name)) for own in samples]
+    shade, faint = canvas.styles[label]["color"], min(2.5 / len(curves) ** 0.5, 0.7)
+    for x, y in curves:
+        canvas.axes.plot(x, y, color=shade, linewidth=0.4, alpha=faint)
+    times = np.linspace(0, max(x[-1] for x, _ in curves), 500)
+    mean = np.mean([np.interp(times, x, y) for x, y in curves], axis=0)
+    is_alone = len(canvas.styles) == 1
+    (canvas.key[f"mean of {len(curves)} paths"],) = canvas.axes.plot(
+        times, mean, color="black" if is_alone else shade, linewidth=1.6, zorder=4
+    )
 
 
 def draw_tree(canvas: Canvas) -> None:
     for label, rows in canvas.each("paths"):
-        stretches = _stretches(rows)
+        stretches = _stretches([row for row in rows if not are_many(rows) or row["sample"] == 1])
         drawn = next((path for path, branch in stretches if branch), "fine")
         branches = {branch: points for (path, branch), points in stretches.items() if path == drawn}
         children = defaultdict(list)

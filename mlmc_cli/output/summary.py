@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from mlmc_cli.output.results import Outcome
 from mlmc_cli.output.tables import columns_of, in_one_format, plus_minus, shown, to_error
 from mlmc_cli.rows import Row
+from mlmc_cli.studies.paths import are_many
 from mlmc_cli.studies.repeats import by_tolerance, summed_up
 
 _MOST_ROWS, _MOST_VALUES = 60, 1000
@@ -309,6 +310,9 @@ def _tau_sweep(rows: list[Row]) -> Summary:
 
 
 def _paths(rows: list[Row]) -> Summary:
+    if are_many(rows):
+        counts = rows[-1]["sample"], rows[0]["level"], len(rows), max(r["time"] for r in rows)
+        return Summary(["paths", "level", "points", "last time"], [list(map(shown, counts))])
     cells = []
     for path in dict.fromkeys(row["path"] for row in rows):
         own = [row for row in rows if row["path"] == path]

@@ -19,7 +19,7 @@ class Given(NamedTuple):
 
     key: str
     entry: Any
-    index: dict[str, float]
+    bound: dict[str, float]
 
 
 class _Key(NamedTuple):
@@ -27,7 +27,7 @@ class _Key(NamedTuple):
 
     name: str
     indices: list[int] | None  # None for all
-    index: str
+    letter: str
     rank: int
 
 
@@ -54,14 +54,17 @@ class Components:
                 key = _key(written)
                 if key.name != written and key.indices is None:
                     raise SpecError(
-                        f"Give the array's range, as in {key.name}[1..10], with numbers or parameters."
+                        f"Give the array's range, as in {key.name}[1..10], with numbers or "
+                        f"parameters."
                     )
             check_name(key.name, f"state.{written}")
             order[key.name] = None
             if key.indices:
                 self.lengths[key.name] = max(self.lengths.get(key.name, 0), *key.indices)
             elif key.indices is not None:
-                raise SpecError("Its range is empty. Give it at least one element.", f"state.{written}")
+                raise SpecError(
+                    "Its range is empty. Give it at least one element.", f"state.{written}"
+                )
         if not 1 <= sum(self.lengths.get(name, 1) for name in order) <= MOST_DIMENSIONS:
             raise SpecError(f"Name from 1 to {MOST_DIMENSIONS:,} components, the limit.", "state")
         self._stems = list(order)
@@ -85,15 +88,21 @@ class Components:
                     if other and rank == key.rank:
                         raise SpecError(f"{element} has an entry in {other.key} too. Keep one.")
                     if rank < key.rank:
-                        found[element] = key.rank, Given(own, entry, {key.index: float(n)})
+                        found[element] = key.rank, Given(own, entry, {key.letter: float(n)})
         return {name: given for name, (_, given) in found.items()}
 
     def _known(self, written: str) -> _Key:
         key = _key(written)
         if key.name not in self._stems:
-            raise SpecError(f"{excerpt(key.name)} is not in state. {suggestion(key.name, self._stems)}")
+            raise SpecError(
+                f"{excerpt(key.name)} is not in state. {suggestion(key.name, self._stems)}"
+            )
         if key.name != written and key.name not in self.lengths:
-            raise SpecError(f"{key.name} is no array. Declare one in state, as in {key.name}[1..10].")
+            raise SpecError(
+                f"{key.name} is no array. Declare one in state, as in {key.name}[1..10]."
+            )
         if key.indices and max(key.indices) > (length := self.lengths[key.name]):
-            raise SpecError(f"There is no {key.name}[{max(key.indices)}]. The last is {key.name}[{length}].")
+            raise SpecError(
+                f"There is no {key.name}[{max(key.indices)}]. The last is {key.name}[{length}]."
+            )
         return key

@@ -24,7 +24,9 @@ _UNEVEN = 4  # times the mean gap, beyond which watching always is no likeness o
 def _read_dates(value: Any) -> int | list[float]:
     value = spread_out(value)
     if isinstance(value, dict) or str(value).lower() in ("all", "every", "true", "grid", "steps"):
-        raise SpecError("List the times, give a number n for T/n, 2T/n, ..., T, or a range {from, to, count}.")
+        raise SpecError(
+            "List the times, give a number n for T/n, 2T/n, ..., T, or a range {from, to, count}."
+        )
     count = len(value) if isinstance(value, list) else read_number(value)
     if count != int(count) and count > 0:
         raise SpecError(f"A single number counts the times. For one time, write [{count:g}].")
@@ -33,7 +35,11 @@ def _read_dates(value: Any) -> int | list[float]:
     return list(map(read_number, value)) if isinstance(value, list) else int(count)
 
 
-Dates = Annotated[int | list[float], BeforeValidator(_read_dates), WithJsonSchema({"type": ["number", "string", "array", "object"]})]
+Dates = Annotated[
+    int | list[float],
+    BeforeValidator(_read_dates),
+    WithJsonSchema({"type": ["number", "string", "array", "object"]}),
+]
 
 
 def times_of(

@@ -65,7 +65,9 @@ def read_starts(
     typical: dict[str, float] = {}
     random: dict[Symbol, Expr] = {}
     lengths = Counter(element[1] for name in texts if (element := ELEMENT.fullmatch(name)))
-    for symbol, (name, (key, text, index)) in zip(state_symbols(len(texts)), texts.items(), strict=True):
+    for symbol, (name, (key, text, index)) in zip(
+        state_symbols(len(texts)), texts.items(), strict=True
+    ):
         if "(" in text or index:
             scope.index, scope.lengths = index, lengths
             value = scope.number(text, key, of=name if index else "")

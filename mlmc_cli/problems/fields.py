@@ -147,8 +147,9 @@ def read_range(entry: dict[str, Any]) -> list[str]:
     """The texts of the evenly spaced numbers of {from, to, count}, with both ends."""
     if entry.keys() != {"from", "to", "count"}:
         raise SpecError("Give a list of values, or a range as {from: 0.1, to: 0.4, count: 7}.")
-    count, ends = read_whole(entry["count"]), (read_number(entry[key]) for key in ("from", "to"))
-    return [f"{x:.15g}" for x in np.linspace(*ends, min(max(count, 0), MOST_IN_A_RANGE + 1))]
+    count = min(max(read_whole(entry["count"]), 0), MOST_IN_A_RANGE + 1)
+    numbers = np.linspace(read_number(entry["from"]), read_number(entry["to"]), count)
+    return [f"{x:.15g}" for x in numbers]
 
 
 def spread_out(value: Any) -> Any:
@@ -182,8 +183,6 @@ Condition = Annotated[str, BeforeValidator(_read_condition), NUMERIC]
 OneOrMore: TypeAlias = Annotated[
     list[T], BeforeValidator(_as_list), GetPydanticSchema(get_pydantic_json_schema=_item_or_list)
 ]
-
-
 
 
 def _vector_schema(schema: Any, handler: Any) -> dict[str, Any]:

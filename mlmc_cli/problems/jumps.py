@@ -137,7 +137,10 @@ def _jump(sde: Sde, section: JumpSection, scope: Scope, horizon: float, draws: D
     for name, text in section.draws.items():
         check_name(name, f"{key}.draws.{name}")
         if name in scope.names or name in named_definitions():
-            message = f"{excerpt(name)} is a parameter, a definition or a component already. Choose another name."
+            message = (
+                f"{excerpt(name)} is a parameter, a definition or a component already. Choose "
+                f"another name."
+            )
             raise SpecError(message, f"{key}.draws.{name}")
         scope.names[name] = scope.number(text, f"draws.{name}")
     updates: dict[Symbol, Expr] = {}
@@ -177,7 +180,10 @@ def _targets(sde: Sde, written: str, index: dict[str, float]) -> list[tuple[str,
     if not indexed:
         return [(name, components[name]) for name in names]
     if not index and "i" in names_in(indexed[2]) and "i" not in named_numbers():
-        raise SpecError(f"For a jump of each element, add for: 1..{len(names)}. For one of all, write {stem} alone.")
+        raise SpecError(
+            f"For a jump of each element, add for: 1..{len(names)}. For one of all, write "
+            f"{stem} alone."
+        )
     found = []
     for place in parse_indices(indexed[2], {**named_numbers(), **index}):
         end = sde.ends.get(stem)
@@ -185,6 +191,6 @@ def _targets(sde: Sde, written: str, index: dict[str, float]) -> list[tuple[str,
             place = within_ends(place, len(names), end)
         elif end is not None and not 1 <= place <= len(names):
             continue
-        name = item(Array(names), float(place), stem)
+        name = str(item(Array(names), float(place), stem))
         found.append((name, components[name]))
     return found

@@ -199,7 +199,9 @@ def _check_names(state: set[str], model: Model) -> None:
     }
     keys |= {name: f"define.{own.key}" for name, own in named_definitions().items()}
     for name in keys.keys() & state:
-        raise SpecError(f"{excerpt(name)} stands for the state already. Choose another name.", keys[name])
+        raise SpecError(
+            f"{excerpt(name)} stands for the state already. Choose another name.", keys[name]
+        )
 
 
 def _can_be_undefined(expression: Expr) -> bool:

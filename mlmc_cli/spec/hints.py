@@ -63,8 +63,7 @@ _PLACES = {
     "jump jumps jump_intensity intensity poisson jump_size jump_rate jump_vol jump_std jump_mu "
     "jump_sigma mean_jump_size jump_volatility lambda lam": _JUMPS,
     "reactions reaction propensity propensities stoichiometry rates": (
-        "Write each reaction as a jump of a custom model, as in jumps: [{rate: 2*A, update: {A: "
-        "A - 1}}]"
+        "A custom model takes them, as in state: {A: 10, B: 0}, reactions: {2 A -> B: 0.1}"
     ),
     "callback callbacks event events reset refractory affect condition": (
         "For a reset or another event, give the model jumps: [{when: v > 1, update: {v: 0}}], or "
@@ -93,6 +92,12 @@ _PLACES = {
     ),
     "function expression expr formula": "Write payoff: {type: european, value: x^2}, or the like",
     "barrier_type direction knock": "Write kind: down-and-out, or another kind, in the payoff",
+    "definitions functions let where macros helpers aux auxiliary expressions derived": (
+        "Write define at the top level, as in define: {spread: x1 - x2, f(u): exp(-u)}"
+    ),
+    "boundary bc boundary_conditions periodic": (
+        "For an array's ends, a custom model takes ends: {u: wrap}, or nearest, or a value"
+    ),
     "params constants p": "Named numbers go in parameters",
     "f": "The drift is sde.drift",
     "noise g noise_rate_prototype": "The noise's coefficient is sde.diffusion",
@@ -104,7 +109,7 @@ _PLACES = {
         "Write them in the payoff, as in {type: european, value: x, times: [0.5, 1]}"
     ),
     "day_count day_counter calendar valuation_date evaluation_date": (
-        "Times are plain numbers from 0, such as years, so remove it"
+        "Times are plain numbers from 0, such as years. A table of dates takes origin: 2027-01-01"
     ),
     "stop": "To stop paths, use a payoff with a domain, such as exit_time",
     "rng random_seed random_state": "Write seed at the top level, as in seed: 1",
@@ -125,6 +130,8 @@ _CHOICES = {
     **dict.fromkeys(("spline", "cubicspline", "pchip", "bicubic"), "cubic"),
     **dict.fromkeys(("bilinear", "linearinterpolation"), "linear"),
     **dict.fromkeys(("forwardflat", "constantinterpolation"), "previous"),
+    **dict.fromkeys(("zeros", "zerorate", "zerocurve", "spotrates", "yields"), "zero_rates"),
+    **dict.fromkeys(("df", "dfs", "discount", "discounts", "discountfactor"), "discount_factors"),
     **dict.fromkeys(("pseudorandom", "pseudo", "mc"), "random"),
 }
 _DATE = re.compile(r"(19|20)\d\d([-/])\d\d?\2\d\d?|\d\d?([-/])\d\d?\3(19|20)\d\d")
@@ -138,7 +145,8 @@ _FOR_CUSTOM = "x0", "y0", "u0", "s0", "params", "noise", "f", "g", "t", "dt", "j
 
 
 _FOR_ANY_MODEL = (
-    *("record", "monitor", "species"),
+    *("record", "monitor", "species", "boundary", "bc", "boundary_conditions", "periodic"),
+    *("definitions", "functions", "expressions"),
     *("reactions", "rates", "callback", "callbacks", "event", "events", "reset", "refractory"),
     *("intensity", "statistics"),
     *("delay", "delays", "lags", "poisson", "jump_rate", "jump_size", "dividends", "tables"),
@@ -152,6 +160,7 @@ _IN_A_JUMP = {
         "condition threshold if": "when",
         "probability prob chance": "it into the rate, or (uniform(0, 1) < p) into the update",
         "terminal terminate stop": "a payoff with a domain, such as exit_time, to stop paths",
+        "for_each foreach each index indices over i range": "for: 1..N, with the index i",
         "size affect reset effect change": "update, with each component's new value",
     }.items()
     for word in words.split()
@@ -165,12 +174,21 @@ _IN_A_TABLE = {
             "nothing for it: beyond its ends, a table keeps the value of the nearest end"
         ),
         "period periodic": "that into the call, as in f(t - 2*floor(t/2)) for a period of 2",
-        "compounding day_count scale unit units": "that into the expression, as in log(1 + f(t))",
+        "scale": "that into the expression, as in f(t)/100",
+        "compounding": (
+            "continuously compounded rates, with holds: zero_rates, or else discount factors"
+        ),
+        "day_count units": "unit: years, which have 365 days, or unit: days",
+        "type contains quantity curve curve_type rate_type": (
+            "holds: zero_rates or holds: discount_factors"
+        ),
+        "as_of asof date valuation_date reference_date start_date today": "origin: 2027-01-01",
+        "thousands locale": "decimal: comma or decimal: point",
         "dt step spacing start": "points, with the time of each value",
         "path csv filename": "file",
         "kind method interp": "interpolation",
         "usecols": "columns",
-        "sep delimiter decimal header skiprows": "nothing for it: that is found from the file",
+        "sep delimiter header skiprows": "nothing for it: that is found from the file",
     }.items()
     for word in words.split()
 }
@@ -226,6 +244,8 @@ def choice_hint(found: str, choices: Sequence[str]) -> str | None:
         return "Write previous, and give each value at the point where it begins to hold."
     if "sobol" in choices and squashed(found).startswith("importance"):
         return _HINTS["importancesampling"]
+    if "zero_rates" in choices and squashed(found).startswith("forward"):
+        return "Forward rates need no holds. For flat ones, write interpolation: previous."
     ours = _CHOICES.get(squashed(found))
     return f"Write {ours}." if ours in choices else None
 
@@ -235,8 +255,11 @@ def calendar_dates(node: Node) -> Iterator[str]:
     if isinstance(node.value, str) and _DATE.fullmatch(node.value):
         yield (
             f"Warning: {node.origin}: {node.value} is read as arithmetic, not as a date. Write the "
-            "time from now as a number, such as 0.5 for half a year."
+            "time from now as a number, such as 0.5 for half a year. A table takes dates "
+            "with an origin."
         )
+    if "origin" in node.entries and node.entries.keys() & {"file", "points"}:
+        return
     for child in node.value if isinstance(node.value, list) else node.entries.values():
         yield from calendar_dates(child)
 
@@ -255,7 +278,7 @@ _JUMP = (
 )
 _MODEL = (
     "A curve or a surface is a table: write tables: {f: {file: f.csv}} at the top level, and then "
-    "f(t) in a coefficient. Events and reactions are jumps, as in jumps: "
+    "f(t) in a coefficient. Events are jumps, as in jumps: "
     "[{when: x > 1, update: {x: 0}}, {rate: 2*x, update: {x: x - 1}}]."
 )
 _EUROPEAN = (

@@ -103,7 +103,9 @@ def _keys_beside(root: Node, path: list[Any]) -> list[str]:
     if owner := next(
         (inner[part] for part in path[:2] if part in inner and part != path[-1]), None
     ):
-        return [each.alias or name for name, each in cast(type[Section], owner).model_fields.items()]
+        return [
+            each.alias or name for name, each in cast(type[Section], owner).model_fields.items()
+        ]
     section: type[Section] = SECTIONS.get(path[0], Spec) if len(path) == 2 else Panel
     if path[0] in ENTRIES:
         registry = ENTRIES[path[0]].registry

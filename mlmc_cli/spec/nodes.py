@@ -8,6 +8,7 @@ from mlmc_cli.problems.fields import clean_word
 
 MOST_NODES = 100_000
 MOST_NESTING = 32
+_AS_PRINTED = "float16", "float32", "datetime64"
 # The keys in these are the user's own names.
 _OWN_NAMES = (
     "parameters",
@@ -64,7 +65,7 @@ class Node(NamedTuple):
 def _plain_data(value: Any) -> Any:
     """Arrays and DataFrames become lists. A 32-bit number keeps the digits that it prints."""
     value = value.to_numpy() if hasattr(value, "to_numpy") else value
-    if getattr(getattr(value, "dtype", None), "name", "") in ("float16", "float32"):
+    if getattr(getattr(value, "dtype", None), "name", "").startswith(_AS_PRINTED):
         value = value.astype(str)
     return value.tolist() if hasattr(value, "tolist") else value
 

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from mlmc_cli.errors import SpecError
 from mlmc_cli.expressions.parser import parse_number
 from mlmc_cli.hierarchies.sde.case import Case
@@ -59,6 +57,7 @@ def _instead(text: str, _: Any) -> str:
 def as_cell(text: str, case: AnyStated) -> float | str:
     """A value for a table: a number if the text works out to one."""
     try:
-        return parse_number(text, case.spec.numbers)
+        with case.spec.vocabulary.in_force():
+            return parse_number(text, case.spec.numbers)
     except SpecError:
         return text

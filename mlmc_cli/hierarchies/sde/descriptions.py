@@ -39,8 +39,7 @@ def in_words(spec: Statement, problem: Problem) -> str:
     return (
         f"{by}Model {spec.sde.name} from {start}; horizon {problem.horizon:g}; payoff "
         f"{payoff}{listed}; {discount}."
-    ) + "".join(f" Table {name}: {own.in_words}." for name, own in spec.named_tables.items()
-    )
+    ) + "".join(f" Table {name}: {own.in_words}." for name, own in spec.named_tables.items())
 
 
 def _short(value: object) -> str:

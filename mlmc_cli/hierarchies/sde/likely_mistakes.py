@@ -14,6 +14,7 @@ from mlmc_cli.hierarchies.statement import Statement
 from mlmc_cli.hierarchies.vocabulary import parameter_texts
 from mlmc_cli.problems.models.reaction_text import reactions_in
 from mlmc_cli.problems.problem import Problem
+from mlmc_cli.problems.tables.headings import market_curve_in
 
 _PERCENT = 5.0  # a volatility from here on is more likely a percentage
 _FAR_STRIKE = 8.0  # standard deviations from a start that was left at its default
@@ -28,6 +29,7 @@ def likely_mistakes(spec: Statement, problem: Problem) -> list[str]:
         _unused_parameters,
         _unused_definitions,
         _reaction_rates,
+        _tables,
         _idle_components,
         _no_horizon,
         _expressions,
@@ -99,6 +101,22 @@ def _reaction_rates(spec: Statement, problem: Problem) -> Iterator[str]:
             )
 
 
+def _tables(spec: Statement, problem: Problem) -> Iterator[str]:
+    for name, table in spec.named_tables.items():
+        yield from table.given.warnings
+        if table.holds and (rate := max(table.values, key=abs)) ** 2 > 1:
+            yield (
+                f"tables.{name} has a forward rate of {rate:.0%}. Check that it holds "
+                f"{table.holds.replace('_', ' ')}, and that any percentages have their sign."
+            )
+        likely = market_curve_in(f"{name.replace('_', ' ')} {table.given.titles}")
+        if likely and not table.holds and str(spec.payoff.discount_rate) == f"{name}(t)":
+            yield (
+                f"payoff.discount_rate takes {name}(t) as the rate at each instant. If the table "
+                f"has {likely.replace('_', ' ')}, give it holds: {likely}."
+            )
+
+
 def _idle_components(spec: Statement, problem: Problem) -> Iterator[str]:
     sde = problem.sde
     used = set().union(*(variables(own.expression) for own in problem.formulas.values()))
@@ -116,7 +134,10 @@ def _idle_components(spec: Statement, problem: Problem) -> Iterator[str]:
 
 def _stands_for_horizon(spec: Statement, name: str) -> bool:
     return (
-        name in _TIME_NAMES and not isinstance(spec.numbers[name], list) and "horizon" not in spec.model_fields_set and spec.numbers[name] != 1
+        name in _TIME_NAMES
+        and not isinstance(spec.numbers[name], list)
+        and "horizon" not in spec.model_fields_set
+        and spec.numbers[name] != 1
     )
 
 

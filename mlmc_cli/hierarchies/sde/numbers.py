@@ -9,10 +9,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from mlmc_cli.errors import SpecError, excerpt, key_parts
 from mlmc_cli.expressions.parser import parse_number, parse_numbers
-from mlmc_cli.expressions.tables import Table
 from mlmc_cli.hierarchies.statement import Statement
 from mlmc_cli.problems.fields import spread_out
-from mlmc_cli.problems.tables.section import as_section
+from mlmc_cli.problems.tables.stated import StatedTable
 
 _NOT_CONTINUOUS = ("dates", "at", "reflect", "model", "type", "times", "length", "ends")
 _INDEXED = re.compile(r"(.*)\[\s*(\d+)\s*\]")
@@ -29,7 +28,7 @@ class Place(NamedTuple):
     key: str
     values: list[float]
     item: int | None = None
-    table: Table | None = None
+    table: StatedTable | None = None
 
     @property
     def value(self) -> float:
@@ -61,7 +60,8 @@ def continuous_numbers(spec: Statement) -> dict[str, list[float]]:
 
     collect("sde", spec.sde.as_section())
     found |= {
-        f"tables.{name}": each.values.ravel().tolist() for name, each in spec.named_tables.items()
+        f"tables.{name}": each.given.values.ravel().tolist()
+        for name, each in spec.named_tables.items()
     }
     collect("payoff", spec.payoff.as_section())
     timed = spec.horizon < math.inf and not spec.payoff.finds_its_horizon
@@ -131,13 +131,15 @@ def with_numbers(spec: S, changes: Sequence[tuple[Place, Change]]) -> S:
     return spec
 
 
-def _change_table(entries: dict[str, Any], table: Table, item: int | None, new: Change) -> None:
-    values = table.values.flatten()
+def _change_table(
+    entries: dict[str, Any], table: StatedTable, item: int | None, new: Change
+) -> None:
+    values = table.given.values.flatten()
     if item is None:  # the whole table is shifted
         values += parse_number(new("0"))
     else:
         values[item] = parse_number(new(repr(float(values[item]))))
-    entries["tables"][table.name] = as_section(table, values.reshape(table.values.shape))
+    entries["tables"][table.name] = table.as_section(values.reshape(table.given.values.shape))
 
 
 def _change_all(changes: Sequence[tuple[Place, Change]], entries: dict[str, Any]) -> None:

@@ -123,7 +123,9 @@ class Custom(Model):
         if not self.reactions:
             return with_square_root_found(sde)
         scope.index = {}
-        return replace(sde, jumps=[jump_of(each, sde, scope) for each in reactions_in(self.reactions)])
+        return replace(
+            sde, jumps=[jump_of(each, sde, scope) for each in reactions_in(self.reactions)]
+        )
 
     def _starts(self, components: Components) -> dict[str, Given]:
         given = components.of("state", self.state)
@@ -134,9 +136,11 @@ class Custom(Model):
         starts = {name: given[name] for name in components.names}
         for name, own in starts.items():
             if isinstance(own.entry, list):
-                if len(own.entry) != counts[own.key] or not own.index:
+                if len(own.entry) != counts[own.key] or not own.bound:
                     stem = name.partition("[")[0]
-                    message = f"Its {len(own.entry)} starts need the key {stem}[1..{len(own.entry)}]."
+                    message = (
+                        f"Its {len(own.entry)} starts need the key {stem}[1..{len(own.entry)}]."
+                    )
                     raise SpecError(message, own.key)
                 starts[name] = own._replace(entry=own.entry[taken[own.key]])
                 taken[own.key] += 1
@@ -147,7 +151,9 @@ class Custom(Model):
         for name, text in (self.ends or {}).items():
             if name not in components.lengths:
                 hint = suggestion(name, components.lengths) if components.lengths else ""
-                raise SpecError(f"{excerpt(name)} is no array of state. {hint}".strip(), f"ends.{name}")
+                raise SpecError(
+                    f"{excerpt(name)} is no array of state. {hint}".strip(), f"ends.{name}"
+                )
             word = clean_word(text)
             ends[name] = word if word in (WRAP, NEAREST) else text
             if word in _OTHER_ENDS and text not in (*named_numbers(), *self.state):
@@ -168,7 +174,7 @@ class Custom(Model):
         for name in components.names:
             own = given.get(name, Given("", [], {}))
             if isinstance(own.entry, list):
-                columns = (Given(f"{own.key}.{k}", b, own.index) for k, b in enumerate(own.entry))
+                columns = (Given(f"{own.key}.{k}", b, own.bound) for k, b in enumerate(own.entry))
                 rows.append({k: _coefficient(scope, name, b) for k, b in enumerate(columns)})
             else:
                 coefficient = _coefficient(scope, name, own)
@@ -180,8 +186,8 @@ class Custom(Model):
 
 
 def _coefficient(scope: Scope, name: str, given: Given) -> Expr:
-    scope.index = given.index
-    return scope.number(given.entry, given.key, clip_roots=True, of=name if given.index else "")
+    scope.index = given.bound
+    return scope.number(given.entry, given.key, clip_roots=True, of=name if given.bound else "")
 
 
 def _in_ito_form(sde: Sde) -> Sde:

@@ -61,7 +61,8 @@ def _species(side: str) -> Counter[str]:
         if not (found := _TERM.fullmatch(term.strip())):
             raise SpecError(
                 f"{excerpt(term.strip())} is no species with a whole count. Write the reaction as "
-                "the key and its constant as the value, as in A + 2 B -> C: 0.1, with 0 for nothing."
+                "the key and its constant as the value, as in A + 2 B -> C: 0.1, with 0 for "
+                "nothing."
             )
         counts[found[2]] += int(found[1] or 1)
     return counts
@@ -72,15 +73,21 @@ def jump_of(reaction: Reaction, sde: Sde, scope: Scope) -> Jump:
     for name in reaction.reactants + reaction.products:
         if name not in state:
             hint = suggestion(name, state)
-            raise SpecError(f"{excerpt(name)} is not in state. {hint} Each species needs a start.", key)
+            raise SpecError(
+                f"{excerpt(name)} is not in state. {hint} Each species needs a start.", key
+            )
     rate = scope.number(reaction.text, key, clip_roots=True)
     if reaction.mass_action:
         if max(reaction.reactants.values(), default=0) > _MOST_MOLECULES:
             raise SpecError(f"It takes over {_MOST_MOLECULES} of one species, the limit.", key)
-        rate *= sympy.Mul(*(_ways(state[name], count) for name, count in reaction.reactants.items()))
+        rate *= sympy.Mul(
+            *(_ways(state[name], count) for name, count in reaction.reactants.items())
+        )
     changes = Counter(reaction.products)
     changes.subtract(reaction.reactants)
-    updates = {state[name]: state[name] + parameter("change", n) for name, n in changes.items() if n}
+    updates = {
+        state[name]: state[name] + parameter("change", n) for name, n in changes.items() if n
+    }
     if not updates:
         raise SpecError("It changes no count. Remove it, or mend one of its sides.", key)
     return Jump(updates, checked_rate(rate, sde, key), key=f"sde.{key}")

@@ -27,7 +27,9 @@ class Context(Scope):
     def __init__(self, sde: Sde, horizon: float, whole: bool = False) -> None:
         seen = [sde.observed.get(component, component) for component in sde.state]
         super().__init__(
-            dict(zip(sde.start, seen, strict=True)), {**named_numbers(), **sde.parameters}, ends=sde.ends
+            dict(zip(sde.start, seen, strict=True)),
+            {**named_numbers(), **sde.parameters},
+            ends=sde.ends,
         )
         self.sde, self.horizon = sde, horizon
         self.whole = whole  # whether each sample must be what one path pays, and no mean of that

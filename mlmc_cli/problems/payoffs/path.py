@@ -87,7 +87,8 @@ class PathPayoff(Payoff):
             check_name(name, f"memory.{name}")
             if name in context.names or name in named_definitions():
                 raise SpecError(
-                    f"{excerpt(name)} is a parameter, a definition or a component already. Choose another name.",
+                    f"{excerpt(name)} is a parameter, a definition or a component already. "
+                    f"Choose another name.",
                     f"memory.{name}",
                 )
         for name in self.update:

@@ -1,336 +1,272 @@
 """Reads a table from a CSV file, as people and spreadsheets save one."""
 
-import csv
-import io
 import re
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from collections.abc import Hashable, Sequence
+from functools import lru_cache, partial
+from itertools import product
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.errors import SpecError, excerpt, suggestion
-from mlmc_cli.problems.text import decoded
+from mlmc_cli.errors import SpecError, excerpt
+from mlmc_cli.problems.tables.cells import (
+    decimal_mark,
+    is_number,
+    is_point,
+    may_be_thousands,
+    number_in,
+)
+from mlmc_cli.problems.tables.columns import check_widths, columns_of, is_of_words, without_notes
+from mlmc_cli.problems.tables.dates import BadPoint, Calendar
+from mlmc_cli.problems.tables.sheet import MOST_BYTES, MOST_CELLS, Row, Sheet, read_sheet, too_large
 
-MOST_BYTES, MOST_CELLS = 100_000_000, 4_000_000
-_SEPARATORS = "\t;|, "  # where two fit equally well, the earlier is taken
-_SAMPLE_LINES = 200
+_SCALED = re.compile(r"(?i)%|(?<![a-z])(percent|pct|bps?|basis points)(?![a-z])")
 
 
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
+class Request(NamedTuple):
+    """What a spec says of a file."""
+
+    is_grid: bool = False
+    columns: tuple[str, ...] = ()
+    calendar: Calendar = Calendar()
+    decimal: str = ""
+    starts_at_one: bool = False  # as discount factors do
 
 
-def read_table(path: Path, columns: Sequence[str] | None, grid: bool) -> tuple[list[Array], Array]:
-    """The axes and the values, in the file's order."""
+class Contents(NamedTuple):
+    """The axes and the values, in the order in which they were given."""
+
+    axes: list[Array]
+    values: Array
+    source: str = ""  # in words
+    titles: str = ""  # all that stands above the values' column
+    warnings: tuple[str, ...] = ()
+
+
+def read_table(path: Path, request: Request) -> Contents:
     try:
         status = path.stat()
         if status.st_size > MOST_BYTES:
             raise SpecError(
                 f"{path} is over the limit of {MOST_BYTES // 10**6} MB. Use fewer points."
             )
-        return _read(path, (status.st_mtime_ns, status.st_size), tuple(columns or ()), grid)
+        return _read(path, (status.st_mtime_ns, status.st_size), request)
     except OSError as error:
         raise SpecError(
             f"{path}: {error.strerror or error}. A path is relative to the spec."
         ) from None
-    except csv.Error as error:
-        raise SpecError(f"{path} is no CSV file ({error}). Save it as one.") from None
 
 
 @lru_cache(maxsize=16)
-def _read(path: Path, _: object, columns: tuple[str, ...], grid: bool) -> tuple[list[Array], Array]:
-    rows = _rows(path)
-    if grid:
-        return _grid(path, rows)
-    first = next((n for n, row in enumerate(rows) if _holds_data(row, columns)), None)
-    if first is None:
+def _read(path: Path, _: object, request: Request) -> Contents:
+    sheet = read_sheet(path)
+    is_wide = request.is_grid and len(request.columns) < 3 and not _is_long(sheet.rows)
+    contents = _wide_grid(sheet, request) if is_wide else _by_rows(sheet, request)
+    return contents._replace(warnings=tuple(sheet.warnings))
+
+
+def _is_long(rows: list[Row]) -> bool:
+    """Whether the numbers start below three or more words, and each row is as wide as those."""
+    first = next((n for n, row in enumerate(rows) if sum(map(is_point, row.cells)) > 1), 0)
+    if not first or len(rows[first - 1].cells) < 3 or not is_of_words(rows[first - 1]):
+        return False
+    # The top row of a wide grid has a corner, and its first column repeats no point.
+    firsts = [row.cells[0] for row in rows[first:]]
+    has_corner = not is_point(firsts[0]) or not firsts[0].strip("0.,")
+    is_numbered = (
+        not rows[first - 1].cells[0] and is_number(firsts[0]) and len(rows[first].cells) == 4
+    )
+    return not has_corner or is_numbered or len(set(firsts)) < len(firsts)
+
+
+def _by_rows(sheet: Sheet, request: Request) -> Contents:
+    count = 3 if request.is_grid else 2
+    names = request.columns if len(request.columns) == count else ()
+    above, headings, data, places = columns_of(sheet, names, count, request.starts_at_one)
+    reader = _Reader(sheet, request, data)
+    lines = [row.line for row in data]
+    *points, values = columns = [[row.cells[n] for row in data] for n in range(count)]
+    axes = [reader.points(each, lines) for each in points]
+    numbers = reader.values([Row(line, [cell]) for line, cell in zip(lines, values, strict=True)])[
+        :, 0
+    ]
+    reader.check_calendar(points)
+    for heading, column in zip(headings.cells, columns, strict=True):
+        reader.check_scale(Row(headings.line, [heading]), list(zip(lines, column, strict=True)))
+    _check_repeats(sheet, list(zip(*(each.tolist() for each in axes), strict=True)), lines)
+    *along, of = (cell or f"column {n + 1}" for cell, n in zip(headings.cells, places, strict=True))
+    source = f"{of} against {' and '.join(along)} in {sheet.path.name}"
+    titles = " ".join([*(row.cells[0] for row in above if len(row.cells) == 1), of])
+    if not request.is_grid:
+        return Contents(axes, numbers, source, titles)
+    try:
+        down, across, grid = gridded(axes[0].tolist(), axes[1].tolist(), numbers.tolist())
+    except SpecError as error:
+        raise SpecError(f"{sheet.path}: {error}") from None
+    return Contents([np.array(down), np.array(across)], np.array(grid), source)
+
+
+def gridded(
+    first: Sequence[Hashable], second: Sequence[Hashable], values: Sequence[Any]
+) -> tuple[list[Any], list[Any], list[list[Any]]]:
+    """The two axes and the rows of a grid, from a value for each of its cells."""
+    cells = dict(zip(zip(first, second, strict=True), values, strict=True))
+    if len(cells) < len(values):
+        raise SpecError("Two rows are for the same cell of the grid. Keep one.")
+    down, across = list(dict.fromkeys(first)), list(dict.fromkeys(second))
+    if missing := next((cell for cell in product(down, across) if cell not in cells), None):
         raise SpecError(
-            f"{path} has no row with two numbers. Give a point and a value in each row."
+            f"There is no row for {_shown(missing)}. A grid needs a value for each of its "
+            f"{len(down)} by {len(across)} pairs of points. Add the rows that are missing."
         )
-    places = _places(path, rows[:first], columns)
-    data = _without_notes(
-        [row for row in rows[first:] if row.cells not in [r.cells for r in rows[:first]]]
-    )
-    for place in places:
-        if not any("".join(row.cells[place : place + 1]) for row in data):
-            raise SpecError(
-                f"{path}: Column {place + 1} is empty. Remove it, or name the two that you mean, "
-                "as in columns: [first, second]."
-            )
-    width = max(len(rows[first - 1].cells) if first else 0, len(data[0].cells))
-    _check_widths(path, data, width)
-    numbers = _numbers(
-        path, [_Row(line, [[*cells, *[""] * width][n] for n in places]) for line, cells in data]
-    )
-    _check_repeats(path, numbers[:, 0], [row.line for row in data])
-    header = rows[first - 1].cells if first else []
-    for n, place in enumerate(places):
-        if "%" in "".join(header[place : place + 1]) and "%" not in "".join(
-            data[0].cells[place : place + 1]
-        ):
-            raise SpecError(
-                f"{path}:{rows[first - 1].line}: The heading {excerpt(header[place])} speaks of "
-                "percent, and its numbers have no percent sign. Add that to each, as in "
-                f"{numbers[0, n]:g}%, or remove it from the heading and divide by 100 in the spec."
-            )
-    return [numbers[:, 0]], numbers[:, 1]
+    return down, across, [[cells[a, b] for b in across] for a in down]
 
 
-def _text(path: Path) -> str:
-    data = path.read_bytes()
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise SpecError(f"{path} is a workbook. Save its sheet as CSV.")
-    return decoded(data)[0]
+def _shown(point: Sequence[Any]) -> str:
+    return " and ".join(f"{each:g}" if isinstance(each, float) else str(each) for each in point)
 
 
-def _split(text: str, separator: str) -> list[_Row]:
-    """The rows that hold anything, without their empty cells at the end."""
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    rows = []
-    for raw in reader:
-        cells = [tidy(cell) for cell in raw]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells and not cells[0].startswith("#"):
-            rows.append(_Row(reader.line_num, cells))
-    return rows
-
-
-def _rows(path: Path) -> list[_Row]:
-    text = _text(path).rstrip("\x1a")
-    sample = "\n".join(line[:2000] for line in text.splitlines()[:_SAMPLE_LINES])
-
-    def fit(separator: str) -> float:
-        """The rows with several cells, by the share of them that are numbers."""
-        rows = [[cell for cell in row.cells if cell] for row in _split(sample, separator)]
-        return sum(
-            sum(is_number(c) or is_date(c) for c in row) / len(row) for row in rows if len(row) > 1
-        )
-
-    fits = {separator: fit(separator) for separator in _SEPARATORS}
-    # Decimal commas also cut a row into numbers, so another separator needs to fit only half as
-    # well.
-    separator = next(
-        each
-        for each, found in fits.items()
-        if found >= max(fits.values()) / 2 and (found or each == " ")
-    )
-    if declared := re.match(r'"?sep=(.)', text):
-        separator = declared[1]
-    if text.count(separator) > 2 * MOST_CELLS and separator != " ":
-        raise SpecError(f"{path} is over the limit of {MOST_CELLS:,} numbers. Use fewer points.")
-    rows = _split(text, separator)
-    while (
-        rows
-        and not any(row.cells[0] for row in rows if len(row.cells) > 1)
-        and any(len(row.cells) > 1 for row in rows)
-    ):
-        rows = [_Row(line, cells[1:] if len(cells) > 1 else cells) for line, cells in rows]
-    return rows
-
-
-def _holds_data(row: _Row, columns: Sequence[str]) -> bool:
-    """A row with a slip in it is data too, so that the slip is reported and not passed over."""
-    numbers = [is_number(cell) or is_date(cell) for cell in row.cells]
-    if columns:
-        return (
-            any(numbers) and len(numbers) > 1 and not _names(row) >= set(map(str.casefold, columns))
-        )
-    worded = (
-        len(numbers) > 1
-        and re.search(r"[^\W\d_]{2}", row.cells[0])
-        and not row.cells[0][0].isdigit()
-    )
-    return (numbers[0] or (len(numbers) > 1 and numbers[1] and not worded)) and not (
-        len(numbers) == 1 and is_date(row.cells[0])
-    )
-
-
-def _names(row: _Row) -> set[str]:
-    return {cell.casefold() for cell in row.cells}
-
-
-def _places(path: Path, above: list[_Row], columns: Sequence[str]) -> list[int]:
-    if not columns:
-        if above and not above[-1].cells[0] and len(above[-1].cells) > 2:
-            return [1, 2]  # the first column has no name: it is a DataFrame's row number
-        return [0, 1]
-    wanted = [name.strip().casefold() for name in columns]
-    for line, cells in reversed(above):
-        folded = [cell.casefold() for cell in cells]
-        if set(wanted) <= set(folded):
-            if any(folded.count(name) > 1 for name in wanted):
-                raise SpecError(f"{path}:{line}: Two columns have the same name. Rename one.")
-            return [folded.index(name) for name in wanted]
-    if not above:
-        raise SpecError(
-            f"{path} has no row of names above its numbers. Add one, or remove columns."
-        )
-    line, cells = above[-1]
-    missing = next(name for name in columns if name.casefold() not in _names(above[-1]))
-    raise SpecError(
-        f"{path}:{line}: There is no column {excerpt(missing)}. {suggestion(missing, cells)}"
-    )
-
-
-def _without_notes(rows: list[_Row]) -> list[_Row]:
-    """A remark below the table has no number of its own."""
-    while (
-        len(rows) > 1
-        and not any(map(is_number, rows[-1].cells))
-        and not rows[-1].cells[0][:1].isdigit()
-    ):
-        rows = rows[:-1]
-    return rows
-
-
-def _check_widths(path: Path, rows: list[_Row], width: int) -> None:
-    usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-    for line, cells in rows:
-        if len(cells) > max(width, usual) and is_number(cells[-1]):
-            raise SpecError(
-                f"{path}:{line}: The row has {len(cells)} cells, and not {width}. If a comma marks "
-                "decimals or thousands there, as in 1,234, write the number without it."
-            )
-
-
-def _numbers(path: Path, rows: list[_Row]) -> Array:
-    if sum(len(row.cells) for row in rows) > MOST_CELLS:
-        raise SpecError(f"{path} is over the limit of {MOST_CELLS:,} numbers. Use fewer points.")
-    mark = decimal_mark(cell for row in rows for cell in row.cells if is_number(cell))
-    found = []
-    for line, cells in rows:
-        try:
-            plain = (
-                np.array(cells, dtype=float) if mark != "," and "_" not in "".join(cells) else None
-            )
-        except ValueError:
-            plain = None
-        try:
-            quick = plain is not None and np.isfinite(plain).all()
-            found.append(plain if quick else [number_in(cell, mark) for cell in cells])
-        except SpecError as error:
-            raise SpecError(f"{path}:{line}: {error}") from None
-    return np.array(found, dtype=float)
-
-
-def _check_repeats(path: Path, points: Array, lines: Sequence[int]) -> None:
-    seen: dict[float, int] = {}
-    for point, line in zip(points.tolist(), lines, strict=True):
+def _check_repeats(sheet: Sheet, points: Sequence[Sequence[float]], lines: Sequence[int]) -> None:
+    seen: dict[Hashable, int] = {}
+    for point, line in zip(map(tuple, points), lines, strict=True):
         if point in seen:
-            raise SpecError(
-                f"{path}:{line}: The point {point:g} is on line {seen[point]} too. Keep one."
+            raise sheet.error(
+                line, f"The point {_shown(point)} is on line {seen[point]} too. Keep one."
             )
         seen[point] = line
 
 
-def _grid(path: Path, rows: list[_Row]) -> tuple[list[Array], Array]:
+def _wide_grid(sheet: Sheet, request: Request) -> Contents:
     """The first argument runs down the side, and the second along the top."""
+    rows = sheet.rows
     top = next(
         (
             n
             for n, row in enumerate(rows)
             if len(row.cells) > 1
-            and all(is_number(c) or is_date(c) for c in row.cells[1:])
+            and all(map(is_point, row.cells[1:]))
             and (len(row.cells) > 2 or is_number(row.cells[0]))
         ),
         None,
     )
     if top is None or top + 1 == len(rows):
         raise SpecError(
-            f"{path} is no grid. Put the second argument's points along the top row, and the first "
-            "one's down the first column."
+            f"{sheet.path} is no grid. Put the second argument's points along the top row, and the "
+            "first one's down the first column. Or give each cell a row, under three headings."
         )
-    if top and is_number(rows[top].cells[0]) and len(rows[top - 1].cells) >= len(rows[top].cells):
+    if top and is_point(rows[top].cells[0]) and len(rows[top - 1].cells) >= len(rows[top].cells):
         top -= 1  # that row has the points, with a slip that must be reported and not passed over
-    data = _without_notes([row for row in rows[top + 1 :] if row.cells != rows[top].cells])
+    data = without_notes([row for row in rows[top + 1 :] if row.cells != rows[top].cells])
+    if len(data) > 1 and len(data[0].cells) == 1 and not is_point(data[0].cells[0]):
+        data = data[1:]  # a pivot table names its first argument there
     line, across = rows[top]
-    has_corner = not is_number(across[0]) or len(across) >= len(data[0].cells)
+    has_corner = not is_point(across[0]) or len(across) >= len(data[0].cells)
     if has_corner and is_number(across[0]) and across[0].strip("0.,"):
-        raise SpecError(
-            f"{path}:{line}: The corner cell holds a number, so the row or the column of points "
-            "may be missing. Add that, or else leave the corner empty."
+        raise sheet.error(
+            line,
+            "The corner cell holds a number, so the row or the column of points may be missing. "
+            "Add that, or else leave the corner empty. A grid with a row for each cell needs "
+            "three headings.",
         )
-    across = across[1:] if has_corner else across
-    _check_widths(path, data, len(across) + 1)
-    padded = [_Row(row.line, [*row.cells, *[""] * len(across)][: len(across) + 1]) for row in data]
+    corner, across = across[:has_corner], across[has_corner:]
+    check_widths(sheet, data, len(across) + 1)
     if wide := next((row for row in data if len(row.cells) > len(across) + 1), None):
-        raise SpecError(f"{path}:{wide.line}: The row has more values than the top row has points.")
-    numbers = _numbers(path, [_Row(line, ["0", *across]), *padded])
-    _check_repeats(path, numbers[0, 1:], [line] * len(across))
-    _check_repeats(path, numbers[1:, 0], [row.line for row in data])
-    return [numbers[1:, 0], numbers[0, 1:]], numbers[1:, 1:]
+        raise sheet.error(wide.line, "The row has more values than the top row has points.")
+    reader = _Reader(sheet, request, [Row(line, across), *data])
+    inner = [Row(row.line, [row.cell(n + 1) for n in range(len(across))]) for row in data]
+    sides = [(row.line, row.cells[0]) for row in data], [(line, cell) for cell in across]
+    axes: list[Array] = []
+    for side in reversed(sides):
+        lines, cells = zip(*side, strict=True)
+        axes.insert(0, reader.points(cells, lines))
+        _check_repeats(sheet, axes[0][:, None].tolist(), lines)
+        reader.check_scale(Row(0, []), side)
+    values = reader.values(inner)
+    reader.check_calendar([[cell for _, cell in side] for side in sides])
+    # A corner such as `T \\ K (%)` speaks of the points.
+    if any("%" in cell for side in sides for _, cell in side) or re.search(
+        r"[\\/]|(?i:strike|money|delta)", "".join(corner)
+    ):
+        corner = []
+    cells_by_line = [(row.line, cell) for row in inner for cell in row.cells]
+    reader.check_scale(Row(line, corner), cells_by_line, rows[:top])
+    return Contents(axes, values, f"the grid in {sheet.path.name}")
 
 
-_TIDY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
-_NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)? ?%?")
-_DATE = re.compile(
-    r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\1\d{1,4}([ T]\d\d?:\d\d.*)?|\d\d?:\d\d(:\d\d)?"
-)
-_TENOR = re.compile(r"\d+ ?[DWMY]", re.IGNORECASE)
-_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_OTHER = {".": ",", ",": "."}
+class _Reader:
+    """Turns cells into numbers, with the one decimal mark that the `rows` have."""
 
+    def __init__(self, sheet: Sheet, request: Request, rows: list[Row]) -> None:
+        if sum(len(row.cells) for row in rows) > MOST_CELLS:
+            raise too_large(sheet.path)
+        self._sheet, self._calendar = sheet, request.calendar
+        numeric = (cell for row in rows for cell in row.cells if is_number(cell))
+        self._mark = request.decimal or decimal_mark(numeric)
+        self._number = partial(number_in, mark=self._mark, is_declared=bool(request.decimal))
 
-def tidy(text: str) -> str:
-    return text.translate(_TIDY).strip().strip("'\u200b\ufeff").strip()
+    def _plain(self, cells: Sequence[Any]) -> Array | None:
+        """Most files need no look at each cell."""
+        try:
+            found = np.array(cells, dtype=float)
+        except ValueError:
+            return None
+        is_plain = self._mark != "," and "_" not in "".join(map("".join, cells))
+        return found if is_plain and np.isfinite(found).all() else None
 
+    def points(self, cells: Sequence[str], lines: Sequence[int]) -> Array:
+        if not self._calendar.origin and (plain := self._plain(cells)) is not None:
+            return plain
+        try:
+            return np.array(self._calendar.points(cells, self._number))
+        except BadPoint as error:
+            raise self._sheet.error(lines[error.place], str(error)) from None
 
-def is_date(text: str) -> bool:
-    return bool(_DATE.fullmatch(text)) and not _GROUPED["."].fullmatch(text)
+    def values(self, rows: list[Row]) -> Array:
+        if (plain := self._plain([row.cells for row in rows])) is not None:
+            return plain
+        found = []
+        for line, cells in rows:
+            try:
+                found.append(list(map(self._number, cells)))
+            except SpecError as error:
+                raise self._sheet.error(line, str(error)) from None
+        return np.array(found)
 
+    def check_calendar(self, axes: Sequence[Sequence[str]]) -> None:
+        self._calendar.check_use([cell for axis in axes for cell in axis])
 
-def is_number(text: str) -> bool:
-    return bool(_NUMERIC.fullmatch(text)) and not is_date(text)
-
-
-def decimal_mark(cells: Iterable[str]) -> str:
-    """The mark that some cell shows to be the decimal one, or nothing if none does."""
-    for text in cells:
-        bare, marks = text.rstrip(" %"), [mark for mark in ".," if mark in text]
-        if len(marks) == 2:
-            return max(marks, key=text.rfind)
-        if marks and text.count(marks[0]) > 1:
-            return _OTHER[marks[0]]
-        if marks and not _GROUPED[marks[0]].fullmatch(bare):
-            return marks[0]
-    return ""
-
-
-def number_in(text: str, mark: str) -> float:
-    """`mark` is the file's decimal mark. A percent sign divides by 100."""
-    if not text:
-        raise SpecError("A cell is empty. Fill it in, or remove its row.")
-    if is_date(text):
-        raise SpecError(
-            f"{excerpt(text)} is a date or a time of day. Write a number, such as years from now."
-        )
-    if _TENOR.fullmatch(text):
-        raise SpecError(f"{excerpt(text)} has a unit. Write a number, such as 0.5 for six months.")
-    if not is_number(text):
-        raise SpecError(f"{excerpt(text)} is no number. Write one, or remove its row.")
-    bare = re.sub(r"(?<=\d)[ '](?=\d{3}(\D|$))", "", text.rstrip(" %"))
-    if not mark and "," in bare:
-        raise SpecError(
-            f"{excerpt(text)} is ambiguous: its comma may mark decimals or thousands. Write "
-            f"{bare.replace(',', '.')} or {bare.replace(',', '')}."
-        )
-    whole, _, rest = bare.partition(mark or ".")
-    other = _OTHER[mark or "."]
-    try:
-        if other in whole and not _GROUPED[other].fullmatch(whole):
-            raise ValueError
-        if other in whole and not rest and whole.count(other) == 1 and other == ".":
-            raise ValueError  # 1.234 among decimal commas may as well be a slip as a thousand
-        exact = f"{whole.replace(other, '')}.{rest}" if rest else whole.replace(other, "")
-        return float(exact) / 100 if text.endswith("%") else float(exact)
-    except ValueError:
-        raise SpecError(
-            f"{excerpt(text)} is ambiguous in a file whose decimal mark is '{mark or '.'}'. "
-            "Use that mark throughout, and no thousands separator."
-        ) from None
+    def check_scale(
+        self, heading: Row, cells: Sequence[tuple[int, str]], titles: Sequence[Row] = ()
+    ) -> None:
+        """Looks for numbers that are a hundred or a thousand times what they seem."""
+        numbers = [(line, cell) for line, cell in cells if cell.strip("0.,")[-1:].isdigit()]
+        if any(cell.endswith("%") for _, cell in cells):
+            for line, cell in numbers[:1]:
+                self._sheet.warn(
+                    line,
+                    f"{cell} has no percent sign, and others beside it have. It is read as it "
+                    f"stands. If it is a percentage, write {cell}%.",
+                )
+        elif numbers and "%" in heading.cell(0):
+            raise self._sheet.error(
+                heading.line,
+                f"The heading {excerpt(heading.cell(0))} speaks of percent, and its numbers have "
+                f"no percent sign. Add that to each, as in {numbers[0][1]}%, or remove it from the "
+                "heading and divide by 100 in the spec.",
+            )
+        elif scaled := [row for row in (*titles, heading) if _SCALED.search(" ".join(row.cells))]:
+            self._sheet.warn(
+                scaled[0].line,
+                f"It says {excerpt(' '.join(scaled[0].cells))}, and the numbers are read as they "
+                "stand. Check that the spec divides them.",
+            )
+        has_hundreds = any(cell.lstrip("-").isdigit() and len(cell) > 2 for _, cell in numbers)
+        if not self._mark and (has_hundreds or self._sheet.separator in ";\t"):
+            for line, cell in [each for each in numbers if may_be_thousands(each[1])][:1]:
+                self._sheet.warn(
+                    line,
+                    f"{cell} is read as {float(cell):g}, and may be {cell.replace('.', '')}. Give "
+                    "the table decimal: comma if it is, and decimal: point if not.",
+                )
