@@ -55,9 +55,10 @@ calibration: $(VENV)/.installed ## Measure the error bars against known answers
 	$(BIN)/python -m validation.trials specs/evidence specs/rare specs/walls specs/statistics specs/jumps --seeds 10
 	$(BIN)/python -m validation.trials together triples specs/together --seeds 10
 	$(BIN)/python -m validation.trials stiff specs/stiff --seeds 10
+	$(BIN)/python -m validation.trials specs/costs specs/notation --seeds 10
 	$(BIN)/python -m validation.samplers
 	$(BIN)/python -m validation.studies
-	$(BIN)/python -m validation.hunt --seed 32
+	$(BIN)/python -m validation.hunt --seed 33
 
 combinations: $(VENV)/.installed ## Compare 500 drawn combinations of features with the reference
 	$(BIN)/python -m validation.combinations --seed $(or $(SEED),0) --workers 2

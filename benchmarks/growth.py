@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.processes import Finished, run_mlmc
-from benchmarks.timing import Line
+from benchmarks.processes import Finished, run_mlmc, run_python
+from benchmarks.timing import Line, levels_job, nanoseconds
 from validation.problems.base import gbm, mean_of, pays, scalar
 from validation.problems.papers import Spec
 
@@ -92,4 +92,44 @@ def growth() -> Iterator[Line]:
         yield _line(f"{size:,} and {10 * size:,} {what}", *runs)
 
 
-GROUPS = (growth,)
+def _units(count: int, coupling: str) -> Spec:
+    sde = {
+        "model": "custom",
+        "state": {f"u[1..{count}]": f"0.3 + 0.5*sin(2*pi*i/{count})"},
+        "ends": {"u": "wrap"},
+        "drift": {"u[i]": f"u[i] - u[i]^3 + 0.5*({coupling})"},
+        "diffusion": {"u[i]": 0.4},
+    }
+    return {"sde": sde, "horizon": 0.7, "payoff": mean_of("mean(u^2)")}
+
+
+def arrays() -> Iterator[Line]:
+    """Each first run compiles its own kernels, but not the runtime that all of them share."""
+    couplings = {"A ring": "u[i - 1] - 2*u[i] + u[i + 1]", "A mean field": "mean(u) - u[i]"}
+    with tempfile.TemporaryDirectory() as folder:
+        spec = Path(folder, "spec.json")
+
+        def first_run(count: int, coupling: str) -> Finished:
+            spec.write_text(json.dumps(_units(count, coupling)))
+            options = "--eps", "0.01", "--no-plot", "--workers", "1", "--out", folder
+            command = "-m", "mlmc_cli", "estimate", str(spec), *options
+            return run_python(*command, cache=Path(folder, "cache"))
+
+        first_run(3, "0")
+        for name, coupling in couplings.items():
+            small, large = first_run(10, coupling), first_run(1000, coupling)
+            times = large.seconds / small.seconds
+            yield Line(
+                f"{name} of 1,000 units, first run",
+                f"{times:.1f}× that of 10 ({large.seconds:.1f} against {small.seconds:.1f} s); "
+                f"{large.megabytes:.0f} MB",
+                "≤ 10×, < 500 MB",
+                times <= 10 and large.megabytes < 500,
+            )
+            jobs = {n: levels_job(_units(n, coupling), "numba", [2]) for n in (100, 1000)}
+            few, many = nanoseconds(jobs, rounds=3).values()
+            measured = f"{many / few:.1f}× that of 100 ({many:.0f} against {few:.0f} ns)"
+            yield Line(f"{name} of 1,000 units, a step", measured, "≤ 12×", many <= 12 * few)
+
+
+GROUPS = growth, arrays

@@ -53,6 +53,11 @@ _ENTRIES = {
         "estimate",
         "A [table](tables.md) is a function in every expression. These rates are made up.",
     ),
+    "swap_exposure": (
+        "estimate",
+        "[Definitions](notation.md) name the parts of a long formula. The figure has the "
+        "discounted mean of what the swap's payer could lose in a default.",
+    ),
     "smile": (
         "sweep",
         "Crashes make puts far below the price worth many times more, which markets quote as a "
@@ -65,6 +70,16 @@ _ENTRIES = {
     "gene": (
         "estimate",
         "A model of jumps alone is simulated exactly, event by event.",
+    ),
+    "repressor": (
+        "estimate",
+        "[Reactions](notation.md#reactions) are written as chemists write them, each with its "
+        "constant of mass action.",
+    ),
+    "wire": (
+        "estimate",
+        "An [array](notation.md#arrays) gives one formula to all the points of a stochastic heat "
+        "equation.",
     ),
     "neuron": (
         "sweep",

@@ -19,6 +19,7 @@ from mlmc_cli.errors import JumpError, MlmcError, NumericalError, SpecError
 from mlmc_cli.execution.source import Site, StoredSource
 from mlmc_cli.execution.store import StoreFolder
 from mlmc_cli.execution.workers import Local, Workers
+from mlmc_cli.garbage import few_collections
 from mlmc_cli.hierarchies.stated import AnyStated
 from mlmc_cli.output.results import Outcome
 from mlmc_cli.rows import Row, Tables
@@ -113,6 +114,7 @@ class Runner:
             with _labelled(case), suppress(JumpError, NumericalError):
                 study_named(name).plan(self._source(case))
 
+    @few_collections()
     def study(self, name: str, cases: Sequence[SpecCase]) -> Outcome:
         started = time.perf_counter()
         study = study_named(name)

@@ -14,6 +14,7 @@ import typer
 from mlmc_cli.cli import simulate, tools
 from mlmc_cli.cli.options import PlainCommand
 from mlmc_cli.errors import MlmcError
+from mlmc_cli.garbage import THRESHOLD
 from mlmc_cli.version import __version__
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -86,7 +87,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.pop("MPLBACKEND", None)  # a notebook's may not exist here, and files need none
     codecs.register_error("spelt_out", _spelt_out)
-    gc.set_threshold(300_000)  # imports make many objects that stay; scanning them is wasted
+    gc.set_threshold(THRESHOLD)  # imports make many objects that stay; scanning them is wasted
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="spelt_out")

@@ -5,7 +5,7 @@ arguments at a cost that a basket of a hundred assets cannot pay.
 """
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache, partial, reduce
 from typing import Any, ClassVar, TypeAlias
 
@@ -200,11 +200,12 @@ class Shared(sympy.Function):
         return ONE
 
     def _xreplace(self, rule: dict[Expr, Expr]) -> tuple[Expr, bool]:
-        for node, seen, result in self._last:
-            if node is self and seen == rule:
-                return result
-        result = super()._xreplace(rule)
-        self._last[:] = [(self, dict(rule), result), *self._last[:7]]
+        known = (each for each in self._last if each[0] is self and each[1] == rule)
+        found = next(known, None)
+        result = found[2] if found else super()._xreplace(rule)
+        # With this rule's very objects, the next comparison takes only a glance at each.
+        others = [each for each in self._last[:7] if each is not found]
+        self._last[:] = [(self, dict(rule), result), *others]
         return result
 
 
@@ -299,27 +300,42 @@ def function_name(expression: Expr) -> str:
     return _FUNCTION_NAMES[expression.func]
 
 
-@lru_cache(maxsize=4096)
-def _nodes(expression: Expr) -> tuple[Expr, ...]:
-    found, waiting = {expression: None}, [expression]
+@lru_cache(maxsize=1 << 14)
+def _nodes(expression: Expr) -> tuple[tuple[Expr, ...], tuple[Shared, ...]]:
+    """All but those within shared sums, and those sums."""
+    found, waiting, sums = {expression: None}, [expression], []
     while waiting:
-        for operand in waiting.pop().args:
+        if isinstance(node := waiting.pop(), Shared):
+            sums.append(node)
+            continue
+        for operand in node.args:
             if operand not in found:
                 found[operand] = None
                 waiting.append(operand)
-    return tuple(found)
+    return tuple(found), tuple(sums)
 
 
 def parts(expression: Expr, *kinds: type) -> set[Expr]:
     """As SymPy's `atoms`, which is too slow to be asked often of a large model."""
-    return {node for node in _nodes(expression) if isinstance(node, kinds)}
+    nodes, sums = _nodes(expression)
+    found = {node for node in nodes if isinstance(node, kinds)}
+    for each in sums:
+        found |= _within(each, parts, *kinds)
+    return found
 
 
 def variables(expression: Expr) -> set[Symbol]:
     """The symbols that can differ between paths or times."""
-    return {
-        node for node in _nodes(expression) if node.is_Symbol and not isinstance(node, Argument)
-    }
+    nodes, sums = _nodes(expression)
+    found = {node for node in nodes if node.is_Symbol and not isinstance(node, Argument)}
+    for each in sums:
+        found |= _within(each, variables)
+    return found
+
+
+@lru_cache(maxsize=256)
+def _within(shared: Shared, question: Callable[..., Any], *more: Any) -> Any:
+    return question(shared.args[0], *more)
 
 
 def jumps_in_time(*expressions: Expr) -> list[Expr]:
@@ -328,22 +344,56 @@ def jumps_in_time(*expressions: Expr) -> list[Expr]:
     return sorted((node for node in steps if variables(node) == {TIME}), key=str)
 
 
-def gradient(expression: Expr) -> dict[Symbol, Expr]:
-    """The non-zero derivatives by every variable but time, found in one pass."""
+def gradient(expression: Expr, to_shared_sums: bool = False) -> dict[Symbol, Expr]:
+    """The non-zero derivatives by every variable but time, found in one pass.
+
+    With `to_shared_sums`, each such sum counts as a variable of its own.
+    """
+    if to_shared_sums and isinstance(expression, Shared):
+        return {expression: ONE}
     if expression.is_Atom:
         varies = expression.is_Symbol and not isinstance(expression, Argument)
         return {expression: ONE} if varies and expression != TIME else {}
     if isinstance(expression, Select):  # the branch that is not taken may be undefined
-        condition, (taken, other) = expression.args[0], map(gradient, expression.args[1:])
+        condition, *branches = expression.args
+        taken, other = (gradient(each, to_shared_sums) for each in branches)
         return {s: Select(condition, taken.get(s, 0), other.get(s, 0)) for s in taken | other}
     terms: dict[Symbol, list[Expr]] = {}
     for position, operand in enumerate(expression.args):
-        if inner := gradient(operand):
+        if inner := gradient(operand, to_shared_sums):
             outer = _partial(expression, position)
             for symbol, derivative in inner.items():
                 terms.setdefault(symbol, []).append(outer * derivative)
     sums = {symbol: sympy.Add(*own) for symbol, own in terms.items()}
     return {symbol: total for symbol, total in sums.items() if total != 0}
+
+
+def slopes_of(expression: Expr) -> Mapping[Symbol, Expr]:
+    """As `gradient`, but a derivative through a shared sum is worked out only if it is read."""
+    direct = gradient(expression, to_shared_sums=True)
+    return _ChainRule(direct) if any(isinstance(each, Shared) for each in direct) else direct
+
+
+class _ChainRule(Mapping[Symbol, Expr]):
+    def __init__(self, direct: dict[Expr, Expr]) -> None:
+        self._direct = {x: slope for x, slope in direct.items() if x.is_Symbol}
+        self._through = [(direct[x], _within(x, gradient)) for x in direct if not x.is_Symbol]
+
+    def __getitem__(self, x: Symbol) -> Expr:
+        terms = [outer * inner[x] for outer, inner in self._through if x in inner]
+        return sympy.Add(self._direct.get(x, ZERO), *terms) if terms else self._direct[x]
+
+    def __contains__(self, x: object) -> bool:
+        return x in self._direct or any(x in inner for _, inner in self._through)
+
+    def _all(self) -> dict[Symbol, Expr]:
+        return reduce(operator.or_, (inner for _, inner in self._through), self._direct)
+
+    def __iter__(self) -> Iterator[Symbol]:
+        return iter(self._all())
+
+    def __len__(self) -> int:
+        return len(self._all())
 
 
 def gradient_with_time(expression: Expr) -> dict[Symbol, Expr]:

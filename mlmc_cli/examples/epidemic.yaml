@@ -1,14 +1,15 @@
 # Susceptible, infected and recovered. Each column of the diffusion is one kind of event.
 title: How many have recovered by day 40?
 parameters: {beta: 0.5, gamma: 0.25, N: 1000}
+define: {infections: beta*S*I/N, recoveries: gamma*I}
 sde:
   model: custom
   state: {S: 990, I: 10, R: 0}
-  drift: {S: -beta*S*I/N, I: beta*S*I/N - gamma*I, R: gamma*I}
+  drift: {S: -infections, I: infections - recoveries, R: recoveries}
   diffusion:
-    S: [-sqrt(beta*S*I/N), 0]
-    I: [sqrt(beta*S*I/N), -sqrt(gamma*I)]
-    R: [0, sqrt(gamma*I)]
+    S: [-sqrt(infections), 0]
+    I: [sqrt(infections), -sqrt(recoveries)]
+    R: [0, sqrt(recoveries)]
 horizon: 40
 payoff: {type: european, value: R}
 estimate: {eps: 2}

@@ -2,11 +2,7 @@ title: A gene's protein over time
 sde:
   model: custom
   state: {mrna: 0, protein: 0}
-  jumps:
-    - {rate: 2, update: {mrna: mrna + 1}}
-    - {rate: mrna, update: {mrna: mrna - 1}}
-    - {rate: 5*mrna, update: {protein: protein + 1}}
-    - {rate: 0.2*protein, update: {protein: protein - 1}}
+  reactions: {0 -> mrna: 2, mrna -> 0: 1, mrna -> mrna + protein: 5, protein -> 0: 0.2}
 horizon: 20
 payoff: {type: european, value: protein, times: [2, 4, 7, 10, 15, 20]}
 statistics: [quantile(0.1), quantile(0.5), quantile(0.9)]

@@ -36,6 +36,7 @@ from mlmc_cli.engine.symbolic import (
     Sin,
     Tanh,
     parameter,
+    parts,
 )
 from mlmc_cli.errors import SpecError
 from mlmc_cli.expressions.sets import complement
@@ -221,7 +222,7 @@ class Algebra:
             base = self._radicand(base)
         # Small powers become products. The test on the base stops towers of them from growing.
         small = is_constant(exponent) and abs(exponent) <= 16 and exponent % 0.5 == 0
-        if small and all(max(abs(r.p), r.q) <= 64 for r in base.atoms(sympy.Rational)):
+        if small and all(max(abs(r.p), r.q) <= 64 for r in parts(base, sympy.Rational)):
             return base ** sympy.Rational(round(2 * exponent), 2)
         return sympy.Pow(base, self.symbolic(exponent))
 

@@ -91,7 +91,7 @@ _FUNCTION_HINTS = {
     **dict.fromkeys(("sigmoid", "expit", "logistic"), "Write 1/(1 + exp(-x))"),
     **dict.fromkeys(("square", "abs2"), "Write x^2"),
     **dict.fromkeys(
-        ("roll", "diff", "laplacian", "laplace", "gradient", "circshift"),
+        ("roll", "diff", "laplacian", "gradient", "circshift"),
         "Write it for one element, as in u[i]: u[i - 1] - 2*u[i] + u[i + 1], with ends: {u: wrap}",
     ),
     **dict.fromkeys(
@@ -138,13 +138,14 @@ _FORM_HINTS = {
     r"\bd[NJ](_?t)?\b": _POISSON,
     r"(unless |not_)refractory": REFRACTORY,
     r"\.(std|var|quantile|median)\(|\b(Var|V|Cov)\[": _FUNCTION_HINTS["var"],
-    r"\[[^\]]*:[^\]]*\]": (
+    r"\[(?![:, ]+-1\])[^\]]*:[^\]]*\]": (
         "There are no slices. Write one element with the index i, as in u[i - 1], or a sum as in "
         "sum(u[k] for k in 2..N)"
     ),
     r"\w\s*@\s*\w": "Write sum(w*x) for the product of two vectors",
     r"\b(linspace|arange|(?<!in )range|seq|LinRange)\(|^\s*[\d.]+:[\d.]+(:[\d.]+)?\s*$": (
-        "Give a range as {from: 0, to: 1, count: 11}. In an array, write a formula in its index i"
+        "Give a range as {from: 0, to: 1, count: 11}, or count the times, as in times: 10. In an "
+        "array, write a formula in its index i"
     ),
     r"(?i)\w\.(csv|tsv|txt|dat|xlsx?)\b|read_csv|loadtxt": (
         "A file is a table: write tables: {f: {file: f.csv}} at the top level, and then f(t)"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -18,8 +19,9 @@ _PASTED = str.maketrans(
 )
 
 
-def tokens_of(text: str) -> list[str]:
-    return _TOKEN.findall(in_our_words(text[:MOST_CHARACTERS].translate(_PASTED)))
+@lru_cache(maxsize=256)  # an array's text is read for each element
+def tokens_of(text: str) -> tuple[str, ...]:
+    return tuple(_TOKEN.findall(in_our_words(text[:MOST_CHARACTERS].translate(_PASTED))))
 
 
 def is_plain_number(text: str) -> bool:

@@ -23,9 +23,10 @@ from mlmc_cli.engine.symbolic import (
     StepItem,
     Symbol,
     evaluate,
-    gradient,
     jumps_in_time,
     parameter,
+    parts,
+    slopes_of,
     variables,
 )
 from mlmc_cli.errors import SpecError, excerpt, under
@@ -205,13 +206,13 @@ def _check_names(state: set[str], model: Model) -> None:
 
 
 def _can_be_undefined(expression: Expr) -> bool:
-    powers = [p for p in expression.atoms(sympy.Pow) if not (p.exp.is_Integer and p.exp > 0)]
+    powers = [p for p in parts(expression, sympy.Pow) if not (p.exp.is_Integer and p.exp > 0)]
     powers = [p for p in powers if not (isinstance(p.base, Clipped) and evaluate(p.exp) > 0)]
-    return any(variables(node.args[0]) for node in (*powers, *expression.atoms(Log)))
+    return any(variables(node.args[0]) for node in (*powers, *parts(expression, Log)))
 
 
 def _can_explode(expression: Expr) -> bool:
-    return expression.has(Exp) or bool(gradient(expression))
+    return bool(parts(expression, Exp) or slopes_of(expression))
 
 
 _MOST_SWITCHES = 256  # each gives every path one more step

@@ -15,6 +15,7 @@ from mlmc_cli.engine.symbolic import (
     Parameter,
     evaluate,
     parameter,
+    parts,
     variables,
 )
 from mlmc_cli.problems.problem import Problem
@@ -63,7 +64,7 @@ def with_a_wall_at_zero(problem: Problem) -> Problem | None:
     if len(paid) != 1 or not functional.final_state_only or functional.output_names != [{}]:
         return None
     (x,) = paid
-    rooted = any(root.has(x) for b in sde.rows[x].values() for root in b.atoms(Clipped))
+    rooted = any(root.has(x) for b in sde.rows[x].values() for root in parts(b, Clipped))
     if (
         not rooted
         or sde.at_start(x) <= 0

@@ -21,6 +21,7 @@ from mlmc_cli.engine.symbolic import (
     Minimum,
     OrZero,
     Parameter,
+    Shared,
     Stepwise,
     Symbol,
     evaluate,
@@ -30,6 +31,7 @@ from mlmc_cli.engine.symbolic import (
     number_of,
     parameter,
     parts,
+    slopes_of,
     variables,
 )
 from mlmc_cli.expressions.bounds import vanishes_at_zero
@@ -163,8 +165,13 @@ class Sde:
     def _origin(self) -> dict[Symbol, Any]:
         return self.point(list(self.start.values()), 0.0)
 
+    @cached_property
+    def _origin_with_sums(self) -> dict[Symbol, Any]:
+        sums = set().union(*(parts(each, Shared) for each in self.coefficients))
+        return self._origin | {each: number_of(each, self._origin) for each in sums}
+
     def at_start(self, expression: Expr) -> float:
-        return number_of(expression, self._origin)
+        return number_of(expression, self._origin_with_sums)
 
     @cached_property
     def variances_at_start(self) -> list[float]:
@@ -220,15 +227,15 @@ class Sde:
         return [*self.drifts.values(), *self.noise_coefficients]
 
     @cached_property
-    def jacobian(self) -> dict[Symbol, dict[Symbol, Expr]]:
+    def jacobian(self) -> dict[Symbol, Mapping[Symbol, Expr]]:
         """Of the drift, without its zeros."""
-        return {x: gradient(drift) for x, drift in self.drifts.items()}
+        return {x: slopes_of(drift) for x, drift in self.drifts.items()}
 
     @cached_property
     def superlinear_pulls(self) -> dict[Symbol, Expr]:
         """For the components whose pull on themselves grows with them: that pull."""
         slopes = {x: row[x] for x, row in self.jacobian.items() if x in row and self.tamed}
-        return {x: -_finite(slope) for x, slope in slopes.items() if x in gradient(slope)}
+        return {x: -_finite(slope) for x, slope in slopes.items() if x in slopes_of(slope)}
 
     def within_walls(self, x: Symbol, value: Expr) -> Expr:
         """Where a jump to `value` leaves the component: a wall stops it."""
@@ -245,7 +252,7 @@ class Sde:
         """The components under a root that the equation holds at zero once they reach it."""
         found = set()
         for (x, row), start in zip(self.rows.items(), self.start.values(), strict=True):
-            rooted = any(root.has(x) for b in row.values() for root in b.atoms(Clipped))
+            rooted = any(root.has(x) for b in row.values() for root in parts(b, Clipped))
             begins_above = start > 0 and not self.random_start
             if rooted and begins_above and self.drifts[x].has(x) and self.rests_at_zero(x):
                 found.add(x)
@@ -258,7 +265,7 @@ class Sde:
         for (x, drift), start in zip(self.drifts.items(), self.start.values(), strict=True):
             poles = [term for term in sympy.Add.make_args(drift) if _divides_by(term, x)]
             # A push that can be switched off says nothing of later times or other states.
-            switches = (s for term in poles for s in term.atoms(Stepwise, Lookup, Extremum))
+            switches = (s for term in poles for s in parts(term, Stepwise, Lookup, Extremum))
             lasting = all(variables(switch) <= {x} for switch in switches)
             drawn = self.random_start and x in self.random_start.values
             if poles and lasting and start > 0 and not drawn:
@@ -287,7 +294,7 @@ class Sde:
     def decoupled_and_linear(self) -> bool:
         """Whether the start shows all there is to know of the steps' stability."""
         slopes = [*self.jacobian.items()]
-        slopes += [(x, gradient(b)) for x, row in self.rows.items() for b in row.values()]
+        slopes += [(x, slopes_of(b)) for x, row in self.rows.items() for b in row.values()]
         return all(own.keys() <= {x} and not any(map(variables, own.values())) for x, own in slopes)
 
     @cached_property
@@ -397,9 +404,9 @@ class Sde:
         if not np.allclose(here, there, rtol=1e-9, atol=0, equal_nan=True):
             return False
         gap = (left - right).replace(OrZero, lambda inner: inner)
-        if not gap.has(Extremum, Absolute) and all(n.args[0] == 0 for n in gap.atoms(Stepwise)):
+        if not gap.has(Extremum, Absolute) and all(n.args[0] == 0 for n in parts(gap, Stepwise)):
             return True  # analytic on either side of zero, so equal everywhere
-        exact = {p: sympy.Rational(f"{p.value:.13g}") for p in gap.atoms(Parameter)}
+        exact = {p: sympy.Rational(f"{p.value:.13g}") for p in parts(gap, Parameter)}
         return sympy.count_ops(gap) < 300 and sympy.simplify(gap.xreplace(exact)) == 0
 
     @cached_property
@@ -436,10 +443,10 @@ def per_unit(coefficient: Expr, component: Symbol) -> Expr:
 
 
 def _divides_by(term: Expr, x: Symbol) -> bool:
-    return any(power.base.has(x) and not power.exp.is_positive for power in term.atoms(sympy.Pow))
+    return any(power.base.has(x) and not power.exp.is_positive for power in parts(term, sympy.Pow))
 
 
 def _finite(derivative: Expr) -> Expr:
     """A derivative such as that of sqrt(x) is infinite at single points, which count as 0."""
-    poles = (p for p in derivative.atoms(sympy.Pow) if not (p.exp.is_Rational and p.exp > 0))
+    poles = (p for p in parts(derivative, sympy.Pow) if not (p.exp.is_Rational and p.exp > 0))
     return OrZero(derivative) if any(variables(pole.base) for pole in poles) else derivative

@@ -17,6 +17,7 @@ from mlmc_cli.engine.symbolic import (
     OrZero,
     Symbol,
     evaluate,
+    parts,
     variables,
 )
 from mlmc_cli.problems.sde import Sde, SquareRoot, per_unit
@@ -63,7 +64,7 @@ def _is_algebraic(coefficient: Expr) -> bool:
     guards = (Absolute, Clipped, Maximum, OrZero)
     return not coefficient.has(TIME) and all(
         isinstance(node, guards) and _guards_zero(node)
-        for node in coefficient.atoms(sympy.Function)
+        for node in parts(coefficient, sympy.Function)
         if variables(node)
     )
 
@@ -72,7 +73,7 @@ def _guards_zero(node: Expr) -> bool:
     """Whether the node compares a product of components with zero, or with nearly zero."""
     moving = [part for part in node.args if variables(part)]
     floors = [float(evaluate(part)) for part in node.args if not variables(part)]
-    product = isinstance(node, OrZero) or not any(map(variables, moving[0].atoms(sympy.Add)))
+    product = isinstance(node, OrZero) or not any(map(variables, parts(moving[0], sympy.Add)))
     return len(moving) == 1 and product and all(abs(floor) <= _NEARLY_ZERO for floor in floors)
 
 

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from mlmc_cli.catalogue import STUDIES
 from mlmc_cli.errors import SpecError, excerpt, under
+from mlmc_cli.garbage import few_collections
 from mlmc_cli.hierarchies.custom.case import SamplerCase
 from mlmc_cli.hierarchies.custom.function import LevelFunction
 from mlmc_cli.hierarchies.sde.case import Case
@@ -31,6 +32,7 @@ _EFFORT_KEYS = ["seed", "max_work"]
 _EFFORT_KEYS += [each.section for name, each in STUDIES.items() if study_named(name).sets_effort]
 
 
+@few_collections()
 def build_cases(
     document: Node, overrides: Sequence[Node], quick: bool, function: LevelFunction | None = None
 ) -> list[SpecCase]:

@@ -105,7 +105,7 @@ def _parse(text: str, place: Callable[[int], str]) -> Node:
             remedy = f"YAML needs a space after the colon: write {tight[1]}: {tight[2]}"
         elif hint := form_hint(line.partition(": ")[2]):
             remedy = f"{hint}."
-        elif re.search(r"[{\[].*\w\[\w", line):
+        elif re.search(r"[{\[].*\w\[\w", line[:500]):
             remedy = (
                 "Inside brackets, put text with [ in quotes, as in ['sde.x0[1]'] or {'u[i]': "
                 "'-u[i]'}, or give each key a line of its own. A built-in model's components are "

@@ -146,7 +146,7 @@ def test_what_has_one_meaning_runs_with_it(mlmc, spec):
         ("sampler: own.level", "{function: NAME}"),
         (value("np.std(x)"), "statistics: [variance"),
         (GBM + "payoff: {type: quantile}", "statistics"),
-        (GBM + CALL + "parameters: {r: [0.01, 0.02]}", "tables"),
+        (GBM + CALL + "parameters: {r: [0.01, 0.02]}\nhorizon: r", "a table"),
         (GBM + CALL + "parameters: {r: 0.01*t}", "where it is used"),
         (gbm_with("mu: rates.csv"), "tables: {f: {file:"),
         (drift("-X(t - 1)"), "Delays are not supported"),

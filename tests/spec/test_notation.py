@@ -110,21 +110,21 @@ FORMS = {
         payoff: {type: european, value: B + 10*C}""",
     ),
     "a range of dates": (
-        "{sde: gbm, payoff: {type: asian, strike: 1, dates: {from: 0.1, to: 0.7, count: 4}}}",
-        "{sde: gbm, payoff: {type: asian, strike: 1, dates: [0.1, 0.3, 0.5, 0.7]}}",
+        "{sde: {model: gbm, sigma: 0.2}, payoff: {type: asian, strike: 1, dates: {from: 0.1, to: 0.7, count: 4}}}",
+        "{sde: {model: gbm, sigma: 0.2}, payoff: {type: asian, strike: 1, dates: [0.1, 0.3, 0.5, 0.7]}}",
     ),
     "a range of thresholds": (
-        "{sde: gbm, payoff: {type: cdf, of: x, at: {from: 0.8, to: 1.2, count: 3}}}",
-        "{sde: gbm, payoff: {type: cdf, of: x, at: [0.8, 1, 1.2]}}",
+        "{sde: {model: gbm, sigma: 0.2}, payoff: {type: cdf, of: x, at: {from: 0.8, to: 1.2, count: 3}}}",
+        "{sde: {model: gbm, sigma: 0.2}, payoff: {type: cdf, of: x, at: [0.8, 1, 1.2]}}",
     ),
     "zero rates": (
         """
         tables: {f: {points: [6M, 1Y], values: [0.02, 0.03], holds: zero_rates}}
-        sde: {model: gbm, mu: f(t)}
+        sde: {model: gbm, mu: f(t), sigma: 0.2}
         payoff: {type: european, value: x}""",
         """
         tables: {f: {points: [0, 0.5], values: [0.02, 0.04], interpolation: previous}}
-        sde: {model: gbm, mu: f(t)}
+        sde: {model: gbm, mu: f(t), sigma: 0.2}
         payoff: {type: european, value: x}""",
     ),
 }
@@ -172,7 +172,7 @@ DOUBLING = {f"d{n + 1}(u)": f"d{n}(u + 1)*d{n}(2*u)" for n in range(60)} | {"d0(
         ({"sde": RING | {"drift": {"u[i]": "u[i + 1]"}}}, r"for i = 3: there is no u\[4\].*ends"),
         ({"sde": RING | {"state": {"u[1..1e9]": 0}}}, "the limit"),
         ({"sde": RING | {"state": {"u[0..2]": 0}}}, "Indices count from 1"),
-        ({"sde": "gbm", "value": "x[2]"}, "write x3"),
+        ({"sde": {"model": "gbm", "sigma": [1, 2]}, "value": "x[1]"}, "write x2"),
         (
             {
                 "sde": {"model": "custom", "state": {"A": 1}, "reactions": {"A -> B": 1}},
@@ -212,7 +212,7 @@ def test_an_item_of_a_vector_is_swept_and_differentiated():
         sde: {model: gbm, x0: [10, 20], mu: 0.1, sigma: 0.2}
         payoff: {type: european, value: basket}"""
     growth = np.exp(0.07)
-    slopes = load(spec, greeks={"by": ["parameters.w[2]", "w"]}).greeks(eps=0.01).table.value
+    slopes = load(spec, greeks={"by": ["parameters.w[2]", "w"]}).greeks(rtol=3e-4).table.value
     assert list(slopes) == pytest.approx([11 * growth, 20 * growth, 30 * growth], abs=0.04)
     swept = load(spec, sweep={"parameters.w[2]": [0, 1]}).sweep(eps=0.01).table.value
     assert list(swept) == pytest.approx([5 * growth, 25 * growth], abs=0.04)

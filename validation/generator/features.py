@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from validation.generator import models, motion, payoffs, questions
+from validation.generator import models, motion, notation, payoffs, questions
 from validation.generator.draft import Draft
 
 
@@ -72,6 +72,10 @@ AXES: dict[str, dict[str, Feature]] = {
         "payoff_linear": Feature(partial(motion.payoff_table, interpolation="linear")),
         "payoff_previous": Feature(partial(motion.payoff_table, interpolation="previous")),
     },
+    "notation": {
+        "none": Feature(weight=5),
+        **_named(notation.definitions, notation.vectors, notation.array, notation.reactions),
+    },
     "payoff": {
         "european": Feature(payoffs.european, weight=3),
         "knock_out": Feature(partial(payoffs.barrier, effect="out")),
@@ -99,6 +103,7 @@ AXES: dict[str, dict[str, Feature]] = {
         "constant": Feature(questions.constant_discount),
         "in_time": Feature(questions.discount_in_time),
         "in_state": Feature(questions.discount_in_state),
+        "market_curve": Feature(notation.market_curve),
     },
     "rows": {
         "one": Feature(weight=2),
@@ -173,6 +178,11 @@ RULES = [
     _rule("Only a custom model has a random start.", model=BUILT_IN, start="random"),
     _rule("Only a custom model has walls.", model=BUILT_IN, walls="not none"),
     _rule("A flag or a ladder needs a further component.", model=BUILT_IN, jumps="flag ladder"),
+    _rule(
+        "Units and species push a custom model's drift.",
+        model="not well oscillator logistic pair shots",
+        notation="array reactions",
+    ),
     _rule("There is no drift.", model="clark_cameron births", table="drift_linear drift_previous"),
     _rule(
         "There is no entry for the noise.",

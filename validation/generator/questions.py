@@ -17,7 +17,9 @@ def discount_in_state(draft: Draft) -> None:
 
 
 def times(draft: Draft) -> None:
-    listed = [draft.time(0.44), draft.time(1)]
+    listed: list | dict = [draft.time(0.44), draft.time(1)]
+    if draft.features["notation"] != "none":
+        listed = {"from": draft.time(0.44), "to": draft.time(1), "count": 3}
     is_counted = draft.features["jumps"] == "at_payoff_dates" or draft.random.random() < 0.5
     draft.spec["payoff"]["times"] = 3 if is_counted else listed
 

@@ -9,6 +9,7 @@ import numpy as np
 from validation.reference import entries, statistics
 from validation.reference.constants import read_constants
 from validation.reference.noise import Noise
+from validation.reference.notation import written_out
 from validation.reference.time_scale import endless_width, finite_width, settling
 from validation.reference.walk import Walk
 
@@ -105,7 +106,7 @@ def _with_time_scale(spec: dict) -> tuple[dict, float]:
     if spec["payoff"]["type"] == "stationary":
         horizon, width = settling(spec, 2.5 * CELLS)
         return {**spec, "horizon": horizon}, width
-    horizon = read_constants(spec).constants["horizon"]
+    horizon = read_constants(written_out(spec)).constants["horizon"]
     if horizon == math.inf:
         return spec, endless_width(spec, CELLS / 2)
     return {"horizon": 1, **spec}, finite_width(spec, CELLS)
@@ -138,7 +139,7 @@ def _stencil(spec: dict, bump: float, scale: float | None) -> Stencil:
 def _default_scale(spec: dict, key: str) -> float:
     entry = entries.get(spec, key)
     first = entry[0] if isinstance(entry, list) else entry
-    return abs(read_constants(spec).number(first)) / 3 or 1.0
+    return abs(read_constants(written_out(spec)).number(first)) / 3 or 1.0
 
 
 def _outcomes(spec: dict, count: int, width: float, is_fine: bool, seed: int) -> np.ndarray:

@@ -10,6 +10,7 @@ from validation.reference.constants import read_constants, table_points
 from validation.reference.contract import read_contract
 from validation.reference.equation import Equation
 from validation.reference.noise import Noise
+from validation.reference.notation import written_out
 from validation.reference.paths import Paths
 from validation.reference.step import TINY, Step
 
@@ -23,6 +24,7 @@ class Walk:
     """One simulation of `count` paths. After `run`, `account.paid` holds their outcomes."""
 
     def __init__(self, spec: dict, count: int, noise: Noise) -> None:
+        spec = written_out(spec)
         constants = read_constants(spec)
         self.horizon = constants.constants["horizon"]
         self.count = count

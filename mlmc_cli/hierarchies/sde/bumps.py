@@ -327,7 +327,7 @@ def _equation_smoothness(analysis: Analysis, scheme: Scheme, derivative: Derivat
 
 def _steps_in_start(problem: Problem) -> set[Expr]:
     drawn = problem.sde.random_start.values.values() if problem.sde.random_start else ()
-    return {step for value in drawn for step in value.atoms(Stepwise)}
+    return {step for value in drawn for step in parts(value, Stepwise)}
 
 
 def narrower_bump(bump: float, factor: float) -> float:

@@ -13,7 +13,7 @@ from mlmc_cli.driver.hierarchy import Checks, Hierarchy, Search
 from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.engine.guide import Guide
 from mlmc_cli.engine.kernel import MOTION, Backend
-from mlmc_cli.engine.symbolic import TIME, Absolute, Condition, Extremum, variables
+from mlmc_cli.engine.symbolic import TIME, Absolute, Condition, Extremum, parts, variables
 from mlmc_cli.hierarchies.sde.analysis.narrow_features import may_hide_features
 from mlmc_cli.hierarchies.sde.auto import Choice
 from mlmc_cli.hierarchies.sde.bumps import (
@@ -137,7 +137,7 @@ def _inside_theory(spec: Statement, problem: Problem) -> bool:
         pieces = (
             Absolute | Extremum if key == "payoff.underlying" else Absolute | Condition | Extremum
         )
-        nodes = written.expression.atoms(sympy.Function, sympy.Pow)
+        nodes = parts(written.expression, sympy.Function, sympy.Pow)
         if not all(isinstance(node, pieces) for node in nodes) or written.expression.has(TIME):
             return False
     return spec.payoff.name in _CONTRACTS and not getattr(spec.payoff, "rebate", 0)

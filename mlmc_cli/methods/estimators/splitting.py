@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator
 
 from mlmc_cli.driver.hierarchy import Rates
-from mlmc_cli.engine.symbolic import TIME, Stepwise, parameter, variables
+from mlmc_cli.engine.symbolic import TIME, Stepwise, parameter, parts, variables
 from mlmc_cli.errors import SpecError, under
 from mlmc_cli.expressions.parser import parse_number
 from mlmc_cli.methods.estimator import Estimator
@@ -48,7 +48,7 @@ def antithetic_objection(scheme: Scheme) -> str | None:
 
 
 def jumps_along_the_edge(problem: Problem) -> bool:
-    jumps = problem.functional.payout.atoms(Stepwise)
+    jumps = parts(problem.functional.payout, Stepwise)
     return len(problem.sde.state) > 1 and any(variables(jump) - {TIME} for jump in jumps)
 
 

@@ -24,6 +24,7 @@ from mlmc_cli.engine.symbolic import (
     Select,
     Symbol,
     jumps_in_time,
+    parts,
     variables,
 )
 from mlmc_cli.methods.observers.base import Move, Observer
@@ -60,7 +61,7 @@ class Exit(Observer):
         self.alive = sympy.Symbol(f"{name}_alive") if may_fade else self.within
         boundary = self.functional.payout
         self.holds_state = bool(variables(boundary) - {TIME} or variables(rule.terminal) - {TIME})
-        ends_by_time = any(variables(each) == {TIME} for each in rule.domain.atoms(Condition))
+        ends_by_time = any(variables(each) == {TIME} for each in parts(rule.domain, Condition))
         self._needs_edge = bool(variables(boundary) - {TIME}) or (
             boundary.has(TIME) and ends_by_time
         )

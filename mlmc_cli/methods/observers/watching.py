@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple
 import sympy
 
 from mlmc_cli.engine.kernel import Stage
-from mlmc_cli.engine.symbolic import ONE, ZERO, Expr, Stepwise, Symbol
+from mlmc_cli.engine.symbolic import ONE, ZERO, Expr, Stepwise, Symbol, parts
 from mlmc_cli.methods.laws import are_separate
 from mlmc_cli.methods.observers.base import Move, Observer, StepDraws
 from mlmc_cli.methods.observers.staying import filled_in, turning_value
@@ -60,7 +60,7 @@ def _keeps_its_law(watch: Watch, functional: Functional) -> bool:
     """
     if watch.statistic.exact or watch.statistic.draw:
         return True
-    nodes = (n for payout in functional.payouts for n in payout.atoms(sympy.Function, sympy.Pow))
+    nodes = (n for payout in functional.payouts for n in parts(payout, sympy.Function, sympy.Pow))
     return not functional.whole and not any(node.has(watch.summary) for node in nodes)
 
 

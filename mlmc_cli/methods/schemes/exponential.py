@@ -19,6 +19,7 @@ from mlmc_cli.engine.symbolic import (
     Symbol,
     computed,
     gradient,
+    parts,
     variables,
 )
 from mlmc_cli.methods.scheme import Accuracy, Dynamics
@@ -35,7 +36,7 @@ def _proportional(sde: Sde) -> dict[Symbol, tuple[Expr, Row]]:
     found: dict[Symbol, tuple[Expr, Row]] = {}
     for x, row in sde.rows.items():
         growth, loadings = per_unit(sde.drifts[x], x), {k: per_unit(b, x) for k, b in row.items()}
-        powers = [p for each in (growth, *loadings.values()) for p in each.atoms(sympy.Pow)]
+        powers = [p for each in (growth, *loadings.values()) for p in parts(each, sympy.Pow)]
         if (
             row
             and x not in sde.walls
@@ -119,8 +120,9 @@ def linear_components(sde: Sde) -> list[Symbol]:
         x
         for x, row in sde.rows.items()
         if x not in sde.walls
+        and len(sde.jacobian[x]) <= _MOST_COMPONENTS
         and not any(map(variables, [*row.values(), *sde.jacobian[x].values()]))
-        and not any(variables(step) - {TIME} for step in sde.drifts[x].atoms(Stepwise))
+        and not any(variables(step) - {TIME} for step in parts(sde.drifts[x], Stepwise))
     ]
     while outside := [x for x in found if not sde.jacobian[x].keys() <= set(found)]:
         found = [x for x in found if x not in outside]

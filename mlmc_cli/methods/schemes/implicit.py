@@ -32,6 +32,7 @@ from mlmc_cli.engine.symbolic import (
     Stepwise,
     Symbol,
     parameter,
+    parts,
     variables,
 )
 from mlmc_cli.errors import SpecError
@@ -99,7 +100,7 @@ class Implicit(Scheme):
             explicit = parameter("explicit", 1 - self.theta) * h * sde.drifts[x].xreplace(point)
             known[x] = let(sympy.Add(point[x], explicit, *noise))
         # Across a jump of the drift there may be no solution, so jumps are read at the start.
-        steps = {node for drift in sde.drifts.values() for node in drift.atoms(Stepwise)}
+        steps = {node for drift in sde.drifts.values() for node in parts(drift, Stepwise)}
         end = point | {node: let(node.xreplace(point)) for node in sorted(steps, key=str)}
         end[TIME] = point[TIME] + h
         weight = let(parameter("implicit", self.theta) * h)
@@ -127,7 +128,7 @@ class _Equations:
         self._slopes = {x: {y: s for y, s in sde.jacobian[x].items() if y in own} for x in block}
         slopes = (slope for row in self._slopes.values() for slope in row.values())
         self._is_linear = not any(variables(slope) & own for slope in slopes)
-        nodes = {n for drift in self._drifts.values() for n in drift.atoms(sympy.Pow, Log)}
+        nodes = {n for drift in self._drifts.values() for n in parts(drift, sympy.Pow, Log)}
         poles = {n.args[0] for n in nodes if isinstance(n, Log) or not n.exp.is_positive}
         self._poles = sorted((pole for pole in poles if variables(pole) & own), key=str)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import sympy
 
 from mlmc_cli.engine.kernel import Stage
-from mlmc_cli.engine.symbolic import TIME, Clipped, Expr, Stepwise, variables
+from mlmc_cli.engine.symbolic import TIME, Clipped, Expr, Stepwise, parts, variables
 from mlmc_cli.methods.scheme import Accuracy, Dynamics, Scheme
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.registry import register
@@ -34,7 +34,7 @@ class SecondOrder(Scheme):
     shortcut = keeps_energy = True
 
     def objection(self, sde: Sde) -> str | None:
-        jumps = (step for b in sde.noise_coefficients for step in b.atoms(Stepwise))
+        jumps = (step for b in sde.noise_coefficients for step in parts(b, Stepwise))
         if any(variables(step) - {TIME} for step in jumps):
             return "The noise jumps with the state, so it has no flow. Use the scheme euler."
         if sde.roughness_known and sde.square_root:

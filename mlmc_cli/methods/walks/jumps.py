@@ -21,6 +21,7 @@ from mlmc_cli.engine.symbolic import (
     Stepwise,
     Symbol,
     parameter,
+    parts,
 )
 from mlmc_cli.methods.observers.base import Observer
 from mlmc_cli.methods.scheme import own_noise
@@ -81,7 +82,7 @@ class JumpWalk(Walk):
             for name, path in zip(("fine0", "coarse"), self.paths, strict=False)
         ]
         # What jumps with the time is read at a random share of each step, as `Stepper` explains.
-        steps = {node for each in setup.problem.along_the_path for node in each.atoms(Stepwise)}
+        steps = {node for each in setup.problem.along_the_path for node in parts(each, Stepwise)}
         self._switches = sorted((node for node in steps if node.has(TIME)), key=str)
         phase = [PHASE] if self._switches or setup.problem.needs_phase else []
         self._conditions = {n: j.when for n, j in enumerate(self.sde.jumps) if j.when is not None}

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, WithJsonSchema, model_validator
 
-from mlmc_cli.engine.symbolic import TIME, Expr, Stepwise, variables
+from mlmc_cli.engine.symbolic import TIME, Expr, Stepwise, parts, variables
 from mlmc_cli.errors import SpecError, excerpt, suggestion
 from mlmc_cli.expressions.arrays import NEAREST, WRAP
 from mlmc_cli.expressions.names import named_numbers
@@ -192,7 +192,7 @@ def _coefficient(scope: Scope, name: str, given: Given) -> Expr:
 
 def _in_ito_form(sde: Sde) -> Sde:
     for coefficient in sde.noise_coefficients:
-        if any(variables(step) - {TIME} for step in coefficient.atoms(Stepwise)):
+        if any(variables(step) - {TIME} for step in parts(coefficient, Stepwise)):
             raise SpecError(
                 "A diffusion that jumps with the state has no Itô form with an ordinary drift. "
                 "Smooth the jump, as with tanh, or write the equation for calculus: ito.",

@@ -72,7 +72,7 @@ def decimal_mark(cells: Iterable[str]) -> str:
 
 
 def number_in(text: str, mark: str, is_declared: bool = False) -> float:
-    """`mark` is the file's decimal mark, which the spec may have declared. A percent sign divides by 100."""
+    """`mark` is the file's decimal mark, which the spec may have declared. 5% is 0.05."""
     if not text:
         raise SpecError("A cell is empty. Fill it in, or remove its row.")
     if is_date(text) or is_tenor(text):

@@ -19,6 +19,7 @@ from mlmc_cli.engine.symbolic import (
     StepItem,
     Stepwise,
     Symbol,
+    parts,
     variables,
 )
 from mlmc_cli.problems.problem import Problem
@@ -132,7 +133,7 @@ def _smoothness(pair: Pair, moved: set[Symbol]) -> Smoothness:
     def any_moved(*kinds: type) -> bool:
         # A table of steps is linear in its values, and jumps only as its place moves.
         before, after = (
-            {node.args[1] if isinstance(node, StepItem) else node for node in each.atoms(*kinds)}
+            {node.args[1] if isinstance(node, StepItem) else node for node in parts(each, *kinds)}
             for each in (ours, theirs)
         )
         return any(node not in before or variables(node) & moved for node in after)

@@ -146,7 +146,7 @@ def test_where_two_readings_are_possible_the_other_is_named(read, text, values, 
 
 def loaded(table, value="f(t)"):
     spec = {"tables": {"f": table}, "sde": "brownian", "payoff": mean_of(value)}
-    return mlmc_cli.load(spec)._unchanged[0].hierarchy.spec.named_tables["f"].as_section()
+    return mlmc_cli.load(spec)._unchanged[0].spec.named_tables["f"].as_section()
 
 
 def test_data_frames_are_read_as_their_files_are():
@@ -181,14 +181,16 @@ def test_a_curve_gives_back_its_discounts_and_is_differentiated_by_its_own_numbe
     }
     discount = exp(-0.8 * 0.5 * 0.03 - 0.2 * 2 * 0.05)  # the logarithm is linear between the points
     slope = -0.2 * 2 if holds == "zero_rates" else 0.2 / exp(-0.1)
-    found = mlmc_cli.load(spec, backend="numpy").greeks(eps=1e-5).table.value
+    found = mlmc_cli.load(spec, backend="numpy").greeks(rtol=1e-5).table.value
     assert log(found[0]) == pytest.approx(log(discount))
     assert list(found[1:]) == pytest.approx([0, slope * discount], abs=1e-4)
 
 
 def test_a_run_says_what_it_read_and_what_it_doubts(mlmc, tmp_path):
     (tmp_path / "z.csv").write_text("Tenor,Zero rate\n3M,4.3%\n2Y,3.9%\n")
-    spec = "tables: {r: z.csv}\nsde: gbm\npayoff: {type: european, value: x, discount_rate: r(t)}"
+    spec = (
+        "tables: {r: z.csv}\nsde: brownian\npayoff: {type: european, value: x, discount_rate: r(t)}"
+    )
     done = mlmc("estimate spec.yaml --no-plot", spec)
     assert "Zero rate against Tenor in z.csv, 2 points from 0.25 to 2" in " ".join(done.out.split())
     assert "holds: zero_rates" in done.err

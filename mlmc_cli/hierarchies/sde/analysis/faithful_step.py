@@ -18,6 +18,7 @@ from mlmc_cli.engine.symbolic import (
     Extremum,
     Less,
     LessEqual,
+    parts,
     variables,
 )
 from mlmc_cli.hierarchies.sde.analysis.survey import Survey, walked
@@ -77,7 +78,7 @@ def _in_spreads(fine: Survey, coarse: Survey, expression: Expr) -> float:
 
 def watched_gaps(problem: Problem) -> list[Expr]:
     watches = problem.functional.watching.watches if problem.functional.watching else ()
-    jumps = [each for watch in watches for each in watch.underlying.atoms(Less, LessEqual)]
+    jumps = [each for watch in watches for each in parts(watch.underlying, Less, LessEqual)]
     return _gaps(problem, jumps)
 
 
@@ -96,7 +97,7 @@ def crossing_step(survey: Survey) -> float:
 def _gaps(problem: Problem, expressions: Iterable[Expr]) -> list[Expr]:
     """The functions of the state at whose zeros the expressions jump or bend."""
     nodes = {
-        node for each in expressions for node in each.atoms(Less, LessEqual, Extremum, Absolute)
+        node for each in expressions for node in parts(each, Less, LessEqual, Extremum, Absolute)
     }
     gaps = (node.args[0] - sum(node.args[1:2]) for node in nodes)
     state = set(problem.sde.state)

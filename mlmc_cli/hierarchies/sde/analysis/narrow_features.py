@@ -8,7 +8,17 @@ products of low powers have none of them: they vary only on the scale of the sta
 import sympy
 from sympy.utilities.iterables import strongly_connected_components
 
-from mlmc_cli.engine.symbolic import TIME, Clipped, Expr, Maximum, Minimum, evaluate, variables
+from mlmc_cli.engine.symbolic import (
+    TIME,
+    Clipped,
+    Expr,
+    Maximum,
+    Minimum,
+    Shared,
+    evaluate,
+    parts,
+    variables,
+)
 from mlmc_cli.expressions.sets import is_affine, margin
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import Sde
@@ -41,6 +51,8 @@ def has_plain_jumps(problem: Problem) -> bool:
 
 
 def _has_feedback(sde: Sde) -> bool:
+    if any(parts(each, Shared) for each in sde.coefficients):
+        return True  # most likely, and the graph of a million edges would be slow to search
     edges = [(x, y) for x, inputs in sde.inputs.items() for y in inputs if y in sde.inputs]
     return any(len(loop) > 1 for loop in strongly_connected_components((sde.state, edges)))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.symbolic import ONE, TIME, ZERO, Condition, Expr, Extremum, evaluate
+from mlmc_cli.engine.symbolic import ONE, TIME, ZERO, Condition, Expr, Extremum, evaluate, parts
 from mlmc_cli.hierarchies.sde.analysis.steepness import lines_through
 from mlmc_cli.hierarchies.sde.analysis.survey import Survey
 from mlmc_cli.problems.problem import Problem
@@ -67,12 +67,12 @@ def _exits(problem: Problem, time: float) -> Point:
 def _range(expressions: list[Expr], lines: Point) -> float:
     values = []
     for each in expressions:
-        conditions = sorted(each.atoms(Condition), key=str)[:_MOST_CONDITIONS]
+        conditions = sorted(parts(each, Condition), key=str)[:_MOST_CONDITIONS]
         forced = [{c: truth} for c in conditions for truth in (ZERO, ONE)]
         for changes in {}, dict.fromkeys(conditions, ONE), *forced:
             values.append(np.ravel(evaluate(each.xreplace(changes), lines)))
         # A kink that no line reaches, as that of a far call, pays about a tenth of its distance.
-        kinks = (node.args[0] - node.args[1] for node in each.atoms(Extremum))
+        kinks = (node.args[0] - node.args[1] for node in parts(each, Extremum))
         values += [values[-1][:1] + np.abs(evaluate(gap, lines)).min() / 10 for gap in kinks]
     seen = np.concatenate(values)
     seen = seen[np.isfinite(seen)]

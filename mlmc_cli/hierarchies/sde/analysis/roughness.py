@@ -20,6 +20,7 @@ from mlmc_cli.engine.symbolic import (
     StepItem,
     Stepwise,
     evaluate,
+    parts,
     variables,
 )
 from mlmc_cli.errors import SpecError, excerpt
@@ -55,7 +56,7 @@ def may_be_rough(sde: Sde) -> bool:
 
 
 def _rough_nodes(coefficient: Expr) -> Iterator[Expr]:
-    for node in coefficient.atoms(Stepwise, Extremum, Absolute, sympy.Pow):
+    for node in parts(coefficient, Stepwise, Extremum, Absolute, sympy.Pow):
         if node.is_Pow and (not variables(node.base) - {TIME} or _is_polynomial(node)):
             continue
         if variables(node) - {TIME}:
@@ -134,7 +135,7 @@ def root_warnings(survey: Survey) -> list[str]:
     warnings, finer = [], cache(survey.finer)
     for key, written in survey.problem.formulas.items():
         for root in (
-            sorted(written.expression.atoms(Clipped), key=str) if key.startswith("sde.") else ()
+            sorted(parts(written.expression, Clipped), key=str) if key.startswith("sde.") else ()
         ):
             depth = _mean_depth(survey.seen(root.args[0]))
             if depth and _mean_depth(finer().seen(root.args[0])) > _LASTING * depth:

@@ -26,6 +26,7 @@ from mlmc_cli.engine.symbolic import (
     StepItem,
     TableData,
     evaluate,
+    parts,
 )
 from mlmc_cli.hierarchies.sde.planning.vectors import ForeignPart, split
 from mlmc_cli.methods.schemes.euler import Euler
@@ -37,6 +38,7 @@ from mlmc_cli.problems.shapes import Terminal
 
 _PATHS, _SNAPSHOTS, _MOST_NUMBERS = 256, 256, 1 << 21
 _FEWEST_STEPS, _MOST_STEPS = 256, 2048
+_LARGE = 256  # components, beyond which trial steps would take longer than the run itself
 _MOST_KINDS = 32  # of jump; with more, the trial paths take none
 _SELDOM = 0.1  # jumps of one kind in a step
 _ENDLESS = 64  # times the span of level 0, where there is no horizon
@@ -76,7 +78,8 @@ class Survey:
 def survey_of(problem: Problem, h0: float) -> Survey:
     """`h0` is a step that is stable at the start. A long horizon is followed for a part only."""
     duration = problem.horizon if problem.horizon < math.inf else _ENDLESS * 10 * h0
-    h = min(duration / _FEWEST_STEPS, h0 / 2)
+    fewest = _FEWEST_STEPS if len(problem.sde.state) <= _LARGE else _FEWEST_STEPS // 4
+    h = min(duration / fewest, h0 / 2)
     survey = walked(problem, h, min(round(duration / h), _MOST_STEPS))
     overflowed = not problem.functional.stopping and np.isnan(survey.states[0, -1]).mean() > 0.5
     return survey.finer() if overflowed and duration / h < _MOST_STEPS else survey
@@ -152,14 +155,14 @@ _BEYOND = 0.01  # of the table's range
 
 def range_warnings(survey: Survey) -> list[str]:
     expressions = [written.expression for written in survey.problem.formulas.values()]
-    on_the_way = {cell for each in survey.problem.along_the_path for cell in each.atoms(Cell)}
+    on_the_way = {cell for each in survey.problem.along_the_path for cell in parts(each, Cell)}
     stepped = {
-        cell for each in expressions for item in each.atoms(StepItem) for cell in item.atoms(Cell)
+        cell for each in expressions for item in parts(each, StepItem) for cell in parts(item, Cell)
     }
     warnings, state = {}, {*survey.problem.sde.state, TIME}
-    for cell in sorted({cell for each in expressions for cell in each.atoms(Cell)}, key=str):
+    for cell in sorted({cell for each in expressions for cell in parts(each, Cell)}, key=str):
         axis, argument = cell.args
-        if not argument.free_symbols <= state | argument.atoms(Argument):
+        if not argument.free_symbols <= state | parts(argument, Argument):
             continue  # it reads a memory or a draw, which the survey does not have
         low, high = knots_of(axis.numbers)[[0, -1]]
         margin, values = _BEYOND * (high - low), survey.values(argument)

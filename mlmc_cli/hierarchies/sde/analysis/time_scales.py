@@ -53,13 +53,13 @@ def shortest_time_scale(problem: Problem, h0: float) -> TimeScale | None:
         held = {each: parameter("held", 1.0) for each in problem.time_jumps}
         met = [each.xreplace(held) for each in met]
     clocks = clocks_of(problem)
-    reading = (each for each in problem.sde.coefficients if each.has(*clocks))
+    reading = (each for each in problem.sde.coefficients if variables(each) & clocks.keys())
     met += [each.xreplace(clocks) for each in reading if not is_affine(each)]
     windows = [problem.horizon] if problem.horizon < math.inf else h0 * _ENDLESS_WINDOWS
     scales = [
         TimeScale(step, _key_of(problem, expression))
         for expression in dict.fromkeys(met)
-        if expression.has(TIME) and expression != TIME
+        if TIME in variables(expression) and expression != TIME
         for window in windows
         if (step := _resolving_step(problem, expression, window)) < math.inf
     ]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from mlmc_cli.engine.symbolic import Expr, Parameter, TableData
+from mlmc_cli.engine.symbolic import Expr, Parameter, Shared, TableData, parts
 from mlmc_cli.problems.noise import Noise
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.shapes import Functional, PathDependent, Watched
@@ -55,6 +55,7 @@ class _Splitter:
     def __init__(self) -> None:
         self.vector: list[float] = []
         self._places: dict[Parameter, int] = {}
+        self._sums: dict[Shared, int] = {}
 
     def _place(self, value: float) -> int:
         self.vector.append(value)
@@ -67,6 +68,10 @@ class _Splitter:
             return node.name, place
         if isinstance(node, TableData):
             return node.name, node.digest, len(node.numbers)
+        if isinstance(node, Shared):  # written out once, and then known by its turn
+            if node in self._sums:
+                return Shared, self._sums[node]
+            self._sums[node] = len(self._sums)
         if node.args:
             return type(node), *map(self._formula, node.args)
         # No SymPy object is left in a structure: compared with a tuple, it would run its text.
@@ -96,7 +101,7 @@ class _Splitter:
         if isinstance(part, sympy.Basic):
             self._formula(part)
             return part.xreplace(
-                {p: Parameter(p.name, number_at(self._places[p])) for p in part.atoms(Parameter)}
+                {p: Parameter(p.name, number_at(self._places[p])) for p in parts(part, Parameter)}
             )
         if _is_number(part):
             return number_at(self._place(part))

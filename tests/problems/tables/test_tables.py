@@ -74,7 +74,7 @@ def test_new_numbers_compile_nothing(caplog):
     assert "Compiling" not in caplog.text
 
 
-@pytest.mark.parametrize("top", ["t,1M,3M,6M\n", "t,n/a,2,3\n", "t,,2,3\n", ""])
+@pytest.mark.parametrize("top", ["t,1M,3X,6M\n", "t,n/a,2,3\n", "t,,2,3\n", ""])
 def test_a_grid_never_takes_its_values_for_its_points(tmp_path, top):
     (tmp_path / "f.csv").write_text(top + "0.5,0.2,0.3,0.4\n1,0.5,0.6,0.7\n2,0.8,0.9,1\n")
     with pytest.raises(SpecError, match=r"f\.csv:1: "):
