@@ -142,6 +142,7 @@ _FORM_HINTS = {
         "There are no slices. Write one element with the index i, as in u[i - 1], or a sum as in "
         "sum(u[k] for k in 2..N)"
     ),
+    r"\[[^\]]*%[^\]]*\]": "For a ring, write u[i + 1] alone, and give the model ends: {u: wrap}",
     r"\w\s*@\s*\w": "Write sum(w*x) for the product of two vectors",
     r"\b(linspace|arange|(?<!in )range|seq|LinRange)\(|^\s*[\d.]+:[\d.]+(:[\d.]+)?\s*$": (
         "Give a range as {from: 0, to: 1, count: 11}, or count the times, as in times: 10. In an "
@@ -254,6 +255,8 @@ def name_hint(name: str, names: Iterable[str]) -> str:
             "An index is known under a key such as u[i], in a jump with for: 1..N, and in "
             f"sum(... for {name} in 1..N)"
         )
+    if name == "xi":
+        return "For noise, write only its coefficient, in diffusion. A number goes in parameters"
     if name == "T":
         return "The final time is called horizon, and the running time t"
     if final := next(

@@ -123,6 +123,7 @@ class _Parser:
         self._algebra = algebra
         self._depth = 0
         self._is_definition = False
+        self._counted_from_zero: set[str] = set()
 
     def whole(self, rule: Callable[[], Any] | None = None) -> Any:
         value = (rule or self._either)()
@@ -268,6 +269,8 @@ class _Parser:
             name != "x" or isinstance(value, Array) or self._is_own("x")
         ):
             self._tokens.pop()
+            if isinstance(value, Array) and self._is_habit_of_python():
+                value = list(value)  # which has nothing beyond its ends
             index = self._nested(self._either)
             self._expect("]")
             if not self._algebra.idle:
@@ -278,6 +281,13 @@ class _Parser:
                         str(error)
                     ) from None
         return value
+
+    def _is_habit_of_python(self) -> bool:
+        """Whether the index is written as u[0], u[-1], or u[k] for k in range(N)."""
+        written = "".join(self._tokens[:-4:-1]).partition("]")
+        return bool(written[1]) and (
+            written[0].removeprefix("-").isdigit() or written[0] in self._counted_from_zero
+        )
 
     def _is_own(self, name: str) -> bool:
         return name in self._local or name in named_definitions()
@@ -375,7 +385,10 @@ class _Parser:
         name = self._tokens.pop()
         if not NAME.fullmatch(name) or name in RESERVED or not self._take("in"):
             raise SpecError("write it as in sum(k^2 for k in 1..10), with a free name for k")
+        is_pythons = self._tokens[-1] == "range"
         values, idle = self.sequence(), self._algebra.idle
+        self._counted_from_zero -= {name}
+        self._counted_from_zero |= {name} if is_pythons and 0.0 in values[:1] else set()
         self._algebra.count(len(values))
         start = len(self._tokens)
         for value in values or [1.0]:  # an empty range still has its text read
@@ -425,6 +438,8 @@ class _Parser:
         algebra, wanted = self._algebra, definition.arguments
         if (given is None) != (wanted is None) or len(given or ()) != len(wanted or ()):
             product = f", or {name}*(...) for a product" if wanted is None else ""
+            if wanted is None:
+                product += f". A function has its arguments in its key, as in {name}(u): exp(-u)"
             raise _WithItsRemedy(f"write it as it is defined, {definition.key}{product}")
         if algebra.idle:
             return True

@@ -113,7 +113,8 @@ class Scope:
             )
         raise SpecError(
             f"{excerpt(text)} is a vector of {len(value)} numbers. Pick one by its index, as in "
-            "u[1], or reduce them with mean, sum, norm, min or max.",
+            "u[1], or reduce them with mean, sum, norm, min or max. For a jump of each element, "
+            "write u[i] and add for: 1..N.",
             key,
         )
 

@@ -166,6 +166,8 @@ DOUBLING = {f"d{n + 1}(u)": f"d{n}(u + 1)*d{n}(2*u)" for n in range(60)} | {"d0(
             "the limit",
         ),
         ({"value": "u[0]"}, "Indices count from 1"),
+        ({"sde": RING | {"ends": {"u": "wrap"}}, "value": "u[-1]"}, "Indices count from 1"),
+        ({"sde": RING | {"ends": {"u": 0}}, "value": "sum(u[k] for k in range(3))"}, "from 1"),
         ({"value": "sum(u[k] for k in range(3))"}, "Indices count from 1"),
         ({"value": "sum(k for k in 1..u[1])"}, "that the spec fixes"),
         ({"value": "sum(j*k for j in 1..9999 for k in 1..9999)"}, "the limit"),
@@ -203,6 +205,30 @@ def test_an_arrow_that_was_likely_mixed_up_gets_a_warning(reaction, warning):
     sde = {"model": "custom", "state": {"A": 5}, "reactions": reaction}
     result = load({"sde": sde, "payoff": {"type": "european", "value": "A"}}).estimate(0.5)
     assert any(warning in each for each in result.warnings)
+
+
+CURVE = {"points": ["6M", "1Y"], "values": [0.98, 0.96]}
+
+
+@pytest.mark.parametrize(
+    ("spec", "warning"),
+    [
+        (
+            {"tables": {"f": CURVE | {"holds": "discount_factors"}}, "value": "f(t)"},
+            "forward rate, and not",
+        ),
+        ({"tables": {"f": CURVE}, "payoff": {"discount_rate": "f(t)"}}, "give it holds"),
+        ({"parameters": {"r": [1, 2]}, "sde": {"model": "brownian", "mu": "r"}}, "2 assets"),
+        (
+            {"sde": RING | {"jumps": [{"for": "1..3", "rate": 1, "update": {"u": 0}}]}},
+            "every element",
+        ),
+    ],
+)
+def test_a_form_that_was_likely_meant_otherwise_gets_a_warning(spec, warning):
+    payoff = {"type": "european", "value": spec.pop("value", "mean(x)")} | spec.get("payoff", {})
+    case = load({"sde": RING} | spec, payoff=payoff)._unchanged[0]
+    assert any(warning in each for each in case.warnings)
 
 
 def test_an_item_of_a_vector_is_swept_and_differentiated():

@@ -8,13 +8,11 @@ from typing import Any
 
 from mlmc_cli.engine.symbolic import variables
 from mlmc_cli.errors import excerpt
-from mlmc_cli.expressions.definitions import names_read
-from mlmc_cli.expressions.tokens import names_in, texts_in, tokens_of
+from mlmc_cli.expressions.tokens import names_in
+from mlmc_cli.hierarchies.sde.notation_mistakes import NOTATION_CHECKS
 from mlmc_cli.hierarchies.statement import Statement
 from mlmc_cli.hierarchies.vocabulary import parameter_texts
-from mlmc_cli.problems.models.reaction_text import reactions_in
 from mlmc_cli.problems.problem import Problem
-from mlmc_cli.problems.tables.headings import market_curve_in
 
 _PERCENT = 5.0  # a volatility from here on is more likely a percentage
 _FAR_STRIKE = 8.0  # standard deviations from a start that was left at its default
@@ -27,9 +25,7 @@ def likely_mistakes(spec: Statement, problem: Problem) -> list[str]:
     checks = (
         _mean_as_price,
         _unused_parameters,
-        _unused_definitions,
-        _reaction_rates,
-        _tables,
+        *NOTATION_CHECKS,
         _idle_components,
         _no_horizon,
         _expressions,
@@ -72,49 +68,6 @@ def _unused_parameters(spec: Statement, problem: Problem) -> Iterator[str]:
     for name, (key, _) in texts.items():
         if name not in used and not _stands_for_horizon(spec, name):
             yield f"{key} is not used anywhere.{_nearest(name, [*texts, *problem.sde.start])}"
-
-
-def _unused_definitions(spec: Statement, problem: Problem) -> Iterator[str]:
-    definitions = spec.vocabulary.definitions
-    texts = texts_in(dict(spec.written)) if definitions else ()
-    used = {token for text in texts for token in tokens_of(text)}
-    for name in (name for name in definitions if name not in used):
-        yield f"define.{definitions[name].key} is not used anywhere.{_nearest(name, definitions)}"
-
-
-def _reaction_rates(spec: Statement, problem: Problem) -> Iterator[str]:
-    """The two kinds of arrow are easily mixed up."""
-    reactions = getattr(spec.sde, "reactions", None) if spec.sde.built_in() else None
-    for key, reactants, _, text, mass_action in reactions_in(reactions or {}):
-        with spec.vocabulary.in_force():
-            read = names_read(text)
-        stems = {name.partition("[")[0] for name in reactants}
-        if mass_action and (twice := sorted(read & stems)):
-            yield (
-                f"sde.{key}: {excerpt(text)} is multiplied by the reactants' counts, so {twice[0]} "
-                "counts twice. If it is the whole rate, write the arrow =>."
-            )
-        elif not mass_action and stems and not read & stems:
-            yield (
-                f"sde.{key}: After =>, {excerpt(text)} is the whole rate, even with no "
-                f"{min(stems)} left. If it is a constant of mass action, write the arrow ->."
-            )
-
-
-def _tables(spec: Statement, problem: Problem) -> Iterator[str]:
-    for name, table in spec.named_tables.items():
-        yield from table.given.warnings
-        if table.holds and (rate := max(table.values, key=abs)) ** 2 > 1:
-            yield (
-                f"tables.{name} has a forward rate of {rate:.0%}. Check that it holds "
-                f"{table.holds.replace('_', ' ')}, and that any percentages have their sign."
-            )
-        likely = market_curve_in(f"{name.replace('_', ' ')} {table.given.titles}")
-        if likely and not table.holds and str(spec.payoff.discount_rate) == f"{name}(t)":
-            yield (
-                f"payoff.discount_rate takes {name}(t) as the rate at each instant. If the table "
-                f"has {likely.replace('_', ' ')}, give it holds: {likely}."
-            )
 
 
 def _idle_components(spec: Statement, problem: Problem) -> Iterator[str]:

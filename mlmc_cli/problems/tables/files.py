@@ -15,6 +15,7 @@ from mlmc_cli.problems.tables.cells import (
     decimal_mark,
     is_number,
     is_point,
+    is_tenor,
     may_be_thousands,
     number_in,
 )
@@ -43,6 +44,7 @@ class Contents(NamedTuple):
     source: str = ""  # in words
     titles: str = ""  # all that stands above the values' column
     warnings: tuple[str, ...] = ()
+    has_tenors: bool = False
 
 
 def read_table(path: Path, request: Request) -> Contents:
@@ -100,7 +102,7 @@ def _by_rows(sheet: Sheet, request: Request) -> Contents:
     source = f"{of} against {' and '.join(along)} in {sheet.path.name}"
     titles = " ".join([*(row.cells[0] for row in above if len(row.cells) == 1), of])
     if not request.is_grid:
-        return Contents(axes, numbers, source, titles)
+        return Contents(axes, numbers, source, titles, has_tenors=is_tenor(points[0][-1]))
     try:
         down, across, grid = gridded(axes[0].tolist(), axes[1].tolist(), numbers.tolist())
     except SpecError as error:

@@ -117,7 +117,8 @@ class TableSection(Section):
             with under("file"):
                 contents = read_table(Path(self.file), request)
         elif self.points and self.values and not self.file:
-            contents = Contents(*self._inline(self.points, self.values, calendar))
+            axes, values = self._inline(self.points, self.values, calendar)
+            contents = Contents(axes, values, has_tenors=is_tenor(str(self.points[-1])))
         else:
             raise SpecError("Give either a file, or both points and values.")
         is_smooth = "interpolation" in self.model_fields_set and self.interpolation != "previous"
