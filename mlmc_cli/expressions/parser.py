@@ -123,6 +123,7 @@ class _Parser:
         self._algebra = algebra
         self._depth = 0
         self._is_definition = False
+        self._indices, self._summed = set(index), set[str]()  # the second has those of sums alone
         self._counted_from_zero: set[str] = set()
 
     def whole(self, rule: Callable[[], Any] | None = None) -> Any:
@@ -310,6 +311,11 @@ class _Parser:
         if self._take("("):
             is_own = name in named_tables() or name in definitions
             return self._call(name if is_own else our_function(name))
+        if name in self._indices and (name in self._outer or name in definitions):
+            raise _WithItsRemedy(
+                f"{name} is the index here, and also a parameter, a definition or a component. "
+                "Rename that, or give the index another letter, as in u[m] or for m in 1..N"
+            )
         if name in self._local or (name in self._names and name not in definitions):
             return self._names[name]
         if name in definitions:
@@ -367,6 +373,7 @@ class _Parser:
         if (word := self._ahead("for")) is None:
             return self._either()
         start, local = self._go_to(word), {**self._local}
+        outside = self._indices, self._summed
         items: list[Scalar] = []
         for is_kept in self._turns():
             end = self._go_to(start)
@@ -378,6 +385,7 @@ class _Parser:
             items += [value] if is_kept else []
         self._local.clear()
         self._local.update(local)
+        self._indices, self._summed = outside
         return items
 
     def _turns(self) -> Iterator[bool]:
@@ -386,7 +394,8 @@ class _Parser:
         if not NAME.fullmatch(name) or name in RESERVED or not self._take("in"):
             raise SpecError("write it as in sum(k^2 for k in 1..10), with a free name for k")
         is_pythons = self._tokens[-1] == "range"
-        values, idle = self.sequence(), self._algebra.idle
+        values, idle = self.sequence(may_be_single=False), self._algebra.idle
+        self._indices, self._summed = self._indices | {name}, self._summed | {name}
         self._counted_from_zero -= {name}
         self._counted_from_zero |= {name} if is_pythons and 0.0 in values[:1] else set()
         self._algebra.count(len(values))
@@ -404,7 +413,7 @@ class _Parser:
                 yield inner and not self._algebra.idle
             self._algebra.idle = idle
 
-    def sequence(self) -> Sequence[Scalar]:
+    def sequence(self, may_be_single: bool = True) -> Sequence[Scalar]:
         """a..b with both ends, Python's range, a list, or a vector's items."""
         if self._take("["):
             items = [self._sum()]
@@ -420,6 +429,8 @@ class _Parser:
             if not self._take(".."):
                 if self._tokens[-1] == ":":
                     raise _WithItsRemedy("write a range with two dots, as in 1..N")
+                if not (isinstance(first, list) or may_be_single or self._algebra.idle):
+                    raise _WithItsRemedy("give the index a range, as in for k in 1..N")
                 return first if isinstance(first, list) else [first]
             ends = [first, self._algebra.each(self._algebra.add, self._sum(), 1.0)]
         if self._algebra.idle:
@@ -441,6 +452,11 @@ class _Parser:
             if wanted is None:
                 product += f". A function has its arguments in its key, as in {name}(u): exp(-u)"
             raise _WithItsRemedy(f"write it as it is defined, {definition.key}{product}")
+        if unseen := sorted(definition.reads & self._summed):
+            raise _WithItsRemedy(
+                f"{name} cannot see the sum's index {unseen[0]}. Give it that as an argument, as "
+                f"in define: {{{name}({unseen[0]}): ...}}"
+            )
         if algebra.idle:
             return True
         index = {key: value for key, value in self._index.items() if key in definition.reads}
@@ -449,6 +465,7 @@ class _Parser:
             algebra.count(1)
             inner = _Parser(definition.text, self._outer, algebra, self._index)
             inner._local.update(zip(wanted or (), given or (), strict=True))
+            inner._indices -= set(wanted or ())
             inner._depth, inner._is_definition = self._depth, True
             try:
                 algebra.memo[key] = inner._nested(inner.whole)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 from mlmc_cli.expressions.hints import in_our_words
@@ -29,18 +29,31 @@ def is_plain_number(text: str) -> bool:
     return len(text) < 40 and bool(NUMBER.fullmatch(text.removeprefix("-")))
 
 
-def names_in(text: str) -> list[str]:
+@lru_cache(maxsize=256)
+def names_in(text: str) -> tuple[str, ...]:
     """The names that a text uses as numbers: no functions, and no index of one of its sums."""
     if is_plain_number(text):
-        return []
+        return ()
     tokens = [*tokens_of(text), ""]
-    own = {
-        word
-        for a, b in pairwise(tokens)
-        if a == "for" and NAME.fullmatch(b)
-        for word in (a, b, "in")
-    }
-    return [a for a, b in pairwise(tokens) if NAME.fullmatch(a) and b != "(" and a not in own]
+    bound = _bound_places(tokens) if "for" in tokens else set()
+    return tuple(
+        a
+        for place, (a, b) in enumerate(pairwise(tokens))
+        if NAME.fullmatch(a) and b != "(" and place not in bound
+    )
+
+
+def _bound_places(tokens: list[str]) -> set[int]:
+    """Those of `for k in`, and of each k within that sum's brackets but outside its range."""
+    found: set[int] = set()
+    depths = list(accumulate((each in ("(", "[")) - (each in (")", "]")) for each in tokens))
+    for at in (n for n, each in enumerate(tokens[:-2]) if each == "for" and tokens[n + 2] == "in"):
+        first = next((n for n in range(at, -1, -1) if depths[n] < depths[at]), 0)
+        end = next((n for n in range(at, len(tokens)) if depths[n] < depths[at]), len(tokens))
+        later = next((n for n in range(at + 3, end) if tokens[n] in ("for", "if")), end)
+        inside = (*range(first, at), *range(later, end))
+        found |= {at, at + 1, at + 2, *(n for n in inside if tokens[n] == tokens[at + 1])}
+    return found
 
 
 def texts_in(entry: Any) -> Iterator[str]:

@@ -71,6 +71,10 @@ def parameter_texts(entries: Mapping[str, Any]) -> dict[str, tuple[str, str | li
     for section, texts in sections.items():
         for name, text in texts.items() if isinstance(texts, dict) else ():
             key = f"{section}.{name}"
+            if "[" in name:
+                raise SpecError(
+                    "Give the whole list, as in w: [1, 2]. A sweep can move one item.", key
+                )
             check_name(name, key)
             if name in found:
                 raise SpecError(f"It is named in {key} too. Keep one of them.", found[name][0])

@@ -50,6 +50,8 @@ def read_text(value: Any) -> str:
         remedy = "Put text in quotes."
         if isinstance(value, dict) and value.keys() & {"file", "points", "values"}:
             remedy = "Name the table at the top level, as in tables: {f: {...}}, and write f(t)."
+        elif isinstance(value, dict) and "from" in value:
+            remedy = "For a vector, list its numbers, or write '[0.1*k for k in 1..10]'."
         elif isinstance(value, dict) and any(
             str(key)[:1].isdigit() or isinstance(entry, list) for key, entry in value.items()
         ):

@@ -148,7 +148,10 @@ def _jump(sde: Sde, section: JumpSection, scope: Scope, horizon: float, draws: D
         with under(f"{key}.update.{written}"):
             targets = _targets(sde, written, scope.index)
             if twice := [name for name, x in targets if x in updates]:
-                raise SpecError(f"Two of the updates are of {twice[0]}. Keep one.")
+                raise SpecError(
+                    f"Two of the updates are of {twice[0]}. Keep one. If they meet at an "
+                    f"array's end, leave that element out of for."
+                )
         for name, x in targets:
             is_whole = len(targets) > 1 or "[" not in written
             updates[x] = scope.number(text, f"update.{written}", of=name if is_whole else "")

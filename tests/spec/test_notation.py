@@ -50,6 +50,23 @@ FORMS = {
         )
         for end, left, right in [("wrap", "c", "a"), ("nearest", "a", "c"), ("2*t", "2*t", "2*t")]
     },
+    "a sum with the letter of the element's index": (
+        """
+        define: {gap: 'mean(u[i] for i in 1..2) - u[i]'}
+        sde:
+          model: custom
+          state: {'u[1..2]': i}
+          drift: {u: gap}
+          diffusion: {u: 'sum(i for i in 1..i)'}
+        payoff: {type: european, value: 'u[2]^2'}""",
+        """
+        sde:
+          model: custom
+          state: {a: 1, b: 2}
+          drift: {a: (b - a)/2, b: (a - b)/2}
+          diffusion: {a: 1, b: 3}
+        payoff: {type: european, value: b^2}""",
+    ),
     "a sum that all units share": (
         """
         sde:
@@ -166,6 +183,14 @@ DOUBLING = {f"d{n + 1}(u)": f"d{n}(u + 1)*d{n}(2*u)" for n in range(60)} | {"d0(
             "the limit",
         ),
         ({"value": "u[0]"}, "Indices count from 1"),
+        ({"value": "sum(u[k] for k in 3)"}, "give the index a range"),
+        ({"parameters": {"k": 2}, "value": "sum(k*u[k] for k in 1..3)"}, "k is the index here"),
+        ({"parameters": {"i": 2}, "sde": RING | {"drift": {"u": "i"}}}, "i is the index here"),
+        ({"define": {"i": 2}, "sde": RING | {"drift": {"u[i]": "-u[i]"}}}, "i is the index here"),
+        (
+            {"define": {"a": "u[i]"}, "sde": RING | {"drift": {"u": "sum(a for i in 1..3)"}}},
+            "cannot see the sum's index",
+        ),
         ({"sde": RING | {"ends": {"u": "wrap"}}, "value": "u[-1]"}, "Indices count from 1"),
         ({"sde": RING | {"ends": {"u": 0}}, "value": "sum(u[k] for k in range(3))"}, "from 1"),
         ({"value": "sum(u[k] for k in range(3))"}, "Indices count from 1"),
@@ -219,6 +244,13 @@ CURVE = {"points": ["6M", "1Y"], "values": [0.98, 0.96]}
         ),
         ({"tables": {"f": CURVE}, "payoff": {"discount_rate": "f(t)"}}, "give it holds"),
         ({"parameters": {"r": [1, 2]}, "sde": {"model": "brownian", "mu": "r"}}, "2 assets"),
+        (
+            {
+                "sde": RING
+                | {"jumps": [{"for": "2..3", "at": [0.3], "update": {"u[i]": "u[i - 1]"}}]}
+            },
+            "in turn",
+        ),
         (
             {"sde": RING | {"jumps": [{"for": "1..3", "rate": 1, "update": {"u": 0}}]}},
             "every element",

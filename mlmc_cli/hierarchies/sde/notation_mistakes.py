@@ -1,8 +1,9 @@
 """Definitions, vectors, arrays, reactions and tables that were likely meant in another way."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
-from mlmc_cli.engine.symbolic import TableData, parts
+from mlmc_cli.engine.symbolic import Symbol, TableData, parts, variables
 from mlmc_cli.errors import excerpt
 from mlmc_cli.expressions.definitions import names_read
 from mlmc_cli.expressions.tokens import texts_in, tokens_of
@@ -94,7 +95,20 @@ def _updates_of_whole_arrays(spec: Statement, problem: Problem) -> Iterator[str]
                 )
 
 
+def _dated_jumps_in_turn(spec: Statement, problem: Problem) -> Iterator[str]:
+    changed: dict[str, set[Symbol]] = defaultdict(set)  # by the key that elements' jumps share
+    for jump in (jump for jump in problem.sde.jumps if jump.times):
+        if any(variables(new) & changed[jump.key] - {x} for x, new in jump.updates.items()):
+            yield (
+                f"{jump.key}: With for, the elements jump in turn, and each sees those before it "
+                "as they have landed. For all at once, remove for, and update the whole array."
+            )
+            return
+        changed[jump.key] |= jump.updates.keys()
+
+
 NOTATION_CHECKS = (
+    _dated_jumps_in_turn,
     _unused_definitions,
     _reaction_rates,
     _tables,

@@ -58,6 +58,10 @@ def reactions_in(entries: Mapping[str, str | list[str]]) -> Iterator[Reaction]:
 def _species(side: str) -> Counter[str]:
     counts: Counter[str] = Counter()
     for term in () if side.strip() in _NOTHING else side.split("+"):
+        if re.search(r"\[\D", term):
+            raise SpecError(
+                "A reaction takes no index. For each element, write a jump with for: 1..N."
+            )
         if not (found := _TERM.fullmatch(term.strip())):
             raise SpecError(
                 f"{excerpt(term.strip())} is no species with a whole count. Write the reaction as "

@@ -98,6 +98,12 @@ def _upright(sheet: Sheet) -> list[Row]:
             )
         sheet.warn(top.line, f"Each of its two rows is read as a point. {remedy}")
         return sheet.rows
+    if not is_labelled and is_number(points[-1]) and len(points) == 3:
+        sheet.warn(
+            top.line,
+            "Its rows are read as the points and the values. If each is a point, add a row "
+            "of headings.",
+        )
     width = max(len(top.cells), len(bottom.cells))
     turned = [Row(bottom.line, [top.cell(n), bottom.cell(n)]) for n in range(width)]
     if is_labelled and is_point(bottom.cells[0]):  # such as the date of the quotes
@@ -113,7 +119,8 @@ def _holds_data(row: Row) -> bool:
     if is_number(first) or len(row.cells) == 1:
         return is_number(first)
     is_word = re.search(r"[^\W\d_]{2}", first) and not first[0].isdigit() and not is_fault(first)
-    return is_date(first) or (is_point(row.cells[1]) and not is_word)
+    second = row.cells[1]
+    return is_date(first) or ((is_number(second) or is_date(second)) and not is_word)
 
 
 def is_of_words(row: Row) -> bool:
@@ -223,29 +230,30 @@ def _usual(sheet: Sheet, headings: Row, data: list[Row], count: int) -> list[int
 
 
 def _labels_rows(sheet: Sheet, headings: Row, data: list[Row], place: int) -> bool:
+    """Whether a column comes before the points, as a currency or a row's number does."""
     cells, following = ([row.cell(n) for row in data] for n in (place, place + 1))
     own, second, third = (headings.cell(place + n) for n in range(3))
-    if not any(map(is_point, cells)):
+    if not any(map(is_point, cells)):  # ccy,t,rate
         return any(cells) and not any(map(is_fault, cells))
-    is_unnamed = not own and len(headings.cells) > place + 2
-    are_whole = all(map(str.isdigit, cells))
-    if names_points(second) and not are_whole and (is_unnamed or not all(map(is_number, cells))):
-        if is_unnamed:
-            return True
+    is_unnamed, are_whole = not own and bool(third), all(map(str.isdigit, cells))
+    if names_points(second) and own and not all(map(is_number, cells)):  # tenor,days,rate
         raise sheet.error(
             headings.line, f"Both {own} and {second} may hold the points. {_NAME_THEM}"
         )
-    if not are_whole or not (names_row_numbers(own) or names_points(second)) or not second:
+    # R heads its row numbers with X, and those start at 1.
+    is_counter = names_row_numbers(own) and (own != "X" or cells[0] == "1")
+    if is_counter and are_whole and (names_points(second) or second.startswith("Unnamed")):
+        return True  # index,t,rate
+    if is_unnamed and names_values(second) and not are_whole:  # ,rate,vol over the times
         return False
-    if names_row_numbers(own) and (names_points(second) or names_row_numbers(second)):
-        return True
-    if is_unnamed and names_values(second) and not _rise(following):
+    if is_unnamed and names_values(second) and not _rise(following):  # the same over 0, 1, 2
         raise sheet.error(
             headings.line,
             "The first column has no heading, and may count the rows or hold the points. Write "
             f"columns: ['', {second}] if it holds them, and columns: [{second}, {third}] if not.",
         )
-    if not names_points(own):
+    is_doubtful = are_whole and (is_counter or names_points(second)) and not names_points(own)
+    if is_unnamed or (is_doubtful and second):
         read = f"{third} against {second}" if is_unnamed else f"{second} against {own}"
         sheet.warn(headings.line, f"The table is {read}. {_NAME_THEM}")
     return is_unnamed

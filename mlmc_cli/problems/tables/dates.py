@@ -15,7 +15,9 @@ _SPELLINGS = (
     *(f"%d{s}%{b}{s}%{y}" for s in ("-", " ", "/", "") for b in "bB" for y in "Yy"),
     *(f"%{b} %d{s} %Y" for b in "bB" for s in (",", "")),
 )
-_TIME_OF_DAY = re.compile(r"[ T](\d\d?):(\d\d)(?::(\d\d(?:\.\d*)?))?(?:Z|\+00:?00)?$")
+_TIME_OF_DAY = re.compile(
+    r"[ T](\d\d?):(\d\d)(?::(\d\d(?:\.\d*)?))?(?: ?([AP]M)|Z|[-+]\d\d:?\d\d)?$"
+)
 _DIGITS_ALONE = re.compile(r"(19|20|21)\d{6}")
 
 
@@ -108,7 +110,9 @@ def _as_far_as_spelt(spelling: str, texts: dict[int, str]) -> dict[int, datetime
     with suppress(ValueError):
         for place, text in texts.items():
             clock = _TIME_OF_DAY.search(text)
-            hours, minutes, seconds = map(float, clock.groups("0")) if clock else (0, 0, 0)
+            hours, minutes, seconds = map(float, clock.groups("0")[:3]) if clock else (0, 0, 0)
+            if clock and clock[4]:
+                hours = hours % 12 + 12 * (clock[4] == "PM")
             day = datetime.strptime(text[: clock.start()] if clock else text, spelling)
             found[place] = day + timedelta(hours=hours, minutes=minutes, seconds=seconds)
     return found

@@ -4,8 +4,8 @@ import re
 
 _OF_POINTS = (
     "t time times tenor tenors term maturity maturities expiry expiration date dates day days tag "
-    "week weeks month months year years yearfrac tau ttm dte hour hours age x k s strike strikes "
-    "spot moneyness point points zeit datum laufzeit"
+    "week weeks month months year years yearfrac tau ttm dte hour hours age strike strikes "
+    "moneyness point points zeit datum laufzeit"
 )
 _OF_VALUES = "rate rates vol vols volatility sigma yield value values zero forward df discount"
 
@@ -24,7 +24,7 @@ def names_values(heading: str) -> bool:
 
 def names_row_numbers(heading: str) -> bool:
     """As pandas, R and spreadsheets head them."""
-    pattern = r"|X(\.\d+)?|\.\.\.1|Unnamed: \d+|level_0|(?i:index|row|rownames?|id|n[or]\.?)"
+    pattern = r"|#|X|\.\.\.1|Unnamed: \d+|level_0|(?i:index|row|rownames?|id|n[or]\.?)"
     return bool(re.fullmatch(pattern, heading))
 
 

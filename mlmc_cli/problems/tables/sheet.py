@@ -109,8 +109,16 @@ def _split(lines: list[str], separator: str, path: Path) -> Iterator[Row]:
             done, cells = reader.line_num, [tidy(cell) for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and (not cells[0].startswith("#") or (is_fault(cells[0]) and cells[1:])):
+            if cells and not _is_comment(cells, separator):
                 yield Row(done, cells)
     except csv.Error as error:
         check_quotes()
         raise SpecError(f"{path} is no CSV file ({error}). Save it as one.") from None
+
+
+def _is_comment(cells: list[str], separator: str) -> bool:
+    """A row may also start with #REF!, and a column of row numbers may be headed #."""
+    is_heading = (
+        cells[0] == "#" and len(cells) > 2 and separator != " " and not any(map(is_point, cells))
+    )
+    return cells[0].startswith("#") and not is_heading and not (is_fault(cells[0]) and cells[1:])

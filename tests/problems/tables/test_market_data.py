@@ -57,6 +57,8 @@ def assert_holds(section, points, values):
             ([1 / 365, 7 / 365, 1.5], [0.09, 0.05, 0.04]),
         ),
         ("ON,0.09\n1W,0.05", {"unit": "days"}, ([1, 7], [0.09, 0.05])),
+        ("T,10Y\n" + ROWS, {}, CURVE),
+        ("#,t,v\n1,0,0.05\n2,1,0.04\n3,2,0.03", {}, RATES),
         ("Spot,100\nt,rate\n" + ROWS, {}, CURVE),
         ("As of,2026-12-24\nCurrency,USD\nt,rate\n" + ROWS, {"columns": ["t", "rate"]}, CURVE),
         ("2026-12-24,close\nt,rate\n" + ROWS, {}, CURVE),
@@ -76,6 +78,7 @@ def assert_holds(section, points, values):
                 ("04.03.2027", "13.04.2027"),
                 ("04-Mar-27", "13-APR-27"),
                 ("4 March 2027", "13 April 2027"),
+                ("3/4/2027 12:00 AM", "4/13/2027 12:00 AM"),
                 ("20270304", "20270413"),
                 ("2027-03-04 00:00:00", "2027-04-13T00:00"),
             ]
@@ -135,6 +138,8 @@ def test_what_cannot_be_read_with_certainty_is_refused(read, text, keys, message
         ("t,spread_bp\n1,35\n2,40", [35, 40], ":1: It says 'spread_bp'"),
         ("t,rate\n0.5,0.05,0.2\n1.5,0.04,0.2", [0.05, 0.04], ":2: The row has 3 cells"),
         ("t,rate\ntoday,0.06\n1,0.05\n2,0.04", [0.05, 0.04], ":2: The row of 'today' is left out"),
+        ("X,T,p\n0,1,7\n1,2,8\n2,5,9", [1, 2, 5], ":1: The table is T against X"),
+        (",x,y\n0.0,1,7\n1.0,2,8\n2.0,5,9", [7, 8, 9], ":1: The table is y against x"),
         (",depth,heat\n0,5,1\n1,2,3\n2,1,4", [4, 3, 1], ":1: The table is heat against depth"),
     ],
 )
@@ -155,6 +160,7 @@ def test_data_frames_are_read_as_their_files_are():
     for each in (
         frame.rename_axis("Unnamed: 0").reset_index(),
         frame.set_index("t"),
+        {"file": frame.set_index("t"), "columns": ["t", "rate"]},
         frame.assign(ccy="USD")[["ccy", "t", "rate"]],
         tenors,
         tenors.set_index("t").rate,
