@@ -156,7 +156,15 @@ def _first_row(sheet: Sheet, rows: list[Row], count: int) -> int:
                 )
             break
         first -= 1
-    return first
+    # Below the headings, a tenor or a date whose value is missing is a slip and no title.
+    top = first
+    while top and is_point(rows[top - 1].cells[0]):
+        top -= 1
+    return (
+        top
+        if top and top < first and is_of_words(rows[top - 1]) and not rows[top].cells[0].isalpha()
+        else first
+    )
 
 
 def _is_pair(row: Row) -> bool:
@@ -169,7 +177,9 @@ def _below_names(sheet: Sheet, rows: list[Row], names: Sequence[str]) -> int:
         if wanted <= {cell.casefold() for cell in row.cells}:
             below = range(n + 1, len(rows))  # a row of units may follow
             is_data = (m for m in below if any(map(is_point, rows[m].cells)))
-            return next((m for m in is_data if len(rows[m].cells) > 1), len(rows))
+            return next(
+                (m for m in is_data if rows[m].cells[1:] or is_point(rows[m].cells[0])), len(rows)
+            )
     first = next((n for n, row in enumerate(rows) if sum(map(is_point, row.cells)) > 1), len(rows))
     if not first:
         raise SpecError(
