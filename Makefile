@@ -14,7 +14,7 @@ EXIT := $(addprefix exit-,$(call names,exit_times))
 GREEKS := $(addprefix greeks-,$(call names,greeks))
 FIGURES := $(BRANCHING) $(MILSTEIN) $(EXIT) $(GREEKS)
 
-.PHONY: help demo test lint check regression calibration combinations floors gallery bench figures docs $(FIGURES)
+.PHONY: help demo test test-slow lint check regression calibration combinations floors gallery bench figures docs $(FIGURES)
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -28,7 +28,10 @@ demo: $(VENV)/.installed ## Set up, price a digital option, and plot its converg
 
 test: $(VENV)/.installed-dev ## Set up, and run the tests
 	$(BIN)/python -m compileall -q mlmc_cli
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not slow"
+
+test-slow: $(VENV)/.installed-dev ## Run the other tests: the manual's pages, the gallery and drawn problems
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow
 
 lint: $(VENV)/.installed-dev ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

@@ -20,6 +20,7 @@ BLOCK = re.compile(r"^```(yaml|python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
     [p for p in PAGES if p != GALLERY and BLOCK.search(p.read_text("utf-8"))],
     ids=lambda p: p.name,
 )
+@pytest.mark.slow
 def test_a_page_runs(mlmc, page, monkeypatch):
     for kind in ENTRIES.values():  # a plugin must not outlive its page
         monkeypatch.setattr(kind.registry, "entries", dict(kind.registry.entries))

@@ -80,6 +80,7 @@ def test_help_has_plain_words(mlmc):
     assert not any(odd in text for odd in ("list[", "...}", "<Path"))
 
 
+@pytest.mark.slow
 def test_a_ball_in_a_thousand_dimensions_gives_a_result():
     spec = {
         "sde": {"model": "brownian", "dimension": 1000},
@@ -103,6 +104,7 @@ def test_rows_that_are_equal_in_disguise_commute():
 @pytest.mark.parametrize(
     "name", [name for name, path in EXAMPLES.items() if "expect" in path.read_text("utf-8")]
 )
+@pytest.mark.slow
 def test_a_gallery_entry_meets_its_independent_answer(name):
     plugins = EXAMPLES[name].parent.glob(f"{name}.py")
     result = mlmc_cli.load(EXAMPLES[name], plugins=list(plugins), workers=1).check()

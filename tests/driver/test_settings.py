@@ -33,6 +33,7 @@ def rare_digital():
         ("SLOW_START", synthetic(SLOWER_THAN_PROMISED, 300)),
     ],
 )
+@pytest.mark.slow
 def test_the_error_is_larger_without_it(monkeypatch, name, errors):
     with_it = np.square(errors())
     monkeypatch.setattr(settings, name, OFF[name])

@@ -19,6 +19,7 @@ WALK = {"model": "brownian", "x0": 0.3}
 
 
 @pytest.mark.parametrize("number", range(12))
+@pytest.mark.slow
 def test_a_drawn_problem_is_not_wrong(number, request):
     request.addfinalizer(lambda: logging.disable(logging.NOTSET))
     assert not tried(number, seed=0)["wrong"]

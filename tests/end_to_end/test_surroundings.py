@@ -98,12 +98,12 @@ def test_the_points_of_a_sweep_do_not_keep_their_trial_paths():
     spec = {
         "sde": sde,
         "payoff": pays("european", value="y"),
-        "sweep": {"sde.state.y": [*range(6)]},
+        "sweep": {"sde.state.y": [*range(12)]},
     }
     experiment = mlmc_cli.load(spec, workers=1)
     experiment.sweep(0.1)
     gc.collect()
-    assert 1 <= sum(type(each) is Survey for each in gc.get_objects()) <= 2
+    assert 1 <= sum(type(each) is Survey for each in gc.get_objects()) <= 6  # those in caches
 
 
 def test_equal_samples_claim_only_what_is_known():

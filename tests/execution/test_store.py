@@ -120,6 +120,7 @@ def test_a_version_1_store_opens(tmp_path, release):
     assert [store.get(chunk).count for chunk in chunks] == [chunk.count for chunk in chunks]
 
 
+@pytest.mark.slow
 def test_a_damaged_or_unwritable_kernel_cache(tmp_path):
     (tmp_path / "spec.yaml").write_text("sde: brownian\npayoff: {type: european, value: x}")
 
@@ -170,6 +171,7 @@ def test_a_second_run_into_one_folder_stops(tmp_path):
     assert "Another run" in done.err
 
 
+@pytest.mark.slow
 def test_a_run_that_is_stopped_again_and_again_ends_with_the_same_bytes(mlmc):
     command = "estimate spec.yaml --eps 1e-4 --no-plot --workers 1 --out"
     mlmc(f"{command} whole", BRANCHING)

@@ -24,6 +24,7 @@ def spec_of(name, **more):
         ("heston delta", "sde.v0", 48.8512),
     ],
 )
+@pytest.mark.slow
 def test_known_derivatives(name, by, right):
     assert_estimates(spec_of(name, derivative=by), right, 2e-3 * abs(right))
 

@@ -56,12 +56,14 @@ QUICK = [number for number in range(BLOCK) if is_quick(features_of(0, number))][
 
 
 @pytest.mark.parametrize("number", QUICK)
+@pytest.mark.slow
 def test_a_drawn_combination_is_right(number):
     record = try_problem(0, number, Bounded(), effort=0.5)
     assert report.complaints(record) == []
 
 
 @pytest.mark.parametrize("name", IDENTITIES)
+@pytest.mark.slow
 def test_an_identity_holds(name):
     # These problems are so light that compiling would take most of their time.
     worker = Bounded("numpy")
