@@ -38,7 +38,7 @@ def whole_number(value: Any, what: str) -> int:
             f"{what} must be one number that the spec fixes, and cannot use the state or t"
         )
     if abs(value - round(value)) > 1e-9:
-        raise SpecError(f"{what} must be a whole number, and not {value:g}")
+        raise SpecError(f"{what} must be a whole number, and not {value:.12g}")
     return round(value)
 
 

@@ -29,7 +29,7 @@ def written_out(spec: dict) -> dict:
     reactions = [jump for each in sde.pop("reactions", {}).items() for jump in _jumps_of(*each)]
     if jumps := [*reactions, *sde.get("jumps", [])]:
         sde["jumps"] = [each for jump in jumps for each in writer.jumps(jump)]
-    for key in payoff.keys() & {*FORMULAS_OF_A_PAYOFF.split(), "update", "discount_rate"}:
+    for key in payoff.keys() & {*FORMULAS_OF_A_PAYOFF.split(), "memory", "update", "discount_rate"}:
         payoff[key] = writer.entry(payoff[key], {})
     for key in payoff.keys() & {"times", "dates", "at"}:
         if isinstance(spread := payoff[key], dict):
