@@ -35,7 +35,11 @@ _AROUND = np.outer([-1, 1], 8.0 ** -np.arange(2, 13)).ravel()  # in shares of th
 
 
 class Landmarks(NamedTuple):
-    """`times` holds them, and closes in on those at which a smooth pulse could lie."""
+    """The times at which some formulas jump, switch or turn.
+
+    `times` also has points ever nearer to each zero or turn, where a smooth pulse could lie.
+    `are_all` is false if there were too many to find, and the arrays then say nothing.
+    """
 
     times: Array
     sides: Array  # just before and after each

@@ -154,6 +154,7 @@ class Stepper:
 
     @property
     def closed_form_rates(self) -> Rates | None:
+        """The rates of the levels if the payoff is taken in closed form, and otherwise None."""
         return None
 
     @property
