@@ -21,7 +21,7 @@ from validation.problems import PROBLEMS
 from validation.problems.papers import Spec
 
 _ROOT = Path(__file__).parents[1]
-_BASELINE = os.environ.get("MLMC_BASELINE", "460c670")
+BASELINE = os.environ.get("MLMC_BASELINE", "460c670")
 _LATER_GROUPS = "together", "triples", "stiff", "curves", "costs"  # which the baseline never had
 _ONE_IN = 5  # of the calibration's problems
 
@@ -29,20 +29,27 @@ Race = Callable[[str, Spec, int], tuple[float, float]]  # the baseline's seconds
 
 
 @contextmanager
-def _racing() -> Iterator[Race]:
-    with tempfile.TemporaryDirectory() as folder, one_core(), ExitStack() as stack:
-        archive = subprocess.check_output(["git", "archive", _BASELINE, "mlmc_cli"], cwd=_ROOT)
+def earlier_release() -> Iterator[dict[str, str]]:
+    """Gives the environment in which Python imports the baseline."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", BASELINE, "mlmc_cli"], cwd=_ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        yield os.environ | {"PYTHONPATH": folder}
+
+
+@contextmanager
+def _racing() -> Iterator[Race]:
+    with earlier_release() as earlier, one_core(), ExitStack() as stack:
         watches = [
             subprocess.Popen(
                 [sys.executable, str(Path(__file__).with_name("stopwatch.py"))],
-                env=os.environ | {"PYTHONPATH": str(source)},
+                env=environment,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
                 text=True,
             )
-            for source in (folder, _ROOT)
+            for environment in (earlier, os.environ | {"PYTHONPATH": str(_ROOT)})
         ]
         watches = list(map(stack.enter_context, watches))
 
@@ -63,7 +70,7 @@ def _racing() -> Iterator[Race]:
 
 
 def _line(job: str, theirs: float, ours: float, least: float) -> Line:
-    measured = f"{ratio(theirs, ours)} than {_BASELINE} ({ours:.2g} against {theirs:.2g} s)"
+    measured = f"{ratio(theirs, ours)} than {BASELINE} ({ours:.2g} against {theirs:.2g} s)"
     return Line(job, measured, f"≥ {least}×", theirs >= least * ours)
 
 

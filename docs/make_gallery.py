@@ -38,6 +38,11 @@ _ENTRIES = {
         "One command gives the price, delta, gamma and the derivative by every other number. The "
         "rate is a named parameter, so its derivative moves the growth and the discount together.",
     ),
+    "calibration": (
+        "fit",
+        "A [fit](fitting.md) moves the numbers in `vary` until the model meets the data. The calls "
+        "of one horizon share their paths.",
+    ),
     "far_tail": (
         "sweep",
         "The tool [shifts the noise](rare-events.md) toward the event by itself, so one chance in "
@@ -75,6 +80,11 @@ _ENTRIES = {
         "estimate",
         "[Reactions](notation.md#reactions) are written as chemists write them, each with its "
         "constant of mass action.",
+    ),
+    "kinetics": (
+        "fit",
+        "The data here are made up, with noise. `rmse` is the simulation's error, and `data_sd` "
+        "is what that noise adds.",
     ),
     "wire": (
         "estimate",
@@ -137,13 +147,15 @@ def _entry(name: str, command: str, remark: str) -> Iterator[str]:
     plugins, text = list(spec.parent.glob(f"{name}.py")), spec.read_text("utf-8")
     experiment = mlmc_cli.load(spec, plugins=plugins)
     title = text.partition("title: ")[2].partition("\n")[0]
-    found = experiment.estimate().table.iloc[-1]
-    known = np.ravel(yaml.safe_load(text)["expect"]["value"])[-1]
+    first, key = ("fit", "fit") if command == "fit" else ("estimate", "value")
+    results = {each: getattr(experiment, each)() for each in dict.fromkeys([first, command])}
+    found = results[first].table.iloc[-1]
+    known = np.ravel(yaml.safe_load(text)["expect"][key])[-1]
     picture = Path("gallery", f"{name}.png")
-    getattr(experiment, command)().figure().savefig(DOCS / picture, dpi=130)
+    results[command].figure().savefig(DOCS / picture, dpi=130)
     plugin = f" --plugin {name}.py" * len(plugins)
-    commands = [f"mlmc {each} {name}.yaml{plugin}" for each in dict.fromkeys(["estimate", command])]
-    which = "".join(f" for `{found[key]}`" for key in ["statistic"] if key in found)
+    commands = [f"mlmc {each} {name}.yaml{plugin}" for each in results]
+    which = "".join(f" for `{found[key]}`" for key in ("statistic", "key") if key in found)
     which += "".join(f" at t = {found[key]:g}" for key in ("at", "time") if key in found)
     yield f"## {title}\n\n{textwrap.fill(remark, 100)}\n"
     yield f"```yaml\n# {name}.yaml\n{text}```\n"

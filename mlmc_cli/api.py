@@ -20,7 +20,7 @@ from mlmc_cli.problems.plugins import LOADED_FILES, load_plugins
 from mlmc_cli.problems.tables.frames import with_plain_tables
 from mlmc_cli.runner import Runner, machine, with_expectations
 from mlmc_cli.spec.cases import SpecCase, build_cases
-from mlmc_cli.spec.nodes import Node, cleaned, from_python, nested, path_of
+from mlmc_cli.spec.nodes import Node, as_columns, cleaned, from_python, merged, nested, path_of
 from mlmc_cli.spec.reader import read_file
 
 if TYPE_CHECKING:
@@ -110,14 +110,19 @@ class Experiment:
         arguments = self._layers, self._quick, self._store, self._where
         return _unpickled, (arguments, self._function and self._function.packed(), self._plugins)
 
-    def _cases(self, section: str, entries: Mapping[str, Any]) -> list[SpecCase]:
+    def _cases(
+        self, section: str, entries: Mapping[str, Any], replaced: Sequence[str] = ()
+    ) -> list[SpecCase]:
+        """The spec's own entries for the keys in `replaced` are dropped, and not merged."""
         given = {key: value for key, value in entries.items() if value is not None}
         if not given:
             return self._unchanged
-        override = from_python({section: given}, "keyword")
-        return build_cases(
-            self._layers[0], [*self._layers[1:], override], self._quick, self._function
+        blank, own = (
+            from_python({section: e}, "keyword") for e in (dict.fromkeys(replaced), given)
         )
+        first, *overrides = self._layers
+        first = merged(first, blank) if replaced else first
+        return build_cases(first, [*overrides, blank, own], self._quick, self._function)
 
     @contextmanager
     def _runner(self) -> Iterator[Runner]:
@@ -152,6 +157,20 @@ class Experiment:
     ) -> Result:
         """The value and its derivatives."""
         return self._study("greeks", self._cases("greeks", {"by": by, "rtol": rtol}))
+
+    def fit(
+        self,
+        vary: Sequence[str] | Mapping[str, Sequence[float]] | None = None,
+        *,
+        target: float | Sequence[float] | None = None,
+        data: "str | PathLike[str] | DataFrame | Mapping[str, Any] | None" = None,
+        rtol: float | None = None,
+    ) -> Result:
+        """The numbers in `vary` at which the values meet the target, or fit the data best."""
+        entries = {"vary": vary, "target": target, "data": data, "rtol": rtol}
+        replaced = ["vary"] * (vary is not None)
+        replaced += ["target", "data"] * (target is not None or data is not None)
+        return self._study("fit", self._cases("fit", entries, replaced))
 
     def convergence(
         self, max_level: int | None = None, samples: float | Sequence[float] | None = None
@@ -226,6 +245,7 @@ def _layers(
         path = path_of(key)
         if path[0] == "tables" and len(path) == 2:
             value = with_plain_tables({"tables": {path[1]: value}})["tables"][path[1]]
+        value = as_columns(value) if path == ["fit", "data"] else value
         layers.append(nested(path, from_python(value, f"override {key}")))
     return layers
 

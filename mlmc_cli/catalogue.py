@@ -25,6 +25,7 @@ class Listing(NamedTuple):
     section: str  # of the spec. It holds the study's options, and asks `mlmc run` for it
     tables: Mapping[str, Table]  # by the names of their files; the first is the main one
     flags: Sequence[str] = ()  # keys of the spec that the command has an option for
+    spec_files: Sequence[str] = ()  # the findings that are specs, and so get a YAML file each
 
 
 _TOLERANCE = "estimate.eps", "estimate.rtol", "estimate.budget"
@@ -93,6 +94,14 @@ STUDIES = {
         section="sweep",
         tables={"sweep": Table(["sweep"], ["sweep"])},
         flags=_TOLERANCE,
+    ),
+    "fit": Listing(
+        "Solve for an input, or fit numbers to data, with error bars.",
+        module="fit",
+        section="fit",
+        tables={"fit": Table(), "fit_residuals": Table(["fit", "residuals"], ["fit", "residuals"])},
+        flags=["fit.rtol"],
+        spec_files=["fitted"],
     ),
     "check": Listing(
         "Test a spec's expect section; status 1 on a failure.",

@@ -122,6 +122,7 @@ class Runner:
         self.plan(name, cases)
         tables: Tables = {table: [] for table in STUDIES[name].tables}
         warnings, converged, used = [], True, []
+        findings: dict[str, dict[str, Any]] = {}
         for case in cases:
             if (case, study.run) not in self._results:
                 for notice in case.notices:
@@ -133,6 +134,8 @@ class Runner:
             for table, rows in tables.items():
                 rows += [_labelled_row(case, row) for row in found.tables.get(table, ())]
             used.append(found.case or case)
+            for kind, finding in found.findings.items():
+                findings.setdefault(kind, {})[case.spec.label] = finding
             if study.of_the_mean and case.spec.statistics != ["mean"]:
                 warnings.append(
                     f"{_prefix(case)}This study is of the mean, and not of the statistics."
@@ -145,6 +148,7 @@ class Runner:
         seconds, reused, drawn = (a - b for a, b in zip(self._totals(), before, strict=True))
         record = self._record(name, used) | {
             **_compared(cases),
+            **findings,
             "seconds": time.perf_counter() - started,
             "sampling_seconds": seconds,
             "share_reused": reused / (reused + drawn) if reused else 0.0,

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _FLAGS = {
     "eps": typer.Option(metavar="E", help="The root-mean-square error."),
-    "rtol": typer.Option(metavar="R", help="The error as a share of the value."),
+    "rtol": typer.Option(metavar="R", help="The error as a share of what is found."),
     "budget": typer.Option(metavar="WORK", help="Spend this many random numbers instead."),
 }
 

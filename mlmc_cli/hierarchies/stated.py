@@ -63,6 +63,13 @@ class Stated(Hierarchy, Generic[S_co]):
     def restated(self, spec: Any, fastest: bool = False) -> Self:
         """The hierarchy, or its `fastest`, of a spec that differs from this one's in entries."""
 
+    @abstractmethod
+    def with_same_method(self, spec: Any) -> Self:
+        """The hierarchy of a spec with other numbers, on this one's levels and random numbers.
+
+        It raises a SpecError if the method is not sound there.
+        """
+
     def notes(self, tallies: Sequence[Tally]) -> list[str]:
         """Warnings about what the samples show."""
         return []

@@ -75,7 +75,7 @@ _HINTS = {
 }
 
 
-def _read_statistic(value: Any) -> str:
+def read_statistic(value: Any) -> str:
     if isinstance(value, dict):
         raise SpecError(f"List them, each with its level in brackets. {_ALL_KINDS}")
     text = read_text(value).strip()
@@ -95,7 +95,7 @@ def _read_statistic(value: Any) -> str:
     return f"{word}({level:.15g})"
 
 
-StatisticName = Annotated[str, BeforeValidator(_read_statistic), NUMERIC]
+StatisticName = Annotated[str, BeforeValidator(read_statistic), NUMERIC]
 
 
 def kind_and_level(name: str) -> tuple[str, float]:
@@ -241,6 +241,14 @@ class Statement(Section):
     def written(self) -> Mapping[str, Any]:
         """The problem's entries as they were typed."""
         return {key: self._entries[key] for key in PROBLEM_KEYS if key in self._entries}
+
+    @property
+    def self_contained(self) -> dict[str, Any]:
+        """All entries as they were typed, with the numbers of tables and styles for their files."""
+        entries = _copied(self._entries) | ({"tables": self.written_tables} if self.tables else {})
+        if "figure" in entries:
+            entries["figure"] = dict(self)["figure"].model_dump(mode="json", exclude_unset=True)
+        return dict(entries)
 
     def typed(self, key: str) -> Any:
         return self._entries.get(key, "")

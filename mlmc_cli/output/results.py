@@ -10,6 +10,7 @@ from typing import Any
 from mlmc_cli.catalogue import COMBINED, STUDIES
 from mlmc_cli.errors import MlmcError
 from mlmc_cli.output.files import write_atomically
+from mlmc_cli.output.spec_files import as_yaml
 from mlmc_cli.output.tables import read_csv, to_csv
 from mlmc_cli.rows import Row, Tables
 
@@ -53,6 +54,8 @@ class Outcome:
     def save(self, folder: Path) -> list[Path]:
         files = {f"{name}.csv": to_csv(rows) for name, rows in self.tables.items()}
         files = {} if self.study == COMBINED else files
+        for name in STUDIES[self.study].spec_files if self.study in STUDIES else ():
+            files[f"{name}.yaml"] = as_yaml(self.record[name])
         record = {"format": "mlmc-run", "version": RECORD_VERSION, **self.record}
         text = json.dumps(record, indent=1, ensure_ascii=False)
         files[f"{self.study}.json"] = f"{text}\n".encode()

@@ -12,7 +12,7 @@ from mlmc_cli.rows import Row
 from mlmc_cli.studies.paths import are_many
 from mlmc_cli.studies.repeats import by_tolerance, summed_up
 
-_MOST_ROWS, _MOST_VALUES = 60, 1000
+_MOST_ROWS, _MOST_VALUES, _MOST_RESIDUALS = 60, 1000, 20
 _GREEKS = {
     "sde.x0": "delta",
     "sde.x0, sde.x0": "gamma",
@@ -207,6 +207,30 @@ def _greeks(rows: list[Row], spec: Mapping[str, Any]) -> Summary:
     return _with_verdicts(Summary(header, cells, note), rows)
 
 
+def _fit(rows: list[Row]) -> Summary:
+    cells = []
+    for row in rows:
+        written = _format_for([row | {"rmse": row["rmse"] or row["eps"]}])
+        found = _with_interval(row, written) if row["rmse"] is not None else []
+        found = found or [shown(row["value"], 4), "unknown", ""]
+        bound = "at a bound" if row["at_bound"] else ""
+        cells.append([row["key"], shown(row["start"], 6), *found, shown(row["data_sd"], 2), bound])
+    note = (
+        f"{_verdict(rows)}: work {shown(rows[0]['work'], 3)}. The interval and the rmse are the "
+        "simulation's, and data sd is what the data's own scatter adds."
+    )
+    return Summary(["key", "start", "value", "95% interval", "rmse", "data sd", ""], cells, note)
+
+
+def _fit_residuals(rows: list[Row]) -> Summary:
+    names = list(rows[0])
+    columns = [*names[1 : names.index("value")], "value", "model", "residual"]
+    first = rows[:_MOST_RESIDUALS]
+    cells = _by_row(in_one_format([row[name] for row in first], 5) for name in columns)
+    note = f"The CSV has all {len(rows):,} rows." * (len(rows) > len(first))
+    return Summary([*columns[:-3], "data", "model", "residual"], cells, note)
+
+
 def _points(rows: list[Row]) -> Summary:
     finest = {row["level"]: row for row in rows}.values()
     gains = [
@@ -335,6 +359,8 @@ _SUMMARIES = {
     "estimate": _estimate,
     "convergence": _convergence,
     "sweep": _sweep,
+    "fit": _fit,
+    "fit_residuals": _fit_residuals,
     "points": _points,
     "rates": _rates,
     "kurtosis": _kurtosis,

@@ -68,6 +68,8 @@ PanelKind = Literal[
     "rates",
     "cost",
     "precision",
+    "fit",
+    "residuals",
 ]
 
 

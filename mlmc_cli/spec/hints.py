@@ -60,6 +60,9 @@ _PLACES = {
     ),
     "average_type averaging": "Write average: arithmetic or average: geometric in the payoff",
     "exercise american early_exercise": "Early exercise is not supported: every payoff is European",
+    "solve solve_for calibrate calibration optimize optimise minimize implied vary": (
+        "Write a section such as fit: {vary: [sde.sigma], target: 10.45}, and run mlmc fit"
+    ),
     "jump jumps jump_intensity intensity poisson jump_size jump_rate jump_vol jump_std jump_mu "
     "jump_sigma mean_jump_size jump_volatility lambda lam": _JUMPS,
     "reactions reaction propensity propensities stoichiometry rates": (

@@ -26,6 +26,8 @@ _OWN_NAMES = (
     "options",
     "draws",
     "value",
+    "vary",
+    "data",
 )
 _SELECTORS = {"sde": "model", "payoff": "type", "scheme": "type", "estimator": "type"}
 
@@ -70,12 +72,23 @@ def _plain_data(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
+def as_columns(frame: Any) -> Any:
+    """A DataFrame as a mapping of its columns, with its index if that has a name."""
+    if not hasattr(frame, "columns") or not hasattr(frame, "reset_index"):
+        return frame
+    frame = frame.reset_index(drop=not any(frame.index.names))
+    if len(set(frame.columns)) < len(frame.columns):
+        raise SpecError("fit.data: Two columns have one heading. Remove one.")
+    return {name: frame[name] for name in frame.columns}
+
+
 def from_python(value: Any, origin: str, depth: int = 0) -> Node:
     if depth > MOST_NESTING:
         raise SpecError(f"{origin}: The spec is nested over the limit of {MOST_NESTING} deep.")
     value = _plain_data(value)
     if isinstance(value, Mapping):
-        return Node({str(k): from_python(v, origin, depth + 1) for k, v in value.items()}, origin)
+        entries = {str(k): as_columns(v) if k == "data" else v for k, v in value.items()}
+        return Node({k: from_python(v, origin, depth + 1) for k, v in entries.items()}, origin)
     if isinstance(value, list | tuple | range):
         return Node([from_python(item, origin, depth + 1) for item in value], origin)
     return Node(None if value is None else str(value), origin)
@@ -121,7 +134,9 @@ def merged(base: Node, override: Node, key: str = "") -> Node:
 
 
 def path_of(key: str) -> list[str]:
-    """The keys of a sweep or a comparison have dots of their own."""
+    """The keys of a sweep, a comparison or a fit have dots of their own."""
+    if key.startswith(("fit.vary.", "fit.data.")):
+        return key.split(".", 2)
     return key.split(".", 1) if key.startswith(("sweep.", "compare.")) else key_parts(key)
 
 

@@ -46,7 +46,7 @@ def read_file(path: Path) -> Node:
 
 
 def _with_files_beside(node: Node, folder: Path, in_tables: bool = False) -> Node:
-    """The node with the files of its tables and its style found from the spec's own folder."""
+    """The node with the files of its tables, data and style found from the spec's own folder."""
     if isinstance(node.value, list):
         return node._replace(value=[_with_files_beside(each, folder) for each in node.value])
     entries = dict(node.entries)
@@ -57,7 +57,9 @@ def _with_files_beside(node: Node, folder: Path, in_tables: bool = False) -> Nod
             entries[key] = child._replace(value=child.entries | {"file": found})
         elif key == "style" and isinstance(child.value, str) and Path(child.value).suffix:
             entries[key] = child._replace(value=str(folder / Path(child.value).expanduser()))
-        elif key in ("tables", "compare", "quick", "figure"):
+        elif key in ("data", "fit.data") and isinstance(file.value, str):
+            entries[key] = child._replace(value=str(folder / Path(file.value).expanduser()))
+        elif key in ("tables", "compare", "quick", "figure", "fit"):
             entries[key] = _with_files_beside(child, folder, key == "tables")
     return node._replace(value=entries) if entries else node
 

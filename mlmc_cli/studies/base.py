@@ -1,7 +1,7 @@
 """What a study declares, what it is given, and what it returns."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Annotated, Any, NamedTuple, Self, cast
@@ -31,6 +31,7 @@ class Results:
     warnings: Sequence[str] = field(default_factory=tuple)
     converged: bool = True
     case: Stated[Statement] | None = None  # with the method that was used, if the study changed it
+    findings: Mapping[str, Any] = field(default_factory=dict)  # for the record, as plain data
 
 
 class StudyOptions(Section):

@@ -11,6 +11,7 @@ from mlmc_cli.studies.complexity import complexity
 from mlmc_cli.studies.convergence import convergence
 from mlmc_cli.studies.estimate import estimate
 from mlmc_cli.studies.expect import Expect
+from mlmc_cli.studies.fit import fit
 from mlmc_cli.studies.sweep import planned_points, sweep
 from mlmc_cli.studies.tau_sweep import tau_sweep
 
@@ -57,6 +58,8 @@ def check(source: SpecSource) -> Results:
     if expect.sweep:
         planned_points(source)
         rows += _values("sweep", expect.sweep, tables_of(sweep)["sweep"], expect.tolerance)
+    if expect.fit:
+        rows += _values("fit", expect.fit, tables_of(fit)["fit"], expect.tolerance)
     for name, (study, measure) in _BANDS.items():
         if band := getattr(expect, name):
             rows.append(_verdict(name, measure(tables_of(study)), *band))
@@ -79,11 +82,12 @@ def _values(key: str, rights: list[float], found: list[Row], tolerance: float) -
         reach = 3 * row["eps"] + tolerance
         yield _verdict(name, row["value"], right - reach, right + reach)
     if not all(row["converged"] for row in found):
-        yield _verdict("rmse", max(row["rmse"] for row in found), 0.0, found[0]["eps"])
+        worst = max(found, key=lambda row: row["rmse"] / (row["eps"] or 1))
+        yield _verdict("rmse", worst["rmse"], 0.0, worst["eps"]) | {"passed": False}
 
 
 def _name_of(row: Row) -> str:
-    name = " of ".join(row[key] for key in ("statistic", "output") if key in row) or "value"
+    name = " of ".join(row[key] for key in ("key", "statistic", "output") if key in row) or "value"
     return name + "".join(f" at {row[key]}" for key in ("at", "time") if key in row)
 
 

@@ -26,6 +26,8 @@ class Expect(StudyOptions):
     `complexity` measures its true error against it."""
     sweep: list[Number] | None = None
     """The right values of the rows of `sweep`, in their order. Its figure shows them."""
+    fit: OneOrMore[Number] | None = None
+    """The right numbers of `fit`, in the order of `vary`. Each must be met within 3 rtol."""
     tolerance: NonNegative = 0.0
     """The uncertainty of `value` itself, which is added to the 3 eps."""
     alpha: Band | None = None

@@ -1,14 +1,23 @@
 """Points: dotted keys of a spec, each with one of its values, for `sweep` and `compare`."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
 from mlmc_cli.errors import SpecError
 from mlmc_cli.expressions.parser import parse_number
 from mlmc_cli.hierarchies.sde.case import Case
-from mlmc_cli.hierarchies.sde.numbers import place_of, section_of, split_index, with_numbers
+from mlmc_cli.hierarchies.sde.numbers import (
+    continuous_numbers,
+    instead,
+    place_of,
+    section_of,
+    split_index,
+    with_numbers,
+)
 from mlmc_cli.hierarchies.stated import AnyStated
+from mlmc_cli.hierarchies.statement import Statement
 from mlmc_cli.problems.fields import read_range, read_text
 
 MOST_POINTS = 2500  # in a sweep
@@ -26,10 +35,21 @@ def values_of(entry: Any) -> list[str]:
     return values
 
 
-def case_at(
-    case: AnyStated, point: Mapping[str, str], section: str, fastest: bool = False
-) -> AnyStated:
-    """The case with these entries changed, and without the `section` that listed them."""
+def problem_keys(case: AnyStated) -> list[str]:
+    """The dotted keys that say what the value is of, whether or not the spec gives them."""
+    spec = case.spec
+    keys = list(continuous_numbers(spec))
+    sections = ["sde", "payoff"] if isinstance(case, Case) else ["sampler"]
+    keys += [f"{s}.{key}" for s in sections for key in type(getattr(spec, s)).model_fields]
+    return list(dict.fromkeys([*keys, *["horizon"] * isinstance(case, Case)]))
+
+
+def named_point(point: Mapping[str, str]) -> str:
+    return ", ".join(f"{key} = {text}" for key, text in point.items())
+
+
+def spec_at(case: AnyStated, point: Mapping[str, Any], section: str) -> Statement:
+    """The spec with these entries changed, and without the `section` that listed them."""
     indexed = [key for key in point if isinstance(case, Case) and split_index(key)[1] is not None]
     items = [key for key in indexed if not key.startswith(_BY_ELEMENT)]
 
@@ -37,21 +57,21 @@ def case_at(
         for key, text in point.items():
             if key not in items:
                 owner, last = section_of(entries, key)
-                owner[last] = text
+                owner[last] = deepcopy(text)
 
     # Whole entries come first, so that an item is changed in the list that the point has.
     spec = case.spec.rewritten(change, without=section)
     if isinstance(case, Case):
         components = len(case.problem.sde.state)
-        changes = [
-            (place_of(spec, key, components), partial(_instead, point[key])) for key in items
-        ]
+        changes = [(place_of(spec, key, components), partial(instead, point[key])) for key in items]
         spec = with_numbers(spec, changes)
-    return case.restated(spec, fastest)
+    return spec
 
 
-def _instead(text: str, _: Any) -> str:
-    return text
+def case_at(
+    case: AnyStated, point: Mapping[str, Any], section: str, fastest: bool = False
+) -> AnyStated:
+    return case.restated(spec_at(case, point, section), fastest)
 
 
 def as_cell(text: str, case: AnyStated) -> float | str:

@@ -15,11 +15,18 @@ from mlmc_cli.driver.chunks import SHARED
 from mlmc_cli.driver.loop import concluded, topped_up
 from mlmc_cli.errors import MlmcError, SpecError, excerpt, suggestion
 from mlmc_cli.hierarchies.sde.case import Case
-from mlmc_cli.hierarchies.sde.numbers import continuous_numbers, split_index
+from mlmc_cli.hierarchies.sde.numbers import split_index
 from mlmc_cli.hierarchies.stated import AnyStated
 from mlmc_cli.studies.base import Results, SpecSource, Study
 from mlmc_cli.studies.estimate import run_to
-from mlmc_cli.studies.points import MOST_POINTS, as_cell, case_at, values_of
+from mlmc_cli.studies.points import (
+    MOST_POINTS,
+    as_cell,
+    case_at,
+    named_point,
+    problem_keys,
+    values_of,
+)
 from mlmc_cli.studies.solving.tolerances import Estimate, Tolerance, tolerance_of
 from mlmc_cli.studies.values import SpecRun, run_warnings, value_rows, with_columns
 
@@ -64,18 +71,15 @@ def planned_points(source: SpecSource) -> None:
         raise SpecError(
             "The spec has no sweep. Add a section such as sweep: {payoff.strike: [90, 100, 110]}."
         )
-    sections, known = ["levels", "estimate"], ["sampling", "seed"]
+    known = [key for key in problem_keys(case) if not key.startswith("tables.")]
+    known += "sampling", "seed"
     if isinstance(case, Case):
-        sections += "sde", "payoff"
-        known += [key for key in continuous_numbers(case.spec) if not key.startswith("tables.")]
-        known += "horizon", "scheme", "estimator", "derivative", "tamed", "importance"
+        known += "scheme", "estimator", "derivative", "tamed", "importance"
         known += [
             f"tables.{name}.{key}" for name in case.spec.tables for key in ("file", "interpolation")
         ]
-    else:
-        sections.append("sampler")
-        known += [f"parameters.{name}" for name in case.spec.parameters]
-    known += [f"{s}.{key}" for s in sections for key in type(getattr(case.spec, s)).model_fields]
+    for section in "levels", "estimate":
+        known += [f"{section}.{key}" for key in type(getattr(case.spec, section)).model_fields]
     for key in _swept(case):
         name, item = split_index(key)
         if item is not None and name.removeprefix("tables.") in case.spec.tables:
@@ -131,7 +135,7 @@ def sweep(source: SpecSource) -> Results:
         ):
             runs[_method_at(point)][number] = run
     if not found:
-        raise MlmcError(f"Every point failed. At {_named(points[0])}: {failures[0]}")
+        raise MlmcError(f"Every point failed. At {named_point(points[0])}: {failures[0]}")
     for alike in runs.values():
         found |= {number: results_of(run) for number, run in _evened_out(alike, goals).items()}
 
@@ -145,13 +149,9 @@ def sweep(source: SpecSource) -> Results:
             with_columns(keys | row | keys, {"failure": failures.get(number, "")})
             for row in own_rows
         ]
-        warnings += [f"At {_named(point)}: {note}" for note in found[number].warnings]
+        warnings += [f"At {named_point(point)}: {note}" for note in found[number].warnings]
     converged = all(each.converged for each in found.values())
     return Results({"sweep": rows}, warnings, converged, case.fastest)
-
-
-def _named(point: Mapping[str, str]) -> str:
-    return ", ".join(f"{key} = {text}" for key, text in point.items())
 
 
 def _evened_out(runs: dict[int, SpecRun], asked: Mapping[int, Tolerance]) -> dict[int, SpecRun]:

@@ -65,6 +65,9 @@ class SamplerCase(Stated[S_co]):
         same = spec.sampler.function == self.section.function
         return cast(Self, self.of(spec, self.function if same else None))
 
+    def with_same_method(self, spec: Any) -> Self:
+        return replace(self, spec=spec, section=spec.sampler)
+
     @cached_property
     def fastest(self) -> Self:
         gains = self.section.form == "normals" and self.spec.sampling == "auto"

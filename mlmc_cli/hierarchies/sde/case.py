@@ -117,6 +117,19 @@ class Case(Stated[S_co]):
     def restated(self, spec: Any, fastest: bool = False) -> Self:
         return cast(Self, Case.of(spec, fastest=fastest))
 
+    def with_same_method(self, spec: Any) -> Self:
+        method, setup, analysis = self.method, self.method.setup, Analysis(spec.problem())
+        h0 = (setup.span or analysis.problem.horizon) / setup.first_steps
+        named = {
+            "scheme": setup.scheme,
+            "estimator": method.estimator,
+            "sampling": "sobol" if method.sobol else "random",
+            "levels": spec.levels.model_copy(update={"h0": h0, "refinement": setup.refinement}),
+            "bump": method.stencil.bump if method.stencil and not method.pathwise else None,
+        }
+        case = Case.of(spec.model_copy(update=named), analysis).with_method(added=method.added)
+        return type(self)(case.spec, case.problem, case.method)
+
     def shared_by(self, keys: Sequence[str]) -> Self:
         """The case whose outputs are the first derivatives by these keys, by this one's method."""
         own = self.method.derivative

@@ -156,7 +156,7 @@ def _with_control(method: Method, search: Search, seed: int) -> tuple[Method | N
     def samples(control: Control) -> Array:
         stream = search.backend.stream(Chunk("control", 0, 0, 0).seed(seed), False)
         block = method.adding(control).simulation(0).samples(search.backend)
-        return block(stream, _FOR_WEIGHTS)[0]["fine"][0]
+        return block(stream, _FOR_WEIGHTS)[0]["fine"]
 
     with np.errstate(all="ignore"):
         control = best_control(samples, count)

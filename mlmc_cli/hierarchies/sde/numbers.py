@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -15,6 +15,7 @@ from mlmc_cli.problems.tables.stated import StatedTable
 
 _NOT_CONTINUOUS = ("dates", "at", "reflect", "model", "type", "times", "length", "ends")
 _INDEXED = re.compile(r"(.*)\[\s*(\d+)\s*\]")
+_MAY_BE_LEFT_OUT = "sde", "parameters", "sde.parameters", "tables", "sampler.options"
 _PER_COMPONENT = ("x0", "mu", "sigma")
 
 
@@ -44,6 +45,9 @@ def _listed(entry: Any) -> list[Any]:
 def continuous_numbers(spec: Statement) -> dict[str, list[float]]:
     found = {f"parameters.{name}": _listed(spec.numbers[name]) for name in spec.parameters}
 
+    if not spec.sde:
+        return found | _of_a_sampler(dict(spec)["sampler"].options)
+
     def collect(key: str, entry: Any) -> None:
         items = _listed(entry)
         if key == "sde.jumps":
@@ -68,6 +72,14 @@ def continuous_numbers(spec: Statement) -> dict[str, list[float]]:
     return found | ({"horizon": [spec.horizon]} if timed else {})
 
 
+def _of_a_sampler(options: Mapping[str, Any]) -> dict[str, list[float]]:
+    return {
+        f"sampler.options.{name}": list(map(float, _listed(entry)))
+        for name, entry in options.items()
+        if all(type(each) in (int, float) for each in _listed(entry))
+    }
+
+
 def split_index(key: str) -> tuple[str, int | None]:
     """`sde.x0[2]` is item 1 of `sde.x0`."""
     indexed = _INDEXED.fullmatch(key.strip())
@@ -78,11 +90,7 @@ def place_of(spec: Statement, written: str, components: int) -> Place:
     numbers = continuous_numbers(spec)
     key, item = (written, None) if written in numbers else split_index(written)
     key = next((own for own in numbers if own == key), None) or next(
-        (
-            own
-            for own in numbers
-            if own in (f"sde.{key}", f"parameters.{key}", f"sde.parameters.{key}", f"tables.{key}")
-        ),
+        (own for own in numbers if own in (f"{section}.{key}" for section in _MAY_BE_LEFT_OUT)),
         key,
     )
     if key not in numbers:
@@ -115,31 +123,39 @@ def section_of(entries: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
     return entries, last
 
 
+def instead(text: str, typed: Any) -> str:
+    """With its first argument, the change that puts that text in a number's place."""
+    return text
+
+
 def with_numbers(spec: S, changes: Sequence[tuple[Place, Change]]) -> S:
     """The spec with each of these numbers changed. A change gets the number as it was typed.
 
-    A table is rewritten as plain numbers. So its changes come last, and one at a time, each on the
-    table as the changes before have left it.
+    A table is rewritten as plain numbers. So its changes come last, on the table as the other
+    changes have left it.
     """
     if plain := [(place, new) for place, new in changes if not place.table]:
         with spec.vocabulary.in_force():
             spec = spec.rewritten(partial(_change_all, plain))
-    for place, new in changes:
-        if place.table:
-            table = spec.named_tables[place.table.name]
-            spec = spec.rewritten(partial(_change_table, table=table, item=place.item, new=new))
+    if len(plain) < len(changes):
+        spec = spec.rewritten(partial(_change_tables, spec.named_tables, changes))
     return spec
 
 
-def _change_table(
-    entries: dict[str, Any], table: StatedTable, item: int | None, new: Change
+def _change_tables(
+    tables: Mapping[str, StatedTable],
+    changes: Sequence[tuple[Place, Change]],
+    entries: dict[str, Any],
 ) -> None:
-    values = table.given.values.flatten()
-    if item is None:  # the whole table is shifted
-        values += parse_number(new("0"))
-    else:
-        values[item] = parse_number(new(repr(float(values[item]))))
-    entries["tables"][table.name] = table.as_section(values.reshape(table.given.values.shape))
+    for name in {place.table.name for place, _ in changes if place.table}:
+        table = tables[name]
+        values = table.given.values.flatten()
+        for place, new in changes:
+            if place.table and place.table.name == name and place.item is None:
+                values += parse_number(new("0"))  # the whole table is shifted
+            elif place.table and place.table.name == name:
+                values[place.item] = parse_number(new(repr(float(values[place.item]))))
+        entries["tables"][name] = table.as_section(values.reshape(table.given.values.shape))
 
 
 def _change_all(changes: Sequence[tuple[Place, Change]], entries: dict[str, Any]) -> None:

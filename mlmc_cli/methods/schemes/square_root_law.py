@@ -8,7 +8,7 @@ noise is then one normal that both paths share, or is integrated in closed form.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -43,6 +43,7 @@ from mlmc_cli.methods.setup import Setup
 from mlmc_cli.methods.stepper import STEP, Course, Increments, Stepper
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import RandomStart, SquareRoot
+from mlmc_cli.problems.shapes import Functional, Struck
 
 _TERMS, _REACH = 33, 6.5  # the gamma quantile's polynomial, good to 1e-7 on that many deviations
 # The method changes at these degrees of freedom. Not round, so that no derivative straddles one.
@@ -221,18 +222,15 @@ class VarianceStepper(Stepper):
             return None
         root, problem = self._root, self.setup.problem
         fed = self.sde.at_start(root.variance) + root.kappa * root.theta * problem.horizon
-        bursts = _BURSTS_IN_A_STEP if problem.functional.struck else 1.0
+        bursts = 1.0 if problem.functional.edge else _BURSTS_IN_A_STEP
         return Rates(2.0 if self.setup.h0 * root.xi**2 <= bursts * fed else 1.0, 2.0)
 
     @property
     def controls(self) -> int:
-        return (
-            _CONTROLS
-            if self.has_closed_form and self._root.rho < 0 and not self.sde.random_start
-            else 0
-        )
+        is_bounded = self._root.rho < 0 and not self.sde.random_start
+        return _CONTROLS if self.has_closed_form and is_bounded else 0
 
-    def _control(self, growth: Expr, undrawn: Expr) -> Expr:
+    def _control(self, output: int, growth: Expr, undrawn: Expr) -> Expr:
         """Σ w_k·(exp(kρ·∫√v dW − k²ρ²/2·∫v dt) − 1), where W drives the variance.
 
         For k = 1 the exponential is the price's mean given the variance's path, over its forward.
@@ -241,33 +239,38 @@ class VarianceStepper(Stepper):
         problem, rho = self.setup.problem, self._root.rho
         exponent = growth - parameter("whole_trend", self._root.mu * problem.horizon)
         drag = parameter("control_drag", rho**2 / (1 - rho**2) / 2) * undrawn
+        first = _CONTROLS * output if len(problem.controls) > _CONTROLS else 0
         return sympy.Add(
             *(
-                parameter(f"control{k}", weight) * (Exp(k * exponent - k * (k - 1) * drag) - 1)
-                for k, weight in enumerate(problem.controls, 1)
+                parameter(f"control{first + k}", weight)
+                * (Exp(k * exponent - k * (k - 1) * drag) - 1)
+                for k, weight in enumerate(problem.controls[first : first + _CONTROLS], 1)
             )
         )
 
     def closed_form(self, stage: Stage) -> list[list[Expr]] | None:
-        if not (formula := black_scholes(self.setup.problem)):
+        if not (formulas := black_scholes(self.setup.problem)):
             return None
         drifted = self._along_the_curve(parameter("horizon", self.setup.problem.horizon))
-        return [
-            [
-                formula(stage.let(self._grown(state[self._price], drifted + growth)), undrawn)
-                - self._control(growth, undrawn)
-            ]
-            for state, growth, undrawn in zip(
-                self.fine + self.coarse, self._growth, self._undrawn, strict=True
+        payouts = []
+        for state, growth, undrawn in zip(
+            self.fine + self.coarse, self._growth, self._undrawn, strict=True
+        ):
+            grown = stage.let(self._grown(state[self._price], drifted + growth))
+            payouts.append(
+                [
+                    formula(grown, undrawn) - self._control(output, growth, undrawn)
+                    for output, formula in enumerate(formulas)
+                ]
             )
-        ]
+        return payouts
 
 
-def black_scholes(problem: Problem) -> Callable[[Expr, Expr], Expr] | None:
-    """Black and Scholes's formula for a call, put or digital on the price, if the payoff is one.
+def black_scholes(problem: Problem) -> list[Callable[[Expr, Expr], Expr]] | None:
+    """Black and Scholes's formula for each output, if all are calls, puts or a digital.
 
-    It takes the price's component at its mean growth, and the variance of the price's logarithm,
-    both given the variance's path.
+    A formula takes the price's component at its mean growth, and the variance of the price's
+    logarithm, both given the variance's path.
     """
     root, struck, edge = problem.sde.square_root, problem.functional.struck, problem.functional.edge
     if problem.functional.whole:
@@ -280,17 +283,16 @@ def black_scholes(problem: Problem) -> Callable[[Expr, Expr], Expr] | None:
     if problem.sde.at_start(price) <= 0:
         return None
     if struck and struck.price == price:
-        strike, side = struck.strike, struck.side
+        options = [struck]
     elif edge and edge.far_margin is None and variables(edge.margin) == {root.price}:
         slope = gradient(edge.margin)[root.price]
-        strike, side = (
-            -edge.margin.xreplace({root.price: ZERO}) / slope,
-            1 if number_of(slope) > 0 else -1,
-        )
-    else:
+        strike = -edge.margin.xreplace({root.price: ZERO}) / slope
+        options = [Struck(price, strike, 1 if number_of(slope) > 0 else -1)]
+    elif not (options := _named_options(problem.functional, price)):
         return None
 
-    def formula(component: Expr, variance: Expr) -> Expr:
+    def formula(option: Struck, component: Expr, variance: Expr) -> Expr:
+        _, strike, side = option
         mean = price.xreplace({root.price: component})
         spread = sympy.sqrt(variance + parameter("floor", 1e-200))
         lower = Log(mean / strike) / spread - spread / 2
@@ -298,4 +300,19 @@ def black_scholes(problem: Problem) -> Callable[[Expr, Expr], Expr] | None:
             return edge.amount * NormalCdf(side * lower)
         return side * (mean * NormalCdf(side * (lower + spread)) - strike * NormalCdf(side * lower))
 
-    return formula if number_of(strike) > 0 else None
+    is_sound = all(number_of(option.strike) > 0 for option in options)
+    return [partial(formula, option) for option in options] if is_sound else None
+
+
+def _named_options(functional: Functional, price: Expr) -> list[Struck]:
+    """The outputs, if each is max(price − strike, 0) or max(strike − price, 0) at the end."""
+    found = []
+    for output in functional.outputs.values() if functional.final_state_only else ():
+        if not isinstance(output, Maximum) or len(output.args) != 2 or ZERO not in output.args:
+            return []
+        gain = sympy.Add(*output.args)
+        sides = [side for side in (1, -1) if not variables(gain - side * price)]
+        if not sides:
+            return []
+        found.append(Struck(price, price - sides[0] * gain, sides[0]))
+    return found

@@ -15,7 +15,7 @@ from mlmc_cli.output.tables import shown
 from mlmc_cli.rows import Row, Tables
 from mlmc_cli.studies.repeats import by_tolerance
 
-VALUE_TABLES = "estimate", "sweep", "greeks"
+VALUE_TABLES = "estimate", "sweep", "greeks", "fit"
 _ROUNDING = 1e-9  # as a share: another processor, or another order of sums, moves the last digits
 _RATE_SLACK = 0.01
 _FREEDOM_OF_A_FIT = 10  # its error comes from a few levels, or from a few batches
@@ -67,7 +67,7 @@ def value_name(row: Row) -> str:
 def _values(table: str, old: Tables, new: Tables) -> Iterator[Pair]:
     matched = _matched(old[table], new[table], value_name)
     for a, b in matched:
-        if a["value"] is not None:
+        if a["value"] is not None and a["bias"] is not None:
             error, slack = _hypot(a, b, "standard_error"), a["bias"] + (b["bias"] or 0)
             yield Pair(
                 "value", value_name(a), a["value"], b["value"], error, slack, SCRAMBLINGS - 1

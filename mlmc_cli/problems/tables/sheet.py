@@ -45,12 +45,13 @@ class Sheet:
         self.warnings.append(f"{self.path.name}:{line}: {message}")
 
 
-def read_sheet(path: Path) -> Sheet:
+def read_sheet(path: Path, has_headings: bool = False) -> Sheet:
+    """With `has_headings`, the sheet may have a single column, and columns of words."""
     data = path.read_bytes()
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise SpecError(f"{path} is a workbook. Save its sheet as CSV.")
     text = decoded(data)[0].rstrip("\x1a")
-    separator = _separator(text)
+    separator = (has_headings and _between_headings(text)) or _separator(text)
     if text.count(separator) > 2 * MOST_CELLS and separator != " ":
         raise too_large(path)
     lines = io.StringIO(text, newline=None).readlines()
@@ -67,6 +68,14 @@ def read_sheet(path: Path) -> Sheet:
 
 def too_large(path: Path) -> SpecError:
     return SpecError(f"{path} is over the limit of {MOST_CELLS:,} numbers. Use fewer points.")
+
+
+def _between_headings(text: str) -> str | None:
+    """The separator beside the heading `value`. A lone column gets one that no number holds."""
+    found = re.search(
+        r"""(?im)^(?!#)(?:.*([\t;|,]))? *["']?value["']? *(?:([\t;|,]).*)?\r?$""", text[:100_000]
+    )
+    return (found[1] or found[2] or ";") if found else None
 
 
 def _separator(text: str) -> str:

@@ -37,7 +37,7 @@ def needs_trials(case: AnyStated, tolerance: Tolerance) -> bool:
     apart = tolerance.goal.rtol or len(set(tolerance.by_output)) > 1
     named = apart and "output" in case.paid[0]
     own = "statistics" in case.spec.model_fields_set or case.is_long_run
-    return bool(named or own) and "at" not in case.paid[0]
+    return bool(named or own or tolerance.by_row) and "at" not in case.paid[0]
 
 
 def rows_of(case: AnyStated) -> list[Trial]:
@@ -116,6 +116,8 @@ class Values(Reader, Generic[H]):
         return np.reshape([law.spread for law in self.laws], (-1, times)).max(axis=1).repeat(times)
 
     def eps_of_rows(self, tolerance: Tolerance, times: int) -> Array:
+        if tolerance.by_row:
+            return np.array(tolerance.by_row)
         if not tolerance.by_output:
             return np.full(len(self.rows), tolerance.goal.eps)
         eps = np.repeat(tolerance.by_output, len(self.rows) // len(tolerance.by_output))

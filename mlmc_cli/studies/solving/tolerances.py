@@ -40,6 +40,7 @@ class Tolerance(NamedTuple):
 
     goal: Goal
     by_output: tuple[float, ...] = ()
+    by_row: tuple[float, ...] = ()  # if given, each row's own eps, in that row's units
 
     @staticmethod
     def of_outputs(eps: Sequence[float] | Array, rtol: float) -> "Tolerance":
@@ -47,7 +48,8 @@ class Tolerance(NamedTuple):
 
     def times(self, factor: float) -> "Tolerance":
         goal = self.goal._replace(eps=factor * self.goal.eps, rtol=factor * self.goal.rtol)
-        return Tolerance(goal, tuple(factor * eps for eps in self.by_output))
+        by_output, by_row = (tuple(factor * eps for eps in each) for each in self[1:])
+        return Tolerance(goal, by_output, by_row)
 
 
 def largest_by_output(source: SpecSource, values: Array) -> Array:

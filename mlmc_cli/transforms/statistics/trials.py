@@ -99,7 +99,7 @@ def outcome_of(
     if trial.kind == "mean":
         return Outcome(trial.centre + step.mean, 1.0, 0.0, trial)
     if not trial.level:
-        return _of_spread(trial, step, sides["first"])
+        return outcome_of_spread(trial, step, sides["first"])
     found = _near_a_quantile(trial, step, sides, law, precision)
     return minding_gaps(found, trial, sides, law, precision) if trial.kind == "shortfall" else found
 
@@ -121,7 +121,7 @@ def _near_a_quantile(
     return found._replace(trial=better, problem=_ON_AN_ATOM if changed else found.problem)
 
 
-def _of_spread(trial: Trial, step: Measured, shift: Measured) -> Outcome:
+def outcome_of_spread(trial: Trial, step: Measured, shift: Measured) -> Outcome:
     s = trial.width
     per_variance = 1 if trial.kind == "variance" else 2 * s
     variance = s**2 + step.mean * per_variance - shift.mean**2
