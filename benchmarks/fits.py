@@ -75,7 +75,7 @@ def fit_memory() -> Iterator[Line]:
         spec = str(EXAMPLES["calibration"])
         peak = run_mlmc("fit", spec, "--out", folder, "--workers", "1").megabytes
     yield Line(
-        "The peak memory of the gallery's calibration", f"{peak:.0f} MB", "< 500", peak < 500
+        "The memory of the gallery's calibration", f"{peak:.0f} MB", "< 500", peak < 500
     )
 
 

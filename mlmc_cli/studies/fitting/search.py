@@ -14,6 +14,7 @@ Residuals = Callable[[Array], Array]  # raises an MlmcError where the model is n
 
 _BUMP = 0.04  # of a number's scale: wide enough for paths that stop or jump
 _MOST_STEPS = 25
+_NEAR_ENOUGH = 0.04  # a step, as a share of the scales, that the local model can take as well
 _LEAPS = -4.0, -2.0, -0.75, -0.5, 1.0, 2.0, 4.0  # times a number's scale
 _CLEARLY_LOWER = 0.8  # times the sum of squares
 
@@ -47,12 +48,12 @@ def minimum(
             lambda scaled: slopes(point_at(scaled)) * scales / size,
             bounds=(low, np.maximum(high, low + 1e-12)),
             xtol=precision,
-            ftol=precision,
+            ftol=precision / 3,
             gtol=1e-14,
             max_nfev=_MOST_STEPS if precision > 1e-6 else 200,
         )
     # The method stays strictly inside the box.
-    near = [np.abs(found.x - end) < max(precision, 1e-7) for end in (low, high)]
+    near = [np.abs(found.x - end) < max(precision / 5, 1e-7) for end in (low, high)]
     return np.select(near, list(box), point_at(found.x))
 
 
@@ -92,7 +93,7 @@ def searched(residuals: Residuals, start: Array, box: Box, scales: Array) -> tup
     def at(point: Array) -> Array:
         return kept(tuple(point))
 
-    found = minimum(at, slopes, start, box, scales, precision=1e-2)
+    found = minimum(at, slopes, start, box, scales, precision=_NEAR_ENOUGH)
     return start if at(found) is invalid else found, last
 
 
