@@ -74,9 +74,7 @@ def fit_memory() -> Iterator[Line]:
     with tempfile.TemporaryDirectory() as folder:
         spec = str(EXAMPLES["calibration"])
         peak = run_mlmc("fit", spec, "--out", folder, "--workers", "1").megabytes
-    yield Line(
-        "The memory of the gallery's calibration", f"{peak:.0f} MB", "< 500", peak < 500
-    )
+    yield Line("The memory of the gallery's calibration", f"{peak:.0f} MB", "< 500", peak < 500)
 
 
 def all_fits() -> Iterator[Line]:

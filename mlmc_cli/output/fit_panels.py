@@ -10,12 +10,12 @@ from matplotlib.lines import Line2D
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.output.canvas import GREY, Canvas, column
 from mlmc_cli.output.look import colour
-from mlmc_cli.output.tables import shown
+from mlmc_cli.output.tables import plus_minus, shown
 from mlmc_cli.output.text import literal
 from mlmc_cli.output.value_panels import key_name
 from mlmc_cli.rows import Row
 
-_MOST_FAMILIES = 8
+_MOST_FAMILIES, _MOST_NUMBERS = 8, 3
 _NORMAL_QUANTILE = 1.96
 
 
@@ -74,10 +74,7 @@ def draw_fit(canvas: Canvas) -> None:
         canvas.axes.plot(places, column(rows, "model"), linewidth=1.1, **line)
         if name:
             canvas.key[name] = Line2D([], [], **style)
-    canvas.key["data"] = Line2D(
-        [], [], color=GREY, marker="o", markerfacecolor="none", linestyle=""
-    )
-    canvas.key["fitted model"] = Line2D([], [], color=GREY)
+    canvas.key["fitted model; markers are data"] = Line2D([], [], color=GREY)
     canvas.axes.set_ylabel("value")
 
 
@@ -91,6 +88,10 @@ def draw_residuals(canvas: Canvas) -> None:
         canvas.axes.errorbar(places, column(rows, "residual") / units, errors, capsize=2, **points)
         canvas.axes.set_ylabel("(data − model)/sd" if has_sd else "data − model")
     canvas.axes.axhline(0, color=GREY, linewidth=0.8)
-    canvas.key["95% of the simulation"] = Line2D(
-        [], [], color=GREY, marker="|", markersize=10, linestyle=""
-    )
+    canvas.key["bars: 95% of the simulation"] = Line2D([], [], linestyle="")
+    fitted = [row for label in canvas.styles for row in canvas.rows("fit", label)]
+    for row in fitted if len(fitted) <= _MOST_NUMBERS and len(canvas.styles) == 1 else ():
+        found = plus_minus(row["value"], row["rmse"]) if row["rmse"] else shown(row["value"], 4)
+        canvas.key[f"{key_name(row['key'])} = {found}"] = Line2D([], [], linestyle="")
+    if not all(row["converged"] for row in fitted):
+        canvas.key["NOT converged"] = Line2D([], [], linestyle="")

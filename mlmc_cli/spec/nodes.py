@@ -73,10 +73,10 @@ def _plain_data(value: Any) -> Any:
 
 
 def as_columns(frame: Any) -> Any:
-    """A DataFrame as a mapping of its columns, with its index if that has a name."""
+    """A DataFrame as a mapping of its columns, with its index."""
     if not hasattr(frame, "columns") or not hasattr(frame, "reset_index"):
         return frame
-    frame = frame.reset_index(drop=not any(frame.index.names))
+    frame = frame.rename_axis([name or "Unnamed index" for name in frame.index.names]).reset_index()
     if len(set(frame.columns)) < len(frame.columns):
         raise SpecError("fit.data: Two columns have one heading. Remove one.")
     return {name: frame[name] for name in frame.columns}

@@ -5,11 +5,12 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 from typer.testing import CliRunner
 
 import mlmc_cli
 from mlmc_cli.cli import app
+from mlmc_cli.studies.fitting.data import read_data
 from validation import fits
 from validation.problems.papers import call
 
@@ -128,6 +129,53 @@ def test_numbers_that_the_data_cannot_tell_apart_are_named():
     )
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rare_row_with_a_large_weight_decides_the_fit(seed):
+    data = {"strike": [97, 170], "value": [price(0.17, 97), price(0.24, 170)], "sd": ["2%", "2%"]}
+
+    def squares(sigma):
+        return sum(
+            (price(sigma, k) / v - 1) ** 2 for k, v in zip(*list(data.values())[:2], strict=True)
+        )
+
+    right = minimize_scalar(squares, bounds=(0.2, 0.3)).x
+    result = fitted(CALL | {"seed": seed}, ["sde.sigma"], data=data)
+    assert result.converged
+    assert abs(result.table["value"][0] - right) < 4 * result.table["rmse"][0]
+    assert "misses the data" in result.warnings[-1]
+
+
+@pytest.mark.parametrize("sigma", ["a*b", "sqrt(a^2 + b^2)"])
+def test_a_curved_combination_is_named_where_the_data_do_not_fit(sigma):
+    spec = CALL | {"parameters": {"a": 0.3, "b": 0.4}, "sde": CALL["sde"] | {"sigma": sigma}}
+    strikes = [85, 95, 105, 115]
+    data = {"strike": strikes, "value": [price(0.5 - k / 400, k) for k in strikes]}
+    assert (
+        "cannot tell parameters.a and parameters.b"
+        in fitted(spec, ["a", "b"], data=data).warnings[0]
+    )
+
+
+def test_a_name_within_another_is_not_replaced():
+    spec = LINE | {"parameters": {"a": 1, "b": 2, "k": 1, "k1k": 2}}
+    spec |= {"payoff": {"type": "european", "value": "k*x + k1k"}}
+    data = {"k": [1, 2], "value": [6.5, 11]}
+    assert fitted(spec, ["a"], data=data).table["value"][0] == pytest.approx(0.5, rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("id,strike,value\n#1,90,12\n2,100,7\n", "is a comment"),
+        ("strike;value\n1.200;125\n", "marks thousands"),
+        ("strike,value,note\n90,12,5\n", "decimal comma"),
+    ],
+)
+def test_data_that_may_be_misread_get_a_warning(tmp_path, text, words):
+    (path := tmp_path / "quotes.csv").write_text(text)
+    assert words in read_data(str(path), ["payoff.strike"]).warnings[0]
+
+
 def test_a_bound_that_holds_a_number_leaves_the_others_their_best():
     data = {"time": TIMES, "value": [1 + 2 * t for t in TIMES]}
     result = fitted(LINE, {"a": [-5, 5], "b": [0, 1.5]}, data=data)
@@ -187,6 +235,9 @@ def test_each_label_is_fitted_and_written(tmp_path):
         ("horizon,value,sd\n1,7,0\n", 2, "sd: It must be above 0"),
         ("horizon,value\n1,7,5\n", 2, "3 cells, for 2 headings"),
         ("strike,side,value\n90,call,9\n95,cal,7\n", 3, "side"),
+        ("horizon,value\n1,3.5%\n2,3.7\n", 3, "percent sign"),
+        (",value\n0.5,3\n1,7\n", 2, "has no heading"),
+        ("strike,value\n1M,7\n", 2, "is no number"),
         ("time,value\n1,7\n", 2, "head the column horizon"),
         ("sde.sigma,value\n0.2,7\n", 2, "which fit.vary moves"),
         ("statistic,value\nmeen,7\n", 2, "Unknown statistic"),

@@ -46,7 +46,7 @@ class Endings:
     def indistinct(self, solution: Solution, unknown: Chosen) -> str:
         names, estimates = self.numbers.named(unknown), solution.estimates
         if reason := self._out_of_reach(solution.rows, estimates, solution.point):
-            return f"{reason} Moving {names} brings it no nearer. Check the target, or the start."
+            return f"{reason} Moving {names} a little brings it no nearer. Check the target, or try another start."
         moving = unknown & np.any(solution.jacobian, axis=0)
         if moving.sum() > 1:
             rows, count = len(solution.rows), len(unknown)
@@ -107,5 +107,6 @@ class Endings:
     def rough(self, estimates: Estimates) -> str:
         return (
             f"the rows' slopes are too uncertain near {self.numbers.named(True, estimates.point)}, "
-            "as they are where a value jumps or has a kink. Raise fit.rtol."
+            "as they are at a jump or a kink, or where the data cannot tell some numbers apart. "
+            "Raise fit.rtol, or fit fewer numbers."
         )

@@ -10,6 +10,7 @@ from mlmc_cli.driver.chunks import Chunk
 from mlmc_cli.driver.goals import Goal
 from mlmc_cli.driver.moments import SCRAMBLINGS, Array
 from mlmc_cli.driver.restarts.attempts import scouted
+from mlmc_cli.driver.settings import IMAGINED_EVENTS
 from mlmc_cli.studies.base import SpecSource
 from mlmc_cli.studies.fitting.groups import Group, result_names
 from mlmc_cli.studies.solving.tolerances import Tolerance, largest_by_output, spreads
@@ -35,10 +36,11 @@ def rough_tolerance(source: SpecSource, group: Group, data_size: Array) -> Toler
     affordable = 0 if source.hierarchy.ladder.is_opaque else _ROUGH_WORK / source.effort(0)
     samples = np.clip(affordable, *_ROUGH_SAMPLES)
     eps = np.minimum(spreads(source, pilot) / np.sqrt(samples), _ROUGH_RTOL * size)
-    if len(eps) > 1 and (group.in_one_unit or eps.max() < _ALIKE * eps.min()):
+    is_rare = bool((eps >= _ROUGH_RTOL * size).any())
+    if len(eps) > 1 and not is_rare and (group.in_one_unit or eps.max() < _ALIKE * eps.min()):
         return Tolerance(Goal(float(eps.max())))
     # The pilot may have missed outcomes that are rare, and yet far larger than the data.
-    return Tolerance.of_outputs(eps, _ROUGH_RTOL * (eps >= _ROUGH_RTOL * size).any())
+    return Tolerance.of_outputs(eps, _ROUGH_RTOL * is_rare)
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,15 @@ class Estimate:
     def spreads(self) -> Array:
         """About the standard deviation of one sample."""
         return np.sqrt(self.run.assessment.seen_variances[:, self.group.outputs].sum(axis=0))
+
+    @property
+    def unseen(self) -> Array:
+        """The part of the error that allows for rare outcomes. It falls as 1/samples."""
+        state = self.run.assessment
+        kurtoses = [np.nan_to_num(each.moments["correction"].kurtosis) for each in self.run.tallies]
+        imagined = IMAGINED_EVENTS * state.seen_variances * kurtoses / state.counts[:, None]
+        allowances = np.maximum(state.variances - state.seen_variances, imagined)
+        return np.sqrt((allowances / state.counts[:, None]).sum(axis=0))[self.group.outputs]
 
     @property
     def work(self) -> float:

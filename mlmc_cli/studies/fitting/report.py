@@ -89,6 +89,7 @@ def residual_rows(case: AnyStated, task: Task, fitted: Fitted) -> list[Row]:
 def fit_warnings(task: Task, numbers: Numbers, fitted: Fitted) -> Iterator[str]:
     if fitted.failure:
         yield f"Not converged: {fitted.failure}"
+    yield from task.data.warnings
     if (outside := numbers.bounds.clip(numbers.start) != numbers.start).any():
         names = numbers.named(outside, numbers.start)
         yield f"The start {names} is outside its bounds, so the fit began at the nearer one."

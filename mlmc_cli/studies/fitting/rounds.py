@@ -23,7 +23,7 @@ from mlmc_cli.studies.fitting.endings import Endings
 from mlmc_cli.studies.fitting.estimates import Estimate, Estimates, rough_tolerance
 from mlmc_cli.studies.fitting.groups import Task
 from mlmc_cli.studies.fitting.local_model import LocalModel, axes_for
-from mlmc_cli.studies.fitting.numbers import Numbers
+from mlmc_cli.studies.fitting.numbers import Box, Numbers
 from mlmc_cli.studies.fitting.search import Residuals, leapt, searched
 from mlmc_cli.studies.fitting.solution import CLEAR, Chosen, Doubts, Solution
 from mlmc_cli.studies.fitting.surrogates import Effort, Surrogate
@@ -37,6 +37,7 @@ _LEAST_SCALE = 0.1  # of a number's typical change
 _MOST_BLUR, _MOST_BLUR_FOR_A_PLAN = 0.3, 0.5
 _MOST_FOR_BLUR, _MOST_REFINEMENTS = 3, 10
 _MODEL_SHARE = 0.5  # of the tolerance
+_SLACK = 1e3  # an early forecast may be this much too high, most of all with Sobol points
 _LONG, _HOPELESS = 1e8, 1e12  # work: past the first, a forecast of the second ends the fit
 
 
@@ -60,7 +61,16 @@ class _Stop(Exception):
 
 
 class Rounds:
-    """The state of one fit."""
+    """The state of one fit.
+
+    A number's *scale* is a change over which the rows change a good deal, near the present point.
+    Its *typical* change is its scale or its size at the start, and bounds its tolerance from below.
+    """
+
+    _scales: Array
+    _limits: Box  # near the present point
+    _slopes: Array  # of the weighted residuals, as they were last seen
+    _rough_works: list[float]  # of each group's last rough estimate, which a surrogate starts from
 
     def __init__(self, source: SpecSource, task: Task, numbers: Numbers, rtol: float) -> None:
         self._source, self._task, self._numbers, self._rtol = source, task, numbers, rtol
@@ -105,7 +115,11 @@ class Rounds:
                 return solution
 
     def _advance(self, solution: Solution) -> bool:
-        """Does the next thing that the solution calls for. True if that is nothing."""
+        """Does the next thing that the solution calls for. True if that is nothing.
+
+        In turn, that is: to search again if the minimum is beyond the model, to tighten the
+        estimates, to sharpen the model's slopes, to end, to move nearer, or to refine the model.
+        """
         here, tolerances = self._estimates.point, self._tolerances(solution.point)
         errors = solution.from_estimates
         excess = float(np.max(errors / tolerances))
@@ -194,7 +208,8 @@ class Rounds:
         spec, forecast = self._source.hierarchy.spec, self._aims.final_work
         is_long = sum(part.work for part in self._estimates.parts) > _LONG
         is_ours = not self._source.hierarchy.ladder.is_opaque  # a sampler has its own unit of cost
-        if is_ours and is_long and forecast > _HOPELESS and "max_work" not in spec.model_fields_set:
+        is_hopeless = forecast > _HOPELESS * (1 if is_long else _SLACK)
+        if is_ours and is_hopeless and "max_work" not in spec.model_fields_set:
             cause = (
                 f"That would take work of about {forecast:.0e} random numbers. To spend it, set "
                 "max_work."
@@ -307,7 +322,7 @@ class Rounds:
         """Has the next local model made better, where this one's errors are largest."""
         self._refinements += 1
         if self._refinements > _MOST_REFINEMENTS:
-            raise _Stop(self._endings.rough(self._estimates), unknown=False)
+            raise _Stop(self._endings.rough(self._estimates))
         noise, levels, width = (float(np.max(each)) for each in doubts)
         if max(levels, width) < 2 * noise:
             self._boost *= float(np.clip(2 * (noise / allowed) ** 2, 3, 8))

@@ -36,7 +36,7 @@ def sharing_of(case: AnyStated, keys: Collection[str], fitted: Collection[str]) 
         elsewhere["parameters"] = list(case.spec.parameters.values())
         rest = json.dumps([elsewhere, case.spec.written_tables], ensure_ascii=False, default=str)
         names = [key.removeprefix("parameters.") for key in keys if key.startswith("parameters.")]
-        own = [name for name in names if name.isidentifier() and not _word(name).search(rest)]
+        own = [name for name in names if _is_plain_word(name, typed["value"], rest)]
         if "payoff.value" not in moved:
             return _parameters(own, typed)
     return Sharing()
@@ -64,4 +64,11 @@ def _parameters(names: list[str], typed: Mapping[str, Any]) -> Sharing:
 
 
 def _word(name: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<![^\W\d]){re.escape(name)}(?!\w)")
+    return re.compile(rf"(?<![\w.]){re.escape(name)}(?!\w)")
+
+
+def _is_plain_word(name: str, text: str, rest: str) -> bool:
+    """Whether it stands in the text alone. After a digit it may be a factor, or part of a name."""
+    possible = re.compile(rf"(?<![^\W\d]){re.escape(name)}(?!\w)")
+    is_clear = len(possible.findall(text)) == len(_word(name).findall(text))
+    return name.isidentifier() and is_clear and not possible.search(rest)

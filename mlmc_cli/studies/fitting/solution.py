@@ -3,6 +3,9 @@
 With the weighted residuals r and their Jacobian J, the sum of squares has the Hessian
 2·H = 2·(JᵀJ + Σ r_i·∇²r_i). An error e in the rows then moves its minimum by −H⁻¹Jᵀ·e. The local
 model has errors of its own, and each of its versions shows one of them as a move of the minimum.
+
+Those errors are called *doubts*. The *blur* is the doubt about each number's response to the rows,
+as a share of that response. A number is *pressed* if the data clearly ask for more than its limit.
 """
 
 from functools import cached_property
@@ -23,7 +26,9 @@ Chosen = NDArray[np.bool_]  # some of the numbers
 CLEAR = 3.0  # times an error
 _LEAST_CURVATURE = 0.1  # of JᵀJ, in any direction, for the Hessian to be believed
 _COLLINEAR = 1e-5  # the least singular value over the largest, with rows and columns of length 1
+_NEARLY_COLLINEAR, _TINY_BUMP = 0.03, 1e-5  # the same, as the quadratics may miss it; of an axis
 _PART_OF_A_DIRECTION = 0.1
+_UNSEEN_SHARE = 0.5  # by this share of itself, what is unseen may change along one axis
 
 
 class Doubts(NamedTuple):
@@ -134,7 +139,13 @@ class Solution:
             lambda c: inverse @ (c @ terms).T @ self._residuals(c, self.point)
         )
         gaps = (np.abs(other - moves.best) for other in (moves.finer, moves.cubic))
-        return Doubts(np.sqrt(moves.variance), *gaps)
+        # No batch shows the slope of a row whose outcomes are too rare for the surrogate.
+        missed = np.abs(self.residuals) + self._weights * self.estimates.joined("rmse")
+        unseen = np.linalg.norm(
+            _UNSEEN_SHARE * self._weights * self.model.surrogate.unseen * missed
+        )
+        along_axes = inverse @ np.linalg.inv(self.model.axes).T
+        return Doubts(np.sqrt(moves.variance + unseen**2 * (along_axes**2).sum(axis=1)), *gaps)
 
     @cached_property
     def from_model(self) -> Doubts:
@@ -190,11 +201,30 @@ class Solution:
         return Doubts(*(each / size for each in (noise, *clear)))
 
     def collinear(self) -> Chosen:
-        """The numbers in a combination that plainly moves no row, whatever the rows' units."""
-        slopes, found = self.jacobian[:, self.free], np.zeros_like(self.free)
-        for axis in 0, 1:
-            slopes = slopes / np.maximum(np.linalg.norm(slopes, axis=axis, keepdims=True), 1e-150)
-        values, directions = singular(slopes)
-        flat = directions[values <= _COLLINEAR * values.max(initial=0)]
+        """The numbers in a combination that plainly moves no row, whatever the rows' units.
+
+        Wide differences blur a curved one, such as a·b. The slopes of single paths show it.
+        """
+        found, slopes = np.zeros_like(self.free), self.jacobian[:, self.free]
+        columns = 1 / np.maximum(np.linalg.norm(slopes, axis=0), 1e-150)
+        rows = 1 / np.maximum(np.linalg.norm(slopes * columns, axis=1, keepdims=True), 1e-150)
+        values, directions = singular(scaled := rows * slopes * columns)
+        largest = values.max(initial=0)
+        flat = directions[values <= _COLLINEAR * largest]
+        if not len(flat) and (values < _NEARLY_COLLINEAR * largest).any():
+            values, directions = singular(rows * self._slopes_of_paths()[:, self.free] * columns)
+            is_near = np.linalg.norm(scaled @ directions.T, axis=0) < _NEARLY_COLLINEAR * largest
+            flat = directions[is_near & (values < _COLLINEAR * largest) & (values[0] > largest / 2)]
         found[self.free] = np.linalg.norm(flat, axis=0) > _PART_OF_A_DIRECTION
         return found
+
+    def _slopes_of_paths(self) -> Array:
+        model, point = self.model, self.point
+        sizes = _TINY_BUMP * np.linalg.norm(model.axes, axis=1)
+        bumps = np.where(point + sizes > model.limits.high, -sizes, sizes)
+        try:
+            here = model.surrogate.values(point)
+            changes = [model.surrogate.values(point + bump) - here for bump in np.diag(bumps)]
+        except MlmcError:
+            return self.jacobian
+        return self._weights[:, None] * np.transpose(changes) / bumps

@@ -59,6 +59,11 @@ class Surrogate:
     def work(self) -> float:
         return sum(part.work for part in self._parts)
 
+    @property
+    def unseen(self) -> Array:
+        """What rare outcomes that these samples lack might add to each row."""
+        return np.concatenate([part.unseen for part in self._parts])
+
     def values(self, point: Array) -> Array:
         """Raises an MlmcError where the model is not valid."""
         return np.concatenate([part.read(part.sums(point, 1)[0, 0]) for part in self._parts])
@@ -82,6 +87,7 @@ class _Part(ABC):
         self._estimate, self._numbers, self._further = estimate, numbers, further
         self._run, self._outputs = estimate.run, estimate.group.outputs
         self._share = work / max(estimate.run.assessment.spent, 1.0)
+        self.unseen = estimate.unseen / self._share
         self._purpose = f"{estimate.purpose}, surrogate"
 
     @abstractmethod
