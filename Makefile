@@ -59,6 +59,8 @@ calibration: $(VENV)/.installed ## Measure the error bars against known answers
 	$(BIN)/python -m validation.trials together triples specs/together --seeds 10
 	$(BIN)/python -m validation.trials stiff specs/stiff --seeds 10
 	$(BIN)/python -m validation.trials specs/costs specs/notation --seeds 10
+	$(BIN)/python -m validation.trials exercise --seeds 28
+	$(BIN)/python -m validation.trials 'exercise slopes' specs/exercise --seeds 10
 	$(BIN)/python -m validation.fits
 	$(BIN)/python -m validation.samplers
 	$(BIN)/python -m validation.studies

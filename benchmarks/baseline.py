@@ -22,7 +22,15 @@ from validation.problems.papers import Spec
 
 _ROOT = Path(__file__).parents[1]
 BASELINE = os.environ.get("MLMC_BASELINE", "460c670")
-_LATER_GROUPS = "together", "triples", "stiff", "curves", "costs"  # which the baseline never had
+_LATER_GROUPS = (
+    "together",
+    "triples",
+    "stiff",
+    "curves",
+    "costs",
+    "exercise",
+    "slopes",
+)  # which the baseline never had
 _ONE_IN = 5  # of the calibration's problems
 
 Race = Callable[[str, Spec, int], tuple[float, float]]  # the baseline's seconds, and ours

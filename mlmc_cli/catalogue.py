@@ -38,6 +38,7 @@ STUDIES = {
         tables={
             "estimate": Table(["value", "allocation", "cost"], ["value", "cost"]),
             "estimate_levels": Table(),
+            "exercise": Table(["exercise"], ["exercise"]),
         },
         flags=_TOLERANCE,
     ),

@@ -25,6 +25,7 @@ from mlmc_cli.output.results import Outcome
 from mlmc_cli.rows import Row, Tables
 from mlmc_cli.spec.cases import SpecCase
 from mlmc_cli.studies.base import Results, SpecSource, cell, study_named
+from mlmc_cli.studies.exercise.bounds import with_a_rule
 from mlmc_cli.studies.expect import Expect
 from mlmc_cli.version import __version__
 
@@ -129,7 +130,9 @@ class Runner:
                     self._notify(_prefix(case) + notice)
                 self._progress.begin(_prefix(case) + name.replace("_", " "))
                 with _labelled(case):
-                    self._results[case, study.run] = study.run(self._source(case))
+                    source = self._source(case)
+                    source = with_a_rule(source) if study.of_the_mean else source
+                    self._results[case, study.run] = study.run(source)
             found = self._results[case, study.run]
             for table, rows in tables.items():
                 rows += [_labelled_row(case, row) for row in found.tables.get(table, ())]

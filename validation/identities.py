@@ -149,6 +149,32 @@ def idle_jump(problem: Problem) -> Twin | None:
     return Twin(entries.replaced(problem.spec, {"sde.jumps": jumps}))
 
 
+def _may_stop_early(spec: dict) -> bool:
+    payoff = spec["payoff"]
+    is_single = not isinstance(payoff.get("value"), dict) and "times" not in payoff
+    return is_single and payoff["type"] in ("vanilla", "european", "path")
+
+
+def exercise_at_the_end(problem: Problem) -> Twin | None:
+    """A holder who may stop only at the horizon has the European payoff."""
+    if not _may_stop_early(problem.spec):
+        return None
+    return Twin(entries.replaced(problem.spec, {"payoff.exercise": 1}))
+
+
+def more_exercise_dates(problem: Problem) -> Twin | None:
+    """Further dates never lower the value. Any fall is taken off the European value."""
+    spec = problem.spec
+    is_mean = {row.statistic for row in problem.rows} == {"mean"}
+    if not _may_stop_early(spec) or not is_mean or moved_number(problem.draft) or "sweep" in spec:
+        return None
+
+    def less_the_falls(values: np.ndarray) -> np.ndarray:
+        return values[:1] + np.minimum(np.diff(values), 0).sum()
+
+    return Twin(spec | {"sweep": {"payoff.exercise": [1, 2, 6]}}, less_the_falls, error=2)
+
+
 IDENTITIES: dict[str, Callable[[Problem], Twin | None]] = {
     identity.__name__: identity
     for identity in (
@@ -164,5 +190,7 @@ IDENTITIES: dict[str, Callable[[Problem], Twin | None]] = {
         spelling_of_dates,
         flat_table,
         idle_jump,
+        exercise_at_the_end,
+        more_exercise_dates,
     )
 }

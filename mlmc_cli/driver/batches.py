@@ -9,7 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mlmc_cli.driver.chunks import Chunk
-from mlmc_cli.driver.moments import Array, Moments
+from mlmc_cli.driver.moments import SCRAMBLINGS, Array, Moments
+from mlmc_cli.driver.source import AnySource
 
 _PER_DOUBLING = 8
 _LARGEST_FIRST = 1024  # samples, so that a larger run has the batches of a smaller one
@@ -40,3 +41,13 @@ def kurtosis_error(batches: Sequence[Moments]) -> Array:
         change = np.nan_to_num(others.kurtosis) - whole.kurtosis
         squares += (1 - batch.count / whole.count) * change**2
     return np.sqrt(squares)
+
+
+def equal_ranges(
+    source: AnySource, purpose: str, level: int, size: float, count: int
+) -> list[Chunk]:
+    """Equal ranges of at least that size. Sobol points are even only in powers of two."""
+    whole = max(int(np.ceil(size)), 2)
+    if source.hierarchy.ladder.sobol:
+        whole = max(1 << (whole - 1).bit_length(), SCRAMBLINGS)
+    return [Chunk(purpose, level, n * whole, (n + 1) * whole) for n in range(count)]

@@ -12,7 +12,7 @@ counted and never timed, so a run can be replayed.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, Self, TypeVar
 
@@ -48,6 +48,7 @@ class Run(Generic[H_co]):
     audit_work: float = 0.0
     tolerances: Array | None = None  # for each output, where they differ
     possible: tuple[Any, Any] | None = None  # the bounds of each output, where they differ
+    columns: Sequence[Mapping[str, Any]] = ()  # for each output, any further results
 
     @property
     def hierarchy(self) -> H_co:

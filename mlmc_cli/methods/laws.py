@@ -26,11 +26,13 @@ def in_logarithms(functional: Functional, sde: Sde) -> Functional:
             back[watch.summary] = logged[1](watch.summary)
             watch = Watch(watch.summary, Log(watch.underlying), logged[0])
         watches.append(watch)
-    on_dates, each_step = (
+    on_dates, each_step, named = (
         {memory: value.xreplace(back) for memory, value in updates.items()}
-        for updates in (watching.on_dates, watching.each_step)
+        for updates in (watching.on_dates, watching.each_step, watching.named)
     )
-    needs = replace(watching, watches=tuple(watches), on_dates=on_dates, each_step=each_step)
+    needs = replace(
+        watching, watches=tuple(watches), on_dates=on_dates, each_step=each_step, named=named
+    )
     return Watched(
         value=ZERO if functional.outputs else functional.payout.xreplace(back),
         outputs={name: value.xreplace(back) for name, value in functional.outputs.items()},

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 
 from mlmc_cli.engine.functions import Array
 from mlmc_cli.output.canvas import GREY, Canvas, column, power_of
+from mlmc_cli.output.exercise_panel import draw_exercise
 from mlmc_cli.output.fit_panels import draw_fit, draw_residuals
 from mlmc_cli.output.look import colour
 from mlmc_cli.output.method_panels import draw_cost, draw_precision, draw_rates
@@ -272,6 +273,7 @@ PANELS: dict[str, Callable[[Canvas], None]] = {
     "sweep": draw_sweep,
     "fit": draw_fit,
     "residuals": draw_residuals,
+    "exercise": draw_exercise,
     "tau": _tau,
     "tree": draw_tree,
     "paths": draw_paths,

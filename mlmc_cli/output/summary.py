@@ -143,6 +143,9 @@ def _estimate(rows: list[Row]) -> Summary:
     header = [*at, "value", "95% interval", "rmse", "std. error", "bias"]
     if len(rows) > _MOST_VALUES:
         note += f" The CSV has all {len(rows):,} rows."
+    for row in (row for row in rows if row.get("lower") is not None):
+        lower, upper = map(formats[_curve_of(row)], (row["lower"], row["upper"]))
+        note += f" The rule is worth {lower}, and the dual bound is {upper}."
     if first.get("capped"):
         note += f" {first['capped']:.1%} of the paths reach the horizon."
     return _with_verdicts(Summary(header, cells, note), rows)

@@ -21,7 +21,7 @@ _FEWEST_TO_THIN = 16
 _UNEVEN = 4  # times the mean gap, beyond which watching always is no likeness of the dates
 
 
-def _read_dates(value: Any) -> int | list[float]:
+def read_dates(value: Any) -> int | list[float]:
     value = spread_out(value)
     if isinstance(value, dict) or str(value).lower() in ("all", "every", "true", "grid", "steps"):
         raise SpecError(
@@ -37,7 +37,7 @@ def _read_dates(value: Any) -> int | list[float]:
 
 Dates = Annotated[
     int | list[float],
-    BeforeValidator(_read_dates),
+    BeforeValidator(read_dates),
     WithJsonSchema({"type": ["number", "string", "array", "object"]}),
 ]
 

@@ -9,6 +9,7 @@ import sympy
 
 from mlmc_cli.engine.functions import knots_of
 from mlmc_cli.engine.symbolic import (
+    ONE,
     TIME,
     ZERO,
     And,
@@ -35,11 +36,13 @@ from mlmc_cli.expressions.definitions import named_definitions
 from mlmc_cli.expressions.names import named_numbers
 from mlmc_cli.expressions.scope import Written
 from mlmc_cli.problems.discounting import discounted
+from mlmc_cli.problems.exercise import Schedule, exercise_of
 from mlmc_cli.problems.jumps import on_shared_dates, with_jumps
 from mlmc_cli.problems.models import Model
 from mlmc_cli.problems.payoffs import Context, Payoff
+from mlmc_cli.problems.payoffs.exercisable import Exercisable
 from mlmc_cli.problems.sde import Point, Sde
-from mlmc_cli.problems.shapes import Functional
+from mlmc_cli.problems.shapes import AtTimes, Functional
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +80,10 @@ class Problem:
         with under("payoff"):
             context = Context(sde, horizon, whole)
             functional = payoff.functional(context)
-            sde, functional, discount = discounted(context, functional, payoff.discount_rate)
+            if isinstance(payoff, Exercisable) and payoff.exercise_dates(horizon):
+                sde, functional, discount = *_exercisable(context, functional, payoff), 1.0
+            else:
+                sde, functional, discount = discounted(context, functional, payoff.discount_rate)
         sde = replace(sde, horizon=context.horizon)
         dated = (functional.by_dates or functional).watching
         sde = on_shared_dates(sde, dated.dates if dated else ())
@@ -191,6 +197,20 @@ class Problem:
             f"A path may have reached a state at which {quoted(undefined)} is undefined: keep "
             "the argument in range, as in sqrt(max(x, 0)) or log(max(x, 1e-12)). " + overflow
         )
+
+
+def _exercisable(
+    context: Context, european: Functional, payoff: Exercisable
+) -> tuple[Sde, Functional]:
+    """The discount is that of a payment at any time, and is part of what is paid."""
+    horizon = context.horizon
+    unit = AtTimes(value=ONE, times=payoff.exercise_dates(horizon))
+    sde, unit_paid, _ = discounted(context, unit, payoff.discount_rate)
+    breaks = switch_times(jumps_in_time(european.payout), horizon) or ()
+    exercise = exercise_of(
+        payoff, european, unit_paid.payout, replace(sde, horizon=horizon), breaks
+    )
+    return sde, Schedule(exercise, horizon).never_stopping(european)
 
 
 def _check_names(state: set[str], model: Model) -> None:

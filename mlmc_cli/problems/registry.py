@@ -55,7 +55,7 @@ _KNOWN_AS = {
         (
             "payoff",
             "american bermudan",
-            "type: vanilla for a European option. Early exercise is not supported",
+            "type: vanilla, with exercise: american or the number of dates",
         ),
         ("model", "merton76 jump_diffusion merton_jump_diffusion", "model: merton"),
         (

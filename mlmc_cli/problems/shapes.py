@@ -78,6 +78,19 @@ class Watching:
     each_step: Mapping[Symbol, Expr] = field(default_factory=dict)  # may use ELAPSED
     longest_step: float = math.inf  # that the statistics can bridge
     averaged_dates: tuple[float, ...] = ()  # the only watch averages over these, not all times
+    named: Mapping[Symbol, Expr] = field(default_factory=dict)  # in turn, for `on_dates` to use
+
+
+class Exercise(NamedTuple):
+    """A holder may stop on the `dates`, and then gets `factor` times `gain`."""
+
+    dates: tuple[float, ...]
+    times: tuple[float, ...]  # at which the gain may jump
+    is_american: bool  # if so, the dates stand for all times
+    gain: Expr
+    factor: Expr  # the discount up to the time t
+    own: Watching  # what the gain needs of the path
+    is_never_negative: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,6 +158,7 @@ class Functional(ABC):
     whole: bool = False  # whether the joint law of all that a path pays matters, and not its mean
     undiscounted: bool = False  # whether its known value is paid at time 0
     struck: Struck | None = None
+    exercise: Exercise | None = None
     stand_in: "Functional | None" = None  # nearly the same, without its many dates
     by_dates: "Functional | None" = None  # the same, for a scheme that should step to each date
 

@@ -70,6 +70,7 @@ PanelKind = Literal[
     "precision",
     "fit",
     "residuals",
+    "exercise",
 ]
 
 

@@ -59,7 +59,13 @@ _PLACES = {
         "Write dates in the payoff: a count, as in dates: 12, or a list of times"
     ),
     "average_type averaging": "Write average: arithmetic or average: geometric in the payoff",
-    "exercise american early_exercise": "Early exercise is not supported: every payoff is European",
+    "exercise american bermudan early_exercise exercise_dates exercise_times exercise_style": (
+        "Write exercise: american, a count or a list of times in a payoff of type vanilla, "
+        "european or path. For an average or a barrier, use path with a memory"
+    ),
+    "rights swing n_rights num_rights exercise_rights max_exercises": (
+        "Several rights to exercise, as in a swing option, are not supported"
+    ),
     "solve solve_for calibrate calibration optimize optimise minimize implied vary": (
         "Write a section such as fit: {vary: [sde.sigma], target: 10.45}, and run mlmc fit"
     ),

@@ -10,6 +10,7 @@ from mlmc_cli.studies.base import Results, SpecSource, Study, fastest
 from mlmc_cli.studies.complexity import complexity
 from mlmc_cli.studies.convergence import convergence
 from mlmc_cli.studies.estimate import estimate
+from mlmc_cli.studies.exercise.bounds import with_a_rule
 from mlmc_cli.studies.expect import Expect
 from mlmc_cli.studies.fit import fit
 from mlmc_cli.studies.sweep import planned_points, sweep
@@ -49,7 +50,8 @@ def check(source: SpecSource) -> Results:
 
     def tables_of(study: _Study) -> Tables:
         if study not in done:
-            done[study] = study(source)
+            is_of_levels = study in (convergence, complexity, tau_sweep)
+            done[study] = study(with_a_rule(source) if is_of_levels else source)
         return done[study].tables
 
     rows: list[Row] = []

@@ -1,11 +1,15 @@
 """One value from the adaptive driver."""
 
+from functools import partial
+
 from mlmc_cli.driver.chunks import Chunk
 from mlmc_cli.driver.loop import drive
 from mlmc_cli.driver.restarts.attempts import pilot_counts
 from mlmc_cli.errors import LimitError
+from mlmc_cli.hierarchies.exercise.region import stopping_region
 from mlmc_cli.hierarchies.sde.case import Case
 from mlmc_cli.studies.base import Results, SpecSource, Study, fastest, of_equation
+from mlmc_cli.studies.exercise.bounds import between_bounds, needs_a_rule
 from mlmc_cli.studies.solving.slopes import slopes
 from mlmc_cli.studies.solving.statistics import needs_trials, rows_of, solved
 from mlmc_cli.studies.solving.tolerances import Estimate, Tolerance, tolerance_of
@@ -29,6 +33,8 @@ def run_to(
 ) -> SpecRun:
     """An audited run, whose outputs are the rows that the spec asks for."""
     case = source.hierarchy
+    if needs_a_rule(case):
+        return between_bounds(source, tolerance, partial(run_to, purpose=purpose))
     if tolerance.goal.rtol and not case.knows_its_outputs:  # each has a tolerance of its own
         source.draw([Chunk(purpose, 0, 0, 2)])
     if needs_trials(case, tolerance):
@@ -42,7 +48,11 @@ def estimate(source: SpecSource) -> Results:
     source = fastest(source)
     run = run_to(source, tolerance_of(source), "estimate")
     tables = {"estimate": value_rows(run), "estimate_levels": level_rows(run)}
-    return Results(tables, run_warnings(run), not run.failure, run.hierarchy)
+    findings = {}
+    if isinstance(case := run.hierarchy, Case) and case.method.rule:
+        tables["exercise"] = stopping_region(case, source.backend)
+        findings["rule"] = case.method.rule.as_entries()
+    return Results(tables, run_warnings(run), not run.failure, run.hierarchy, findings)
 
 
 STUDY = Study(Estimate, planned_estimate, estimate)

@@ -62,8 +62,9 @@ def default_rows(case: Case[Statement]) -> list[list[str]]:
     starts = [key for key in keys if key in _STARTS or key.startswith("sde.state.")]
     named = getattr(spec.payoff, "underlying", None)
     start = [key for key in starts if key == f"sde.state.{named}"] or starts[:1]
-    # Of the statistics, only a mean has a second derivative.
-    by_start = [start, 2 * start] if set(spec.statistics) == {"mean"} else [start]
+    # Only a mean has a second derivative, and none under a rule that is held fixed.
+    has_second = set(spec.statistics) == {"mean"} and not case.problem.functional.exercise
+    by_start = [start, 2 * start] if has_second else [start]
     return by_start * bool(start) + [[key] for key in keys if key not in start]
 
 

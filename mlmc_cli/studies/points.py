@@ -40,7 +40,11 @@ def problem_keys(case: AnyStated) -> list[str]:
     spec = case.spec
     keys = list(continuous_numbers(spec))
     sections = ["sde", "payoff"] if isinstance(case, Case) else ["sampler"]
-    keys += [f"{s}.{key}" for s in sections for key in type(getattr(spec, s)).model_fields]
+    keys += [
+        f"{section}.{field.alias or name}"
+        for section in sections
+        for name, field in type(getattr(spec, section)).model_fields.items()
+    ]
     return list(dict.fromkeys([*keys, *["horizon"] * isinstance(case, Case)]))
 
 

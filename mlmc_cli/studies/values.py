@@ -17,7 +17,16 @@ from mlmc_cli.rows import Row
 from mlmc_cli.studies.base import listed, whole
 
 SpecRun = Run[Stated[Statement]]
-_LATER_COLUMNS = "importance", "audit_work", "output", "statistic", "time", "failed"
+_LATER_COLUMNS = (
+    "importance",
+    "audit_work",
+    "output",
+    "statistic",
+    "time",
+    "failed",
+    "lower",
+    "upper",
+)
 _FEW = 0.05  # of the paths, at a horizon that the spec does not give
 _NORMAL_QUANTILE = 1.959963984540054  # for 95%
 
@@ -53,6 +62,7 @@ def value_rows(run: SpecRun) -> list[Row]:
             "audit_work": round(run.audit_work),
             **names,
             **case.counted(run.tallies),
+            **(run.columns[n] if run.columns else {}),
         }
         for n, names in enumerate(case.outputs)
     ]

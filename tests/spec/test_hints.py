@@ -136,8 +136,8 @@ def test_what_has_one_meaning_runs_with_it(mlmc, spec):
         (GBM + "payoff: {type: barrier, barrierType: DownOut}", "kind: down-and-out"),
         (GBM + "payoff: {type: asian, strike: 1, fixings: 12}", "dates: 12"),
         (
-            GBM + "payoff: {type: vanilla, strike: 1, exercise: american}",
-            "Early exercise is not supported",
+            GBM + "payoff: {type: vanilla, strike: 1, exercise: 12, rights: 3}",
+            "as in a swing option, are not supported",
         ),
         (GBM + "payoff: {type: exit_time, domain: [-1, 1]}", "-1 < x < 1"),
         (gbm_with("mu: {file: a.csv}"), "write f(t)"),

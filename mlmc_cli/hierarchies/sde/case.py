@@ -39,6 +39,7 @@ from mlmc_cli.problems.plugins import source_digest
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.rows import Row
 from mlmc_cli.transforms.base import Transform
+from mlmc_cli.transforms.exercise.rule import Rule
 from mlmc_cli.transforms.importance.shifts import Shifts
 from mlmc_cli.transforms.statistics.linearised import Statistics, Trial
 
@@ -77,6 +78,8 @@ class Case(Stated[S_co]):
         method = choose(analysis, spec, shortcuts=fastest)
         method.analysis.check()
         asked = Statistics(tuple(Trial(*kind_and_level(name), [0]) for name in spec.statistics))
+        if analysis.problem.functional.exercise:
+            method.adding(Statistics(()))  # which refuses a second derivative
         replace(method, derivative=None).adding(asked)  # so that these are refused at once,
         _ = method.stencil  # and a number that cannot move too
         return Case(spec, analysis.problem, method)
@@ -91,7 +94,8 @@ class Case(Stated[S_co]):
         kinds = {kind.__name__: kind for kind in Transform.__subclasses__()}
         added = variant.get("added", {}).items()
         transforms = tuple(TypeAdapter(kinds[name]).validate_python(each) for name, each in added)
-        case = case.with_method(bump=bump, added=transforms)
+        rule = TypeAdapter(Rule).validate_python(variant["rule"]) if "rule" in variant else None
+        case = case.with_method(bump=bump, added=transforms, rule=rule)
         return case.uncoupled(case.method) if "uncoupled" in variant else case
 
     # Related cases.
@@ -111,7 +115,8 @@ class Case(Stated[S_co]):
     def by(self, keys: list[str]) -> "Case[S_co]":
         """The fastest case of the derivative by these numbers, or with none the value's."""
         if (key := ("by", *keys)) not in self._built:
-            self._built[key] = Case.of(self.spec.by(keys), self._stated_analysis, fastest=True)
+            case = Case.of(self.spec.by(keys), self._stated_analysis, fastest=True)
+            self._built[key] = case.with_method(rule=self.method.rule) if self.method.rule else case
         return self._built[key]
 
     def restated(self, spec: Any, fastest: bool = False) -> Self:
@@ -127,7 +132,8 @@ class Case(Stated[S_co]):
             "levels": spec.levels.model_copy(update={"h0": h0, "refinement": setup.refinement}),
             "bump": method.stencil.bump if method.stencil and not method.pathwise else None,
         }
-        case = Case.of(spec.model_copy(update=named), analysis).with_method(added=method.added)
+        case = Case.of(spec.model_copy(update=named), analysis)
+        case = case.with_method(added=method.added, rule=method.rule)
         return type(self)(case.spec, case.problem, case.method)
 
     def shared_by(self, keys: Sequence[str]) -> Self:
@@ -291,6 +297,7 @@ class Case(Stated[S_co]):
             "shared_with": [key for each in bump.shared_with for key in each.spec.derivative or ()],
             "less_pathwise": bump.less_pathwise,
             "added": {type(each).__name__: vars(each) for each in self.method.added},
+            "rule": self.method.rule and self.method.rule.as_entries(),
             "uncoupled": isinstance(self, Uncoupled),
         }
         found = {key: entry for key, entry in found.items() if entry}

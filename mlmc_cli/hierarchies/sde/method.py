@@ -31,6 +31,7 @@ from mlmc_cli.problems.sde import Roughness
 from mlmc_cli.transforms.base import Transform, composed, in_order, lacks_of, refuse_unmet_needs
 from mlmc_cli.transforms.derivatives.differences import Differences, Stencil
 from mlmc_cli.transforms.derivatives.sharing import Sharing
+from mlmc_cli.transforms.exercise.rule import Rule
 from mlmc_cli.transforms.thresholds import Thresholds
 
 T = TypeVar("T", bound=Transform)
@@ -47,6 +48,7 @@ class Method:
     derivative: Derivative | None = None
     bump: Bump = field(default_factory=Bump)
     added: tuple[Transform, ...] = ()  # by a study or a run, and not by the spec
+    rule: Rule | None = None  # by which a holder stops, once a run has found one
     reasons: Reasons = field(default_factory=Reasons)
     with_shortcuts: bool = False  # whether `auto` has weighed those
 
@@ -97,7 +99,7 @@ class Method:
 
     @cached_property
     def pathwise(self) -> bool:
-        if not self.derivative or self.bump.size:
+        if not self.derivative or self.bump.size or self.setup.problem.functional.exercise:
             return False
         return is_pathwise(self.derivative, self.setup, self.estimator, self.analysis)
 
@@ -124,6 +126,8 @@ class Method:
     @cached_property
     def transforms(self) -> list[Transform]:
         found: list[Transform] = [Thresholds()] if self.setup.functional.thresholds else []
+        if self.setup.problem.functional.exercise:
+            found.append(self.rule or Rule())
         if self.derivative:
             found.append(self._differentiation(self.derivative))
         return in_order([*found, *self.added])

@@ -13,7 +13,7 @@ from mlmc_cli.hierarchies.statement import Statement
 from mlmc_cli.problems.fields import spread_out
 from mlmc_cli.problems.tables.stated import StatedTable
 
-_NOT_CONTINUOUS = ("dates", "at", "reflect", "model", "type", "times", "length", "ends")
+_NOT_CONTINUOUS = ("dates", "at", "reflect", "model", "type", "times", "length", "ends", "exercise")
 _INDEXED = re.compile(r"(.*)\[\s*(\d+)\s*\]")
 _MAY_BE_LEFT_OUT = "sde", "parameters", "sde.parameters", "tables", "sampler.options"
 _PER_COMPONENT = ("x0", "mu", "sigma")

@@ -84,6 +84,10 @@ class Watcher(Observer):
     def rows(self) -> list[Symbol]:
         return list(self._own.values())
 
+    def variable_of(self, kept: Symbol) -> Symbol:
+        """This path's own, for one of the payoff's summaries or memories."""
+        return self._own[kept]
+
     def start(self, stage: Stage, point: Point) -> None:
         for summary, underlying, statistic in self.watching.watches:
             stage.update([self._own[summary]], [statistic.initial(underlying.xreplace(point))])
@@ -125,6 +129,10 @@ class Watcher(Observer):
         self.remember(stage, self.watching.each_step, after | {ELAPSED: ZERO}, active)
 
     def date(self, stage: Stage, point: Point) -> None:
+        if self.watching.named:
+            point = point | dict(zip(self._own, stage.latest(self.rows), strict=True))
+            for name, value in self.watching.named.items():
+                point[name] = stage.let(value.xreplace(point))
         self.remember(stage, self.watching.on_dates, point)
 
     def pay(self, stage: Stage, point: Point) -> list[Expr]:

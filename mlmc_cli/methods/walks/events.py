@@ -292,7 +292,7 @@ class EventSimulation(Looped):
             self.setup, substeps, SurvivorOfJumps if functional.stopping else observer
         )
 
-    def _stretches(self) -> Iterator[tuple[float, float, int]]:
+    def _spans(self) -> Iterator[tuple[float, float, int]]:
         """Each one's start, end and number of fine steps."""
         setup, scale = self.setup, self.setup.refinement**self.level
         if setup.problem.horizon < math.inf:
@@ -307,6 +307,10 @@ class EventSimulation(Looped):
 
     @cached_property
     def _plans(self) -> Sequence[Plan]:
+        return [plan for _, plans in self.stretches() for plan in plans]
+
+    def stretches(self) -> list[tuple[float, list[Plan]]]:
+        """The start, and then each span, with its end."""
         walk, functional, rows = self.walk, self.setup.functional, self.walk.rows
         jumps = [Counter(jump.times) for jump in self.setup.problem.sde.jumps]
         dates = Counter(
@@ -341,14 +345,13 @@ class EventSimulation(Looped):
 
         program = [Plan([walk.start_leg(walk.first)], rows)]
         program += [] if self.setup.problem.sde.begins_at_start else cascade(watched=False)
-        program += at(0.0)
-        stretches = list(self._stretches())
-        for start, end, steps in stretches:
+        found, spans = [(0.0, program + at(0.0))], list(self._spans())
+        for start, end, steps in spans:
             if not functional.times or start < max(functional.times):
                 arguments = {START: start, END: end, STEPS: steps, STEP: (end - start) / steps}
-                program.append(Plan([Leg(walk.step, arguments)], rows, rows, running=RUNNING))
-                program += at(end, last=end == stretches[-1][1])
-        return program
+                loop = Plan([Leg(walk.step, arguments)], rows, rows, running=RUNNING)
+                found.append((end, [loop, *at(end, last=end == spans[-1][1])]))
+        return found
 
     def paid(self, backend: Backend) -> Callable[[Any, Ends], Samples]:
         times = self.setup.functional.times

@@ -90,6 +90,15 @@ class GridWalk(Walk):
                 copies = 1
         return Plan(legs, outputs, totals=totals, averages=self._averages)
 
+    def stretches(self, level: int) -> list[tuple[float, list[Plan]]]:
+        """The start, and then each span, with its end. Each plan takes and gives all variables."""
+        spans = self.spans(level)
+        legs = [[self.start_leg(self._ends[0]), *self._on_date(0.0)]]
+        legs += [self.between(spans, span.first, span.last) for span in spans]
+        rows = Plan([leg for own in legs for leg in own], ()).variables()
+        ends = [0.0, *(span.end for span in spans)]
+        return [(end, [Plan(own, rows, rows)]) for end, own in zip(ends, legs, strict=True)]
+
     @property
     def _averages(self) -> bool:
         watching = self.setup.problem.functional.watching
@@ -271,6 +280,9 @@ class GridSimulation(Simulation):
     def samples(self, backend: Backend) -> Block:
         run, cost = backend.route(self.fixed_plan).run, self.cost
         return lambda stream, count: (self.walk.sample_rows(run(stream, count)), cost * count)
+
+    def stretches(self) -> list[tuple[float, list[Plan]]]:
+        return self.walk.stretches(self.level)
 
     def witnesses(self, backend: Backend, seen: Sequence[int]) -> Witnesses | None:
         state, observer = self.walk.fine[0]

@@ -12,7 +12,8 @@ from mlmc_cli.expressions.definitions import named_definitions
 from mlmc_cli.expressions.names import check_name
 from mlmc_cli.problems.dates import Dates, times_of
 from mlmc_cli.problems.fields import Formula
-from mlmc_cli.problems.payoffs.base import Context, Outputs, Payoff
+from mlmc_cli.problems.payoffs.base import Context, Outputs
+from mlmc_cli.problems.payoffs.exercisable import Exercisable
 from mlmc_cli.problems.payoffs.terminal import of_final_state, unseen_size
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.shapes import Functional, Statistic, Watch, Watched, Watching
@@ -22,7 +23,7 @@ MOST_MEMORY, MOST_STATISTICS = 200, 64
 
 
 @register
-class PathPayoff(Payoff):
+class PathPayoff(Exercisable):
     """Any function of the path, through its integrals, its extremes, and what it did on dates."""
 
     name = "path"

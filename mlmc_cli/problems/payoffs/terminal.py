@@ -23,6 +23,7 @@ from mlmc_cli.expressions.sets import is_affine, margin
 from mlmc_cli.problems.dates import Dates, times_of
 from mlmc_cli.problems.fields import Condition, Formula, Number, Vector
 from mlmc_cli.problems.payoffs.base import NOT_NEGATIVE, Context, Option, Outputs, Payoff
+from mlmc_cli.problems.payoffs.exercisable import Exercisable
 from mlmc_cli.problems.registry import register
 from mlmc_cli.problems.shapes import (
     AtTimes,
@@ -77,8 +78,8 @@ class Digital(Payoff):
 
 
 @register
-class Vanilla(Option):
-    """A European call or put."""
+class Vanilla(Exercisable, Option):
+    """A call or a put, which is European unless it has `exercise`."""
 
     name = "vanilla"
     strike: Number
@@ -96,7 +97,7 @@ class Vanilla(Option):
 
 
 @register
-class European(Payoff):
+class European(Exercisable):
     """Any function of the final state."""
 
     name = "european"

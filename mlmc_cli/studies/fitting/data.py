@@ -261,7 +261,7 @@ def _number(cell: str, mark: str, column: str) -> float:
     try:
         number = number_in(cell, mark)
     except SpecError as error:  # a table's remedy for a number would name a key of its own
-        unclear = f"{excerpt(cell)} is ambiguous. Use one decimal mark throughout, and none for thousands."
+        unclear = f"{excerpt(cell)} is ambiguous. Use one decimal mark, and none for thousands."
         raise SpecError(unclear if cell else str(error), column) from None
     if not math.isfinite(number):
         raise SpecError(f"{excerpt(cell)} is too large. Check its exponent.", column)

@@ -46,7 +46,10 @@ class Endings:
     def indistinct(self, solution: Solution, unknown: Chosen) -> str:
         names, estimates = self.numbers.named(unknown), solution.estimates
         if reason := self._out_of_reach(solution.rows, estimates, solution.point):
-            return f"{reason} Moving {names} a little brings it no nearer. Check the target, or try another start."
+            return (
+                f"{reason} Moving {names} a little brings it no nearer. Check the target, or try "
+                "another start."
+            )
         moving = unknown & np.any(solution.jacobian, axis=0)
         if moving.sum() > 1:
             rows, count = len(solution.rows), len(unknown)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mlmc_cli.driver.chunks import Chunk
+from mlmc_cli.driver.batches import equal_ranges
 from mlmc_cli.driver.goals import Goal
 from mlmc_cli.driver.moments import SCRAMBLINGS, Array
 from mlmc_cli.driver.restarts.attempts import scouted
@@ -143,18 +143,12 @@ class Estimate:
         if "scramblings" in tally.moments:
             return tally.moments["scramblings"].mean.reshape(-1, SCRAMBLINGS)
         size = max(int(_BATCH_SHARE * tally.count), _FEWEST_IN_A_BATCH)
-        chunks = batches(self.run.source, f"{self.purpose}, correlations", level, size, SCRAMBLINGS)
+        chunks = equal_ranges(
+            self.run.source, f"{self.purpose}, correlations", level, size, SCRAMBLINGS
+        )
         return np.array(
             [each.moments["correction"].mean for each in self.run.source.draw(chunks)]
         ).T
-
-
-def batches(source: SpecSource, purpose: str, level: int, size: float, count: int) -> list[Chunk]:
-    """Equal ranges of at least that size. Sobol points are even only in powers of two."""
-    whole = max(int(np.ceil(size)), 2)
-    if source.hierarchy.ladder.sobol:
-        whole = max(1 << (whole - 1).bit_length(), SCRAMBLINGS)
-    return [Chunk(purpose, level, n * whole, (n + 1) * whole) for n in range(count)]
 
 
 @dataclass(frozen=True)

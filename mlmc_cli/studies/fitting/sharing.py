@@ -26,6 +26,8 @@ def sharing_of(case: AnyStated, keys: Collection[str], fitted: Collection[str]) 
     """For data that set these `keys`."""
     if not isinstance(case, Case) or case.spec.derivative or case.spec.estimator:
         return Sharing()
+    if case.problem.functional.exercise:  # each row needs a rule of its own
+        return Sharing()
     payoff, typed = case.spec.payoff, case.spec.typed("payoff")
     moved = [key for key in (*keys, *fitted) if key.startswith("payoff.")]
     if type(payoff) is Vanilla and "payoff.strike" not in fitted:

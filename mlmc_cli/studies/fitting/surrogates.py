@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlmc_cli.driver.batches import equal_ranges
 from mlmc_cli.driver.moments import SCRAMBLINGS, Array
 from mlmc_cli.errors import SpecError
 from mlmc_cli.hierarchies.sde.case import Case
 from mlmc_cli.studies.base import SpecSource
 from mlmc_cli.studies.estimate import run_to
-from mlmc_cli.studies.fitting.estimates import Estimate, Estimates, batches
+from mlmc_cli.studies.fitting.estimates import Estimate, Estimates
 from mlmc_cli.studies.fitting.numbers import Numbers
 from mlmc_cli.transforms.statistics.outcomes import Measured
 from mlmc_cli.transforms.statistics.trials import outcome_of_spread
@@ -138,13 +139,13 @@ class _Frozen(_Part):
         # The scramblings of Sobol points are batches already, but only of the steps.
         at_once = has_points and source.hierarchy.ladder.sobol and not source.hierarchy.trials
         parts = 1 if at_once else count
-        drawn = source.draw(batches(source, self._purpose, level, samples / parts, parts))
+        drawn = source.draw(equal_ranges(source, self._purpose, level, samples / parts, parts))
         self.work += sum(tally.cost.effort for tally in drawn)
         if at_once and "scramblings" in drawn[0].moments:
             means = drawn[0].moments["scramblings"].mean.reshape(-1, count, SCRAMBLINGS // count)
             return np.stack([means.mean(axis=2).T] * 2, axis=1)
         if len(drawn) < count:
-            drawn = source.draw(batches(source, self._purpose, level, samples / count, count))
+            drawn = source.draw(equal_ranges(source, self._purpose, level, samples / count, count))
         moments = [tally.moments for tally in drawn]
         return np.array(
             [[m["correction"].mean, m.get("first", m["correction"]).mean] for m in moments]
