@@ -60,7 +60,7 @@ calibration: $(VENV)/.installed ## Measure the error bars against known answers
 	$(BIN)/python -m validation.trials stiff specs/stiff --seeds 10
 	$(BIN)/python -m validation.trials specs/costs specs/notation --seeds 10
 	$(BIN)/python -m validation.trials exercise --seeds 28
-	$(BIN)/python -m validation.trials 'exercise slopes' specs/exercise --seeds 10
+	$(BIN)/python -m validation.trials 'exercise slopes' 'exercise at a peak' specs/exercise --seeds 10
 	$(BIN)/python -m validation.fits
 	$(BIN)/python -m validation.samplers
 	$(BIN)/python -m validation.studies

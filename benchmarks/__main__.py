@@ -3,10 +3,21 @@
 import platform
 import sys
 
-from benchmarks import baseline, features, fits, growth, kernels, methods, peers, processes, rivals
+from benchmarks import (
+    baseline,
+    exercise,
+    features,
+    fits,
+    growth,
+    kernels,
+    methods,
+    peers,
+    processes,
+    rivals,
+)
 from benchmarks.timing import print_table
 
-modules = kernels, methods, features, processes, growth, fits, baseline, peers, rivals
+modules = kernels, methods, features, processes, growth, fits, exercise, baseline, peers, rivals
 groups = [group for module in modules for group in module.GROUPS]
 chosen = [group for group in groups if group.__name__ in sys.argv[1:] or len(sys.argv) == 1]
 if not chosen:

@@ -30,6 +30,7 @@ _LATER_GROUPS = (
     "costs",
     "exercise",
     "slopes",
+    "peak",
 )  # which the baseline never had
 _ONE_IN = 5  # of the calibration's problems
 

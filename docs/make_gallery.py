@@ -33,6 +33,16 @@ _ENTRIES = {
         "A `path` payoff keeps a `memory`, and updates it on each date. That is enough for "
         "autocallables, cliquets and most other structured notes.",
     ),
+    "american": (
+        "estimate",
+        "With [early exercise](exercise.md), the value lies between what a rule for stopping is "
+        "worth and a dual bound. The last panel shows where the rule stops.",
+    ),
+    "swaption": (
+        "estimate",
+        "Any `european` or `path` payoff takes `exercise`. Here the short rate both decides the "
+        "swap's value and discounts it.",
+    ),
     "heston_greeks": (
         "greeks",
         "One command gives the price, delta, gamma and the derivative by every other number. The "

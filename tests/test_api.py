@@ -45,3 +45,9 @@ def test_run_and_check():
 def test_a_bad_keyword_is_a_spec_error():
     with pytest.raises(mlmc_cli.SpecError, match="above 0"):
         mlmc_cli.load(KNOWN["call"].spec).estimate(eps=-1)
+
+
+def test_a_value_that_is_known_from_the_start_has_a_row_for_each_threshold():
+    payoff = {"type": "exit_cdf", "domain": "x < -1", "at": [0.3, 0.6]}
+    table = mlmc_cli.load({"sde": {"model": "brownian"}, "payoff": payoff}).estimate().table
+    assert list(table["value"]) == [1, 1]

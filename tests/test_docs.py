@@ -45,7 +45,7 @@ def test_the_gallery_shows_the_starters_as_they_are():
     shown = [
         text for language, text in BLOCK.findall(GALLERY.read_text("utf-8")) if language == "yaml"
     ]
-    assert len(shown) == 25
+    assert len(shown) == 27
     for heading, _, spec in (text.partition("\n") for text in shown):
         assert EXAMPLES[heading[2:-5]].read_text("utf-8") == spec, "run `make gallery`"
 

@@ -36,6 +36,11 @@ class Chain:
         self.generator += rate * (chances / chances.sum(axis=1)[:, None] - np.eye(len(self.x)))
         return self
 
+    def held(self, point: int) -> "Chain":
+        """The value at that point is paid at once, and so is not discounted."""
+        self.generator[point] = 0
+        return self
+
     def back(self, values: np.ndarray, time: float) -> np.ndarray:
         return self._over(round(time, 12)) @ values
 

@@ -86,11 +86,12 @@ class Known(Simulation):
 
     correction: float
     fine: float
+    outputs: int = 1
     cost = Cost()
 
     def samples(self, backend: Backend) -> Block:
-        values = vars(self).items()
-        return lambda _, count: ({name: np.full((1, count), x) for name, x in values}, Cost())
+        values = {"correction": self.correction, "fine": self.fine}.items()
+        return lambda _, count: ({k: np.full((self.outputs, count), x) for k, x in values}, Cost())
 
 
 def sampler_of(block: Callable[..., Any], backend: Backend, numbers_per_sample: int) -> Sampler:

@@ -32,7 +32,7 @@ from mlmc_cli.expressions.bounds import bounds_of
 from mlmc_cli.problems.dates import snapped, times_of
 from mlmc_cli.problems.payoffs.exercisable import AMERICAN, FIRST_COUNT, Exercisable
 from mlmc_cli.problems.sde import Sde
-from mlmc_cli.problems.shapes import Exercise, Functional, Watched, Watching
+from mlmc_cli.problems.shapes import Exercise, Functional, Smoothness, Watched, Watching
 
 STOPPED, PAID = sympy.symbols("stopped paid_at_stop")
 MOST_DATES = 2000
@@ -62,6 +62,9 @@ def exercise_of(
         factor=factor,
         own=own,
         is_never_negative=european.bounds[0] >= 0 or bounds_of(european.payout)[0] >= 0,
+        is_plain=bool(
+            european.struck and Smoothness.of(european.struck.price) is Smoothness.SMOOTH
+        ),
     )
 
 

@@ -91,6 +91,7 @@ class Exercise(NamedTuple):
     factor: Expr  # the discount up to the time t
     own: Watching  # what the gain needs of the path
     is_never_negative: bool
+    is_plain: bool  # whether it is a call or a put on a smooth function of the state
 
 
 @dataclass(frozen=True, kw_only=True)

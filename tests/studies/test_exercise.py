@@ -12,6 +12,7 @@ from mlmc_cli.execution.store import identity_of
 from mlmc_cli.execution.workers import job_of, run_chunk, tally_of
 from mlmc_cli.hierarchies.exercise.dual import Gap
 from mlmc_cli.studies.exercise import search
+from mlmc_cli.studies.exercise.spacing import extrapolated
 from mlmc_cli.transforms.exercise.features import Basis
 from mlmc_cli.transforms.statistics.outcomes import Measured
 from validation.problems import PROBLEMS
@@ -146,7 +147,7 @@ def test_a_worker_builds_the_gap_from_its_shipment():
 
 @pytest.mark.parametrize("power", [1, 0.5])
 def test_the_spacing_of_dates_is_extrapolated_at_its_own_rate(power):
-    spacing = search.extrapolated(*(Measured(-(count**-power), 1e-6) for count in (8, 16, 32)))
+    spacing = extrapolated([Measured(-(n**-power), 1e-6) for n in (8, 16, 32)], is_plain=False)
     assert spacing.gain == pytest.approx(32**-power, rel=0.01)
     assert spacing.doubt > 0.2 * spacing.gain
 

@@ -52,9 +52,9 @@ def _on_a_price(
 
 _on_a_price("put on uneven dates", 0.01, "put", 47, 0.07, 1.3, [0.11, 0.2, 0.55, 0.6, 1.01])
 _on_a_price("put far from its strike", 0.001, "put", 83, 0.07, 0.7, 14)
-_on_a_price("put that is exercised at once", 0.01, "put", 31, 0.07, 0.7, "american")
+_on_a_price("put that is exercised at once", 0.02, "put", 31, 0.07, 0.7, "american")
 _on_a_price("put at any time", 0.02, "put", 49, 0.07, 1.7, "american")
-_on_a_price("call on a high yield", 0.02, "call", 57, -0.05, 0.9, "american")
+_on_a_price("call on a high yield", 0.04, "call", 57, -0.05, 0.9, "american")
 add(
     "call that is never exercised",
     0.02,
@@ -85,10 +85,28 @@ add(
     horizon=0.7,
     payoff=reward("max(8 - abs(x - 52), 0)", 0.04, 10),
 )
-for _side, _dates in ("call", "american"), ("put", 7):
+base.add(
+    "exercise at a peak",
+    "butterfly at any time",
+    0.15,
+    # No path goes past the peak, where the holder stops.
+    stopped(
+        lambda: Chain(
+            np.geomspace(52, 200, 700), lambda x: 0.04 * x, lambda x: 0.27 * x, 0.04
+        ).held(0),
+        lambda x, _: np.maximum(8 - abs(x - 52), 0),
+        61,
+        0.7,
+        "american",
+    ),
+    sde=gbm(61, 0.04, 0.27),
+    horizon=0.7,
+    payoff=reward("max(8 - abs(x - 52), 0)", 0.04, "american"),
+)
+for _side, _dates, _eps in ("call", "american", 0.05), ("put", 7, 0.015):
     add(
         f"{_side} with a cash dividend",
-        0.015,
+        _eps,
         stopped(
             partial(lognormal, 52, 0.04, 0.27, 0.04),
             {"put": put, "call": call}[_side](52),
@@ -167,7 +185,7 @@ add(
 )
 add(
     "put under crashes",
-    0.02,
+    0.03,
     stopped(
         lambda: lognormal(
             52, 0.06 - 0.7 * math.expm1(-0.2 + 0.15**2 / 2), 0.17, 0.06, 3

@@ -157,7 +157,7 @@ class Method:
 
     def _untransformed(self, setup: Setup, level: int) -> Simulation:
         if (value := setup.problem.known_value) is not None:
-            return Known(0.0 if level else value, value)
+            return Known(0.0 if level else value, value, len(setup.problem.functional.output_names))
         return planned(self.estimator, setup, level)
 
     def unseen_sizes(self, with_spikes: bool) -> Array:

@@ -5,19 +5,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mlmc_cli.driver.goals import Goal
 from mlmc_cli.driver.loop import concluded, drive
-from mlmc_cli.driver.moments import Array
-from mlmc_cli.engine.symbolic import TIME, evaluate
 from mlmc_cli.errors import NumericalError
 from mlmc_cli.hierarchies.exercise.dual import Gap, RuleValue
 from mlmc_cli.hierarchies.exercise.pilot import Pilot, fitted_rule
 from mlmc_cli.hierarchies.sde.case import AnyCase
-from mlmc_cli.problems.exercise import MOST_DATES, Schedule
 from mlmc_cli.problems.payoffs.exercisable import FIRST_COUNT
 from mlmc_cli.studies.base import SdeSource
+from mlmc_cli.studies.exercise.spacing import Spacing, extrapolated, fewest_dates, most_dates
 from mlmc_cli.transforms.exercise.features import RICHEST
 from mlmc_cli.transforms.exercise.rule import Rule
 from mlmc_cli.transforms.statistics.outcomes import Measured
@@ -27,21 +24,8 @@ _GAP, _GAP_ERRORS, _SPACING, _SPACING_ERROR = 0.8, (0.7, 0.3), 0.45, 0.1
 _GAP_RTOL = 0.2  # a wide gap need only be seen to be wide
 # A mistake as large as the payoff's spread, on a share eps/spread of the paths, must be met.
 _OUTER_PER_SPREAD, _MOST_OUTER = 2.0, 32_768
-_MOST_COUNT, _MOST_FOR_OVERFLOW = 1024, 4
-_USUAL_RATIO, _UNSEEN_RATIO, _MOST_RATIO = (
-    0.5,
-    0.71,
-    0.8,
-)  # of each halving's gain to the last one's
-_DOUBT = 0.25  # of an extrapolation
-
-
-class Spacing(NamedTuple):
-    """What all times add to the value on the rule's dates, and how far that may be off."""
-
-    gain: float = 0.0
-    doubt: float = 0.0
-    factor: float = 1.0  # on the gap, since the rule's loss is extrapolated with its value
+_MOST_FOR_OVERFLOW = 4
+_CLOSER = 2.5  # times as closely, where noise hides the rate at which the dates gain
 
 
 class Found(NamedTuple):
@@ -109,7 +93,7 @@ class Search:
         `extrapolates`, all of the spacing's gain counts as its doubt.
         """
         best: Found | None = None
-        count = self._fewest_dates(eps)
+        count = FIRST_COUNT
         for richness in range(least, RICHEST + 1):
             if not best or richness == RICHEST - 1:
                 count, spacing = self._spaced(min(richness, 1), count, eps, extrapolates)
@@ -142,43 +126,6 @@ class Search:
             self._gaps[key] = Measured(float(run.values[0]), error)
         return self._gaps[key]
 
-    # An American option, as the limit of Bermudan ones.
-
-    def _fewest_dates(self, eps: float) -> int:
-        """Dates must follow the equation, the discount and the payoff's own course in time.
-
-        Otherwise all counts might miss the same thing, and agree.
-        """
-        problem, count = self._case.problem, FIRST_COUNT
-        exercise, sde = problem.functional.exercise, problem.sde
-        if not exercise or not exercise.is_american:
-            return count
-        start = sde.point(list(sde.start.values()), 0.0)
-        paid = exercise.factor * exercise.gain
-        paid = paid.xreplace(dict.fromkeys(paid.free_symbols & set(exercise.own.memory), 1))
-        paid = paid.xreplace({watch.summary: watch.underlying for watch in exercise.own.watches})
-
-        def at(times: ArrayLike) -> Array:
-            return evaluate(paid, start | {TIME: np.array(times)}) + 0 * np.array(times)
-
-        times = np.linspace(0, problem.horizon, 8 * _MOST_COUNT + 1)
-        rate = max(
-            self._case.method.analysis.reaction_rate,
-            np.nan_to_num(self._case.spec.payoff.constant_rate),
-        )
-        while 2 * count <= self._most_dates:
-            dates = Schedule(exercise, problem.horizon, count).dates
-            missed = np.nan_to_num(np.subtract(at(times), np.interp(times, dates, at(dates)))).max()
-            if count >= 2 * rate * problem.horizon and missed <= max(eps, self.first.spread / 20):
-                break
-            count *= 2
-        return count
-
-    @property
-    def _most_dates(self) -> int:
-        assert self._case.problem.functional.exercise
-        return min(_MOST_COUNT, MOST_DATES - 2 * len(self._case.problem.functional.exercise.times))
-
     def _spaced(
         self, richness: int, count: int, eps: float, extrapolates: bool
     ) -> tuple[int, Spacing]:
@@ -186,44 +133,35 @@ class Search:
         exercise = self._case.problem.functional.exercise
         if not exercise or not exercise.is_american:
             return count, Spacing()
+        count = max(count, fewest_dates(self._case, max(eps, self.first.spread / 20)))
+        error = _SPACING_ERROR * eps
         while True:
             self._source.progress.begin(f"the spacing of {count} dates")
-            values = [self._value(richness, count // n, count, eps) for n in (4, 2, 1)]
-            spacing = extrapolated(*values)
+            values = [self._value(richness, count // n, count, error) for n in (4, 2, 1)]
+            closer = [each._replace(error=each.error / _CLOSER) for each in values]
+            spacing, hoped = (extrapolated(own, exercise.is_plain) for own in (values, closer))
             if not extrapolates:
-                spacing = Spacing(0.0, spacing.gain + spacing.doubt / 2)
-            if spacing.doubt <= _SPACING * eps or 2 * count > self._most_dates:
+                spacing = hoped = Spacing(0.0, spacing.gain + spacing.doubt / 2)
+            if spacing.doubt <= _SPACING * eps:
                 return count, spacing
-            count *= 2
+            is_last = 2 * count > most_dates(exercise)
+            if error == _SPACING_ERROR * eps and (is_last or hoped.doubt < spacing.doubt / 1.5):
+                error /= _CLOSER
+            elif is_last:
+                return count, spacing
+            else:
+                count *= 2
 
-    def _value(self, richness: int, count: int, finest: int, eps: float) -> Measured:
+    def _value(self, richness: int, count: int, finest: int, error: float) -> Measured:
         """On the grid of the `finest` count, so that the steps' bias cancels between counts."""
         case = self._on_grid(self.level, self.pilot(richness, count).rule, finest)
         assert case.method.rule
         key = case.method.rule, case.method.setup.first_steps
         known = self._values.get(key)
-        if not known or known.error > _SPACING_ERROR * eps:
+        if not known or known.error > error:
             source = self._source.of(RuleValue.under_rule_of(case))
-            run = drive(source, Goal(_SPACING_ERROR * eps), "spacing")
+            run = drive(source, Goal(error), "spacing")
             self.work += run.assessment.spent
-            error = math.sqrt(run.assessment.sampling_variance[0])
-            known = self._values[key] = Measured(float(run.values[0]), error)
+            reached = math.sqrt(run.assessment.sampling_variance[0])
+            known = self._values[key] = Measured(float(run.values[0]), reached)
         return known
-
-
-def extrapolated(coarse: Measured, middle: Measured, fine: Measured) -> Spacing:
-    """From the values with n/4, n/2 and n dates.
-
-    What the dates lose falls as 1/n under a smooth payoff, and as slowly as 1/√n under one that
-    jumps. Dupuis and Wang, Annals of Applied Probability 15 (2005), have the first case.
-    """
-    first, last = middle.mean - coarse.mean, fine.mean - middle.mean
-    noise = math.hypot(middle.error, fine.error)
-    likely, slowest = _USUAL_RATIO, _UNSEEN_RATIO
-    if first > 4 * math.hypot(coarse.error, middle.error):
-        likely = float(np.clip(last / first, _USUAL_RATIO, _UNSEEN_RATIO))
-        slowest = float(np.clip((last + noise) / (first - noise), likely, _MOST_RATIO))
-    tail = likely / (1 - likely)
-    gain, most = max(last, 0) * tail, abs(last) * slowest / (1 - slowest)
-    doubt = math.hypot(max(most - gain, _DOUBT * gain), tail * noise)
-    return Spacing(gain, doubt, 1 + tail * (last > noise))
