@@ -27,9 +27,9 @@ from mlmc_cli.hierarchies.sde.case import AnyCase, Case
 from mlmc_cli.hierarchies.statement import Statement
 from mlmc_cli.problems.exercise import PAID, STOPPED, Schedule
 
-_FEWEST_INNER, _MOST_INNER = 8, 256  # on level 0. Each level doubles one, and quadruples the other
-_CLEAR = 3.5  # standard errors
-_AT_ONCE = 1 << 16  # inner paths
+_FEWEST_INNER, _MOST_INNER = 8, 128  # on level 0. Each level doubles one, and quadruples the other
+_CLEAR = 3.0  # standard errors
+_AT_ONCE = 1 << 15  # inner paths
 _OUTER_DATES = 1 << 15  # outer paths times their dates, in one chunk
 
 
@@ -59,7 +59,7 @@ class _UnderRule(Case[Statement]):
         return self._built[backend.name]
 
     def prepare(self, chunk: Chunk, backend: Backend) -> Any:
-        return self.paths(backend).routes
+        return [self.paths(backend).routes(mirrored) for mirrored in (False, True)]
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -71,6 +71,10 @@ class _UnderRule(Case[Statement]):
 
     def effort(self, level: int) -> float | None:
         return None
+
+    def unseen_size(self, few_events: bool) -> float:
+        """A costly mistake of the rule shows on level 0 alone, where `Search` looks for it."""
+        return 0.0
 
     def findings(self, eps: float, tallies: Sequence[Tally]) -> list[Finding]:
         return []
@@ -98,9 +102,6 @@ class RuleValue(_UnderRule):
         return Ladder(
             exact=True, pilot=pilot, limits=self.limits._replace(min_level=0, max_level=0)
         )
-
-    def unseen_size(self, few_events: bool) -> float:
-        return 0.0
 
     def chunks(self, whole: Chunk, effort: float, backend: Backend) -> Iterable[Chunk]:
         return cut(whole, 1, ChunkSize(_AT_ONCE // 4, 1))

@@ -55,27 +55,31 @@ class DatedPaths:
         self._plans: list[list[Plan]] = [[] for _ in self.dates]
         for end, plans in simulation.stretches():
             self._plans[np.searchsorted(self.dates, end)] += plans
+        self._routes: dict[bool, list[list[Route]]] = {}
         self._variables = list(self._plans[-1][-1].inputs)
 
     def row(self, memory: Symbol) -> int:
         return self._variables.index(self._observer.variable_of(memory))
 
     @cached_property
-    def routes(self) -> list[list[list[Route]]]:
-        """For the paths and for their mirror images, those that lead to each date."""
+    def _signed(self) -> dict[Stage, Stage]:
         stages = {leg.stage for own in self._plans for plan in own for leg in plan.legs}
-        signed = {stage: _with_sign(stage) for stage in stages}
+        return {stage: _with_sign(stage) for stage in stages}
 
-        def route(plan: Plan, sign: float) -> Route:
+    def routes(self, mirrored: bool) -> list[list[Route]]:
+        """Those that lead to each date."""
+
+        def route(plan: Plan) -> Route:
+            sign, rows = {_SIGN: -1.0 if mirrored else 1.0}, self._variables
             legs = [
-                replace(leg, stage=signed[leg.stage], arguments={**leg.arguments, _SIGN: sign})
+                replace(leg, stage=self._signed[leg.stage], arguments={**leg.arguments, **sign})
                 for leg in plan.legs
             ]
-            return self._backend.route(
-                replace(plan, legs=legs, inputs=self._variables, outputs=self._variables)
-            )
+            return self._backend.route(replace(plan, legs=legs, inputs=rows, outputs=rows))
 
-        return [[[route(plan, sign) for plan in own] for own in self._plans] for sign in (1, -1)]
+        if mirrored not in self._routes:
+            self._routes[mirrored] = [list(map(route, own)) for own in self._plans]
+        return self._routes[mirrored]
 
     def start(self, count: int) -> Array:
         return np.zeros((len(self._variables), count))
@@ -85,7 +89,7 @@ class DatedPaths:
     ) -> tuple[Array, float]:
         """The states on that date, and the work. The holder has not stopped before it."""
         states[self.row(STOPPED)], count, work = 0.0, states.shape[1], 0.0
-        for plan, route in zip(self._plans[date], self.routes[mirrored][date], strict=True):
+        for plan, route in zip(self._plans[date], self.routes(mirrored)[date], strict=True):
             if plan.running:
                 before = states[STEPS_ROW].sum()
                 states = run_loop(route, stream, count, states, len(states))
@@ -97,6 +101,7 @@ class DatedPaths:
 
     def with_mirror(self, stream: Any, date: int, states: Array) -> tuple[Array, Array, float]:
         twin, stream = twin_streams(stream, 2)
+        states = np.ascontiguousarray(states)
         mirror, work = self.advanced(twin, date, states, mirrored=True)
         states, more = self.advanced(stream, date, states)
         return states, mirror, work + more
@@ -121,8 +126,12 @@ class DatedPaths:
             controls += (states[worth] - mirror[worth]) / 2
             work += spent
             ends = ~(states[stopped] == 0) | (date == len(self.dates) - 1)
-            if ends.any():
-                results[numbers[ends]] = states[paid, ends] - controls[ends]
-                going = np.flatnonzero(~ends)
-                states, numbers, controls = states.take(going, 1), numbers[going], controls[going]
+            if len(ended := np.flatnonzero(ends)):
+                results[numbers[ended]] = states[paid].take(ended) - controls.take(ended)
+                # The last paths fill the holes, which is far quicker than closing all ranks.
+                count = len(numbers) - len(ended)
+                holes, last = ended[ended < count], count + np.flatnonzero(~ends[count:])
+                for each in states, numbers, controls:
+                    each[..., holes] = each[..., last]
+                states, numbers, controls = states[:, :count], numbers[:count], controls[:count]
         return results, work

@@ -22,8 +22,8 @@ from mlmc_cli.transforms.statistics.outcomes import Measured
 # As shares of eps: the gap that is aimed at, and its error; the same for the spacing of the dates.
 _GAP, _GAP_ERRORS, _SPACING, _SPACING_ERROR = 0.8, (0.7, 0.3), 0.45, 0.1
 _GAP_RTOL = 0.2  # a wide gap need only be seen to be wide
-# A mistake as large as the payoff's spread, on a share eps/spread of the paths, must be met.
-_OUTER_PER_SPREAD, _MOST_OUTER = 2.0, 32_768
+# A mistake as large as the payoff's spread on a share eps/spread of the paths, must be met.
+_OUTER_PER_SPREAD, _MOST_OUTER = 1.25, 32_768
 _MOST_FOR_OVERFLOW = 4
 _CLOSER = 2.5  # times as closely, where noise hides the rate at which the dates gain
 
@@ -109,21 +109,17 @@ class Search:
         if (key := (rule, self.level, eps)) not in self._gaps:
             self._source.progress.begin("the dual bound")
             source = self._source.of(Gap.under_rule_of(self._on_grid(self.level + 1, rule)))
+            size = max(self.first.spread, np.max(self._case.unseen_size(False)))
+            fewest = np.ceil([min(_OUTER_PER_SPREAD * size / eps, _MOST_OUTER)])
             for share in _GAP_ERRORS:  # a gap that is plainly small need not be known well
                 run = drive(source, goal := Goal(share * eps, _GAP_RTOL), "gap")
-                if (
-                    abs(run.values[0]) + 2 * math.sqrt(run.assessment.sampling_variance[0])
-                    <= _GAP * eps
-                ):
+                if run.values[0] <= 2 * eps:
+                    run = concluded(source, source.topped_up(run.tallies, fewest, "gap"), goal)
+                self.work += run.assessment.spent
+                error = math.sqrt(run.assessment.sampling_variance[0])
+                gap = self._gaps[key] = Measured(float(run.values[0]), error)
+                if abs(gap.mean) + error <= _GAP * eps or gap.mean > 2 * eps:
                     break
-            fewest = min(_OUTER_PER_SPREAD * self.first.spread / eps, _MOST_OUTER)
-            if run.values[0] <= 2 * eps and run.tallies[0].count < fewest:
-                run = concluded(
-                    source, source.topped_up(run.tallies, np.ceil([fewest]), "gap"), goal
-                )
-            self.work += run.assessment.spent
-            error = math.sqrt(run.assessment.sampling_variance[0])
-            self._gaps[key] = Measured(float(run.values[0]), error)
         return self._gaps[key]
 
     def _spaced(
