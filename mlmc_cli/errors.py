@@ -24,6 +24,13 @@ class LimitError(MlmcError):
     """A request for more work than `max_work` allows."""
 
 
+class CompilerError(Exception):
+    """A kernel that could not be compiled.
+
+    It is no `MlmcError`, so that no study takes it for a fault of one point or one row.
+    """
+
+
 class NumericalError(MlmcError):
     """A sample that is not a finite number."""
 

@@ -7,15 +7,16 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from mlmc_cli.catalogue import COMBINED, STUDIES
 from mlmc_cli.driver.source import Progress
 from mlmc_cli.engine.backends import load_backend
 from mlmc_cli.engine.kernel import Backend, Notify
 from mlmc_cli.engine.numpy_backend import NumpyBackend
-from mlmc_cli.errors import JumpError, MlmcError, NumericalError, SpecError
+from mlmc_cli.errors import CompilerError, JumpError, MlmcError, NumericalError, SpecError
 from mlmc_cli.execution.source import Site, StoredSource
 from mlmc_cli.execution.store import StoreFolder
 from mlmc_cli.execution.workers import Local, Workers
@@ -30,6 +31,7 @@ from mlmc_cli.studies.expect import Expect
 from mlmc_cli.version import __version__
 
 STORE_FOLDER = ".samples"
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Machine:
 
     backend: Backend
     workers: Workers
+    may_fall_back: bool = False  # to NumPy, if the compiler fails
 
 
 @contextmanager
@@ -55,7 +58,7 @@ def machine(
     else:
         pool = Local(workers, loaded)
     with closing(pool):
-        yield Machine(loaded, pool)
+        yield Machine(loaded, pool, backend == "auto" and not scheduler)
 
 
 def asked_for(cases: Sequence[SpecCase]) -> dict[str, list[SpecCase]]:
@@ -109,7 +112,24 @@ class Runner:
     def _totals(self) -> tuple[float, float, float]:
         return self._site.seconds, self._site.reused, self._site.drawn
 
+    def _on_some_backend(self, job: Callable[[], T]) -> T:
+        try:
+            return job()
+        except CompilerError as error:
+            if not self._machine.may_fall_back:
+                raise MlmcError(str(error)) from error
+            self._notify(f"{error} This run goes on with the slower numpy backend.")
+        backend = NumpyBackend()
+        self._machine = Machine(backend, Local(self._machine.workers.count, backend))
+        self._site.backend, self._site.workers = backend, self._machine.workers
+        self._sources.clear()
+        self._results.clear()
+        return job()
+
     def plan(self, name: str, cases: Sequence[SpecCase]) -> None:
+        self._on_some_backend(partial(self._plan, name, cases))
+
+    def _plan(self, name: str, cases: Sequence[SpecCase]) -> None:
         for case in cases:
             # A sample that fails while its cost is measured is left to the run, which may recover.
             with _labelled(case), suppress(JumpError, NumericalError):
@@ -117,6 +137,9 @@ class Runner:
 
     @few_collections()
     def study(self, name: str, cases: Sequence[SpecCase]) -> Outcome:
+        return self._on_some_backend(partial(self._study, name, cases))
+
+    def _study(self, name: str, cases: Sequence[SpecCase]) -> Outcome:
         started = time.perf_counter()
         study = study_named(name)
         before = self._totals()

@@ -1,11 +1,12 @@
 """The `mlmc` command. Heavy modules are imported inside the commands that need them."""
 
-import codecs
+import faulthandler
 import gc
 import os
 import signal
 import sys
 import traceback
+from contextlib import suppress
 from types import FrameType
 from typing import Annotated
 
@@ -13,6 +14,7 @@ import typer
 
 from mlmc_cli.cli import simulate, tools
 from mlmc_cli.cli.options import PlainCommand
+from mlmc_cli.cli.streams import make_streams_safe
 from mlmc_cli.errors import MlmcError
 from mlmc_cli.garbage import THRESHOLD
 from mlmc_cli.version import __version__
@@ -51,46 +53,16 @@ def _interrupted(_signal: int, _frame: FrameType | None) -> None:
     os._exit(130)
 
 
-_IN_ASCII = {
-    "α": "alpha",
-    "β": "beta",
-    "γ": "gamma",
-    "ε": "eps",
-    "τ": "tau",
-    "σ": "sigma",
-    "±": "+/-",
-    "²": "^2",
-}
-_IN_ASCII |= {
-    "×": "x",
-    "·": "*",
-    "–": "-",
-    "−": "-",
-    "─": "-",
-    "√": "sqrt",
-    "Δ": "Delta ",
-    "∫": "integral ",
-    "…": "...",
-}
-
-
-def _spelt_out(error: UnicodeError) -> tuple[str, int]:
-    """For a console whose encoding lacks a letter."""
-    assert isinstance(error, UnicodeEncodeError)
-    return "".join(_IN_ASCII.get(c, "?") for c in error.object[error.start : error.end]), error.end
-
-
 def main() -> None:
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, _interrupted)
     # The small matrices here gain nothing from BLAS threads, which are slow to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.pop("MPLBACKEND", None)  # a notebook's may not exist here, and files need none
-    codecs.register_error("spelt_out", _spelt_out)
     gc.set_threshold(THRESHOLD)  # imports make many objects that stay; scanning them is wasted
-    for stream in sys.stdout, sys.stderr:
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="spelt_out")
+    make_streams_safe()
+    with suppress(OSError, ValueError, AttributeError):  # there may be no stderr
+        faulthandler.enable()  # so that a sampler which crashes this process is named
     try:
         dispatch(sys.argv[1:])
     except Exception:  # Python would end with 1, which stands for a failed check

@@ -16,6 +16,7 @@ from mlmc_cli.catalogue import COMBINED
 from mlmc_cli.driver.source import Progress
 from mlmc_cli.output.results import Outcome
 from mlmc_cli.output.summary import Summary, method_of, summaries
+from mlmc_cli.output.text import printable
 
 _LOG_SECONDS = 15  # between lines of progress, where there is no terminal for a bar
 _LONG_WORK, _WORK_PER_MINUTE = 1e11, 4e10
@@ -33,7 +34,9 @@ def as_table(summary: Summary, numbers: bool = True) -> Table:
     for name in summary.header:
         table.add_column(name, justify="right" if numbers else "left", overflow="fold")
     for cells in summary.cells:
-        table.add_row(*(Text(cell, style="bold red" if cell == "FAIL" else "") for cell in cells))
+        table.add_row(
+            *(Text(printable(cell), style="bold red" if cell == "FAIL" else "") for cell in cells)
+        )
     return table
 
 

@@ -4,6 +4,7 @@ import json
 import os
 import pkgutil
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -88,17 +89,20 @@ class Local:
         import loky  # unlike Python's own pool, it works in notebooks and in scripts with no guard
 
         self._processes = self._processes or loky.ProcessPoolExecutor(
-            self.count, initializer=_serve_quietly, env=_ONE_THREAD_EACH
+            self.count, initializer=_serve_quietly, initargs=(os.getpid(),), env=_ONE_THREAD_EACH
         )
+        left = set(chunks)
         try:
             for chunk, result in self._side_by_side(
                 lambda chunk: self._processes.submit(run_chunk, job, json.dumps(chunk)), chunks
             ):
+                left.discard(chunk)
                 yield chunk, tally_of(result)
         except loky.BrokenProcessPool as error:
+            levels = " or ".join(map(str, sorted({chunk.level for chunk in left})))
             raise MlmcError(
-                "A worker process died, perhaps for lack of memory or from a crash in the sampler. "
-                "Finished samples are kept. Try --workers 1."
+                f"The sampler crashed its process on level {levels}, or a worker died for lack of "
+                "memory. Finished samples are kept. Mend the function, or try --workers 1."
             ) from error
 
     def _side_by_side(
@@ -124,17 +128,32 @@ class Local:
             self._processes.shutdown(wait=False, kill_workers=True)
 
 
-def _serve_quietly() -> None:
-    """A worker leaves an interruption to its parent, and ends when the parent has."""
+def _serve_quietly(parent: int) -> None:
+    """A worker leaves an interruption and stdout to its parent, and ends when the parent has.
+
+    The parent names itself, because it may have ended before the worker could ask.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    parent = os.getppid()
+    os.dup2(2, 1)
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
+        try:
+            _wait_for_the_end_of(parent)
+        finally:
+            os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _wait_for_the_end_of(parent: int) -> None:
+    if sys.platform == "win32":  # where a parent's id never changes
+        import _winapi
+
+        handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+        _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.5)
 
 
 SAME_RELEASE = "Install the same release of mlmc-cli, and the same plugins, on every worker."

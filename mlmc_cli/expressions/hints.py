@@ -270,6 +270,11 @@ def name_hint(name: str, names: Iterable[str]) -> str:
             f"For a starting value, add parameters: {{{name}: ...}}, and use that name in both "
             "places"
         )
+    if "t" not in known and re.fullmatch(r"[xsv]|x[1-9]\d*", name):
+        return (
+            "A number cannot use the state. For a named formula of it, write define at the top "
+            f"level, as in define: {{twice: 2*{name}}}"
+        )
     return f"{suggestion(name, known)} A number of your own goes in parameters: {{{name}: ...}}"
 
 

@@ -1,6 +1,8 @@
 """Writing that leaves earlier results whole, whatever happens."""
 
 import contextlib
+import errno
+import logging
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,6 +10,8 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from mlmc_cli.errors import MlmcError
+
+_NO_LOCKS = errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -35,7 +39,12 @@ def _acquired(path: Path) -> BaseFileLock:
     try:
         lock: BaseFileLock = FileLock(path, timeout=0)
         lock.acquire()
-    except NotImplementedError:  # a file system without locks
+    except (NotImplementedError, OSError) as error:
+        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+            raise
+        logging.getLogger("mlmc_cli").warning(
+            f"The file system of {path.parent} has no locks, so a file stands in for one."
+        )
         lock = SoftFileLock(path.with_name(".soft.lock"), timeout=0)
         lock.acquire()
     return lock

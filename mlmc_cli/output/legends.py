@@ -10,6 +10,10 @@ from matplotlib.collections import PathCollection, PolyCollection
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox, ScaledTranslation
 
+from mlmc_cli.output.look import font_scale
+from mlmc_cli.output.text import wrapped
+
+_LETTERS_PER_INCH = 13
 _PLACES: tuple[Any, ...] = (
     *("upper right", "upper left", "lower left", "lower right"),
     *("upper center", "lower center", "center right", "center left"),
@@ -50,7 +54,10 @@ def place_legend(axes: Axes, key: Mapping[str, Artist]) -> None:
     The figure must have been laid out.
     """
     limits, frame = axes.get_ylim(), axes.get_window_extent()
-    look: dict[str, Any] = {"handles": list(key.values()), "labels": list(key), "frameon": False}
+    # A legend that is wider than its panel would take the panel's room.
+    letters = frame.width / axes.figure.dpi * _LETTERS_PER_INCH / font_scale()
+    labels = [wrapped(label, letters) for label in key]
+    look: dict[str, Any] = {"handles": list(key.values()), "labels": labels, "frameon": False}
     look |= {"columnspacing": 1.0, "labelspacing": 0.3, "handletextpad": 0.5}
     boxes = {}
     for columns in sorted({1, min(2, len(key)), min(3, len(key)), min(4, len(key))}):

@@ -1,8 +1,8 @@
 """A folder's results as one HTML page that needs no other file."""
 
 import base64
+import html
 from collections.abc import Iterator
-from html import escape
 from pathlib import Path
 
 import yaml
@@ -13,6 +13,7 @@ from mlmc_cli.output.figures import draw
 from mlmc_cli.output.results import Outcome, complete
 from mlmc_cli.output.summary import Summary, method_of, summaries
 from mlmc_cli.output.tables import columns_of, shown
+from mlmc_cli.output.text import printable
 
 _MOST_ROWS = 500
 _STYLE = """
@@ -27,6 +28,10 @@ th, td { padding: .15rem .7rem; text-align: right; border-bottom: 1px solid #e2e
 .warning { background: #fff4dc; border-left: 4px solid #e69f00; padding: .4rem .8rem }
 pre { background: #f5f5f5; padding: .8rem; overflow-x: auto } summary { cursor: pointer }
 """
+
+
+def escape(text: str) -> str:
+    return html.escape(printable(text))
 
 
 def report(top: Path, folders: dict[Path, list[Outcome]]) -> bytes:

@@ -23,6 +23,8 @@ _TEXT_COLUMNS = (
     "failure",
     "output",
     "statistic",
+    "key",
+    "variable",
 )
 _FORMULA = re.compile(r"'*\s*[-=+@]")  # a spreadsheet would run it, unless it starts with a quote
 
@@ -50,9 +52,8 @@ def read_csv(path: Path) -> list[Row]:
         with path.open(encoding="utf-8-sig", newline="") as file:
             reader = csv.DictReader(file)
             names = list(reader.fieldnames or ())
-            swept = (
-                names[1 : names.index("value")] if path.stem == "sweep" and "value" in names else []
-            )
+            has_keys = path.stem in ("sweep", "fit_residuals") and "value" in names
+            swept = names[1 : names.index("value")] if has_keys else []
             return [
                 {
                     c: _read(c, text, c in swept or f"{c}=" in row["label"])

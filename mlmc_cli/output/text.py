@@ -5,6 +5,7 @@ import textwrap
 import unicodedata
 
 _FORMULA = re.compile(r"((?<!\\)\$.+?(?<!\\)\$)")
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
 _KEPT_SPACE = "\0"
 _IN_LATEX = {letter: "\\" + letter for letter in "&%#_{}$"} | {
     "\\": r"\textbackslash{}",
@@ -30,9 +31,14 @@ _IN_LATEX |= {
 }
 
 
+def printable(text: str) -> str:
+    """With control characters spelt out, since XML and terminals would act on them."""
+    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
+
+
 def literal(text: str) -> str:
     """A user's text, kept from being read as a formula."""
-    return text.replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def as_written(text: str, math: bool) -> str:

@@ -55,7 +55,7 @@ def exercise_of(
         raise SpecError("With exercise, each date may be listed only once.", "dates")
     jumps = (time for jump in sde.jumps for time in jump.times)
     return Exercise(
-        dates=payoff.exercise_dates(sde.horizon),
+        dates=payoff.listed_dates(sde.horizon),
         times=tuple(sorted({*jumps, *own.dates, *breaks})),
         is_american=payoff.early == AMERICAN,
         gain=european.payout,

@@ -42,12 +42,18 @@ def squashed(word: str) -> str:
     return clean_word(word).replace("_", "")
 
 
+def _is_numeral(value: Any) -> bool:
+    return bool(re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", str(value)))
+
+
 def read_text(value: Any) -> str:
     if value is None:
         raise SpecError("The value is missing. Give one, or remove the key.")
     if isinstance(value, list | dict):
         found = "list" if isinstance(value, list) else "mapping"
         remedy = "Put text in quotes."
+        if isinstance(value, list) and len(value) > 1 and all(map(_is_numeral, value)):
+            remedy = "List them in a sweep, as in sweep: {payoff.strike: [90, 100]}."
         if isinstance(value, dict) and value.keys() & {"file", "points", "values"}:
             remedy = "Name the table at the top level, as in tables: {f: {...}}, and write f(t)."
         elif isinstance(value, dict) and "from" in value:

@@ -23,6 +23,7 @@ from mlmc_cli.problems.fields import Condition, Formula, Section
 from mlmc_cli.problems.sde import Jump, Sde
 
 MOST_JUMPS = 500  # kinds
+MOST_DATED = 200_000  # jumps of all kinds together
 _EXAMPLE = "{rate: 2, update: {x1: x1 + normal(0, 0.1)}}"
 
 
@@ -73,6 +74,13 @@ def with_jumps(
         scope.shares_sums = len(seen) > MANY_COMPONENTS
         with under(f"jumps.{number}.for"):
             indices = _indices(section.for_each, MOST_JUMPS - len(jumps))
+        dates = section.at if isinstance(section.at, int) else len(section.at or ())
+        if sum(len(jump.times) for jump in jumps) + dates * len(indices) > MOST_DATED:
+            raise SpecError(
+                f"That makes over {MOST_DATED:,} jumps at fixed times, the limit. Use fewer, or "
+                "join those of one date in a single update.",
+                f"jumps.{number}.at",
+            )
         for scope.index in indices:
             jumps.append(_jump(sde, section, scope, last, Draws(f"jump{len(jumps)}")))
         formulas |= scope.formulas

@@ -80,7 +80,7 @@ class Problem:
         with under("payoff"):
             context = Context(sde, horizon, whole)
             functional = payoff.functional(context)
-            if isinstance(payoff, Exercisable) and payoff.exercise_dates(horizon):
+            if isinstance(payoff, Exercisable) and payoff.listed_dates(horizon):
                 sde, functional, discount = *_exercisable(context, functional, payoff), 1.0
             else:
                 sde, functional, discount = discounted(context, functional, payoff.discount_rate)
@@ -204,7 +204,7 @@ def _exercisable(
 ) -> tuple[Sde, Functional]:
     """The discount is that of a payment at any time, and is part of what is paid."""
     horizon = context.horizon
-    unit = AtTimes(value=ONE, times=payoff.exercise_dates(horizon))
+    unit = AtTimes(value=ONE, times=payoff.listed_dates(horizon))
     sde, unit_paid, _ = discounted(context, unit, payoff.discount_rate)
     breaks = switch_times(jumps_in_time(european.payout), horizon) or ()
     exercise = exercise_of(

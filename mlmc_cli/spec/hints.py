@@ -86,6 +86,9 @@ _PLACES = {
         "Write tables: {vol: {file: vol.csv}} at the top level, and then call it, as in vol(t)"
     ),
     "delay delays lag lags history constant_lags": "Delays are not supported",
+    "hurst hurst_exponent fractional rough roughness": (
+        "Fractional noise and rough volatility are not supported"
+    ),
     "burn_in burnin warmup transient discard": (
         "For a long-run mean, use type: stationary, which finds the length of the run itself"
     ),
@@ -157,7 +160,7 @@ _FOR_ANY_MODEL = (
     *("record", "monitor", "species", "boundary", "bc", "boundary_conditions", "periodic"),
     *("definitions", "functions", "expressions"),
     *("reactions", "rates", "callback", "callbacks", "event", "events", "reset", "refractory"),
-    *("intensity", "statistics"),
+    *("intensity", "statistics", "hurst", "fractional"),
     *("delay", "delays", "lags", "poisson", "jump_rate", "jump_size", "dividends", "tables"),
 )
 _IN_A_JUMP = {

@@ -14,7 +14,7 @@ from mlmc_cli.driver.goals import Goal
 from mlmc_cli.driver.loop import drive
 from mlmc_cli.driver.moments import Array
 from mlmc_cli.driver.restarts.attempts import scouted
-from mlmc_cli.errors import MlmcError, SpecError
+from mlmc_cli.errors import LimitError, MlmcError, SpecError
 from mlmc_cli.hierarchies.sde.case import Case
 from mlmc_cli.hierarchies.sde.numbers import continuous_numbers
 from mlmc_cli.hierarchies.statement import Statement
@@ -101,9 +101,8 @@ def greeks(given: SpecSource) -> Results:
         for name, run in runs.items()
         for row in value_rows(run)
     ]
-    return Results(
-        {"greeks": rows}, warnings, not any(run.failure for run in runs.values()), value.hierarchy
-    )
+    is_short = any(run.failure for run in runs.values()) or bool(section.by and left_out)
+    return Results({"greeks": rows}, warnings, not is_short, value.hierarchy)
 
 
 def _typical_changes(source: SdeSource) -> Array:
@@ -134,7 +133,7 @@ def _typical_changes(source: SdeSource) -> Array:
 def _derivatives(
     source: SdeSource, floors: Array
 ) -> tuple[dict[str, SpecRun], dict[str, MlmcError]]:
-    """The runs, and why each other row that was not asked for by name has none."""
+    """The runs, and why each other row has none. One that is named must at least be sound."""
     section = Greeks.of(source.hierarchy)
     rows, runs, left_out = {}, {}, {}
 
@@ -143,7 +142,7 @@ def _derivatives(
         try:
             yield
         except MlmcError as error:
-            if section.by:
+            if section.by and not isinstance(error, LimitError):
                 raise
             left_out[name] = error
 

@@ -15,6 +15,7 @@ from mlmc_cli.hierarchies.sde.numbers import (
     section_of,
     split_index,
     with_numbers,
+    with_one_index,
 )
 from mlmc_cli.hierarchies.stated import AnyStated
 from mlmc_cli.hierarchies.statement import Statement
@@ -54,6 +55,7 @@ def named_point(point: Mapping[str, str]) -> str:
 
 def spec_at(case: AnyStated, point: Mapping[str, Any], section: str) -> Statement:
     """The spec with these entries changed, and without the `section` that listed them."""
+    point = {with_one_index(case.spec, key): entry for key, entry in point.items()}
     indexed = [key for key in point if isinstance(case, Case) and split_index(key)[1] is not None]
     items = [key for key in indexed if not key.startswith(_BY_ELEMENT)]
 

@@ -15,7 +15,7 @@ from mlmc_cli.driver.chunks import SHARED
 from mlmc_cli.driver.loop import concluded, topped_up
 from mlmc_cli.errors import MlmcError, SpecError, excerpt, suggestion
 from mlmc_cli.hierarchies.sde.case import Case
-from mlmc_cli.hierarchies.sde.numbers import split_index
+from mlmc_cli.hierarchies.sde.numbers import split_index, with_one_index
 from mlmc_cli.hierarchies.stated import AnyStated
 from mlmc_cli.studies.base import Results, SpecSource, Study
 from mlmc_cli.studies.estimate import run_to
@@ -81,7 +81,7 @@ def planned_points(source: SpecSource) -> None:
     for section in "levels", "estimate":
         known += [f"{section}.{key}" for key in type(getattr(case.spec, section)).model_fields]
     for key in _swept(case):
-        name, item = split_index(key)
+        name, item = split_index(with_one_index(case.spec, key))
         if item is not None and name.removeprefix("tables.") in case.spec.tables:
             continue
         if name not in known and not name.startswith(

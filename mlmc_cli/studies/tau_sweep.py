@@ -47,8 +47,8 @@ def planned_sweep(given: SpecSource) -> list[Chunk]:
     case, setup = source.hierarchy, source.hierarchy.method.setup
     if case.outputs != [{}] or not case.problem.functional.final_state_only:
         raise SpecError(
-            "A tau sweep needs a payoff on the final state: digital, vanilla or european. "
-            "Use `mlmc convergence` for this one."
+            "A tau sweep needs a payoff on the final state: digital, vanilla or european, with no "
+            "early exercise. Use `mlmc convergence` for this one."
         )
     section = TauSweep.of(case)
     level = section.level or next(n for n in range(1, 9) if setup.steps(n) >= _DEFAULT_STEPS)

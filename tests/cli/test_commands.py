@@ -144,15 +144,16 @@ def test_every_experiment_is_valid_and_expects_something(mlmc):
         assert all(case.spec.expect.model_fields_set for case in mlmc_cli.load(path)._unchanged)
 
 
-def test_what_release_3d37fa9_wrote_opens(mlmc):
-    shutil.copytree(DATA / "formats" / "3d37fa9", "old")
+@pytest.mark.parametrize("release", ["3d37fa9", "460c670"])
+def test_what_a_later_release_wrote_opens(mlmc, release):
+    shutil.copytree(DATA / "formats" / release, "old")
     assert mlmc("validate old/spec.yaml").status == 0
     assert mlmc("report old").status == 0
     assert Path("old/report.html").read_text().count("<img") == 6  # five studies, and the run
 
 
 def test_version_1_formats_open(mlmc):
-    shutil.copytree(DATA / "formats", "old", ignore=shutil.ignore_patterns("3d37fa9"))
+    shutil.copytree(DATA / "formats", "old", ignore=shutil.ignore_patterns("3d37fa9", "460c670"))
     assert mlmc("validate old/spec.yaml").status == 0
     assert mlmc("report old").status == 0
     assert Path("old/report.html").read_text().count("<img") == 7

@@ -83,9 +83,11 @@ def test_what_is_not_compared_is_named(mlmc):
     assert "the same levels.h0" in mlmc("diff old finer").err
 
 
-@pytest.mark.parametrize("release", [".", "3d37fa9"])
+@pytest.mark.parametrize("release", [".", "3d37fa9", "460c670"])
 def test_a_released_folder_agrees_with_a_run_of_today(mlmc, release):
-    shutil.copytree(DATA / "formats" / release, "old", ignore=shutil.ignore_patterns("3d37fa9"))
+    shutil.copytree(
+        DATA / "formats" / release, "old", ignore=shutil.ignore_patterns("3d37fa9", "460c670")
+    )
     mlmc("run old/spec.yaml --out new --no-plot")
     done = mlmc("diff old new --json")
     assert (done.status, len(done.json["results"]) > 10) == (0, True)

@@ -109,7 +109,7 @@ def test_a_store_that_cannot_be_written_is_bypassed(mlmc):
     assert (done.status, done.err.count("cannot be stored")) == (0, 1)
 
 
-@pytest.mark.parametrize("release", [".", "3d37fa9"])
+@pytest.mark.parametrize("release", [".", "3d37fa9", "460c670"])
 def test_a_version_1_store_opens(tmp_path, release):
     (old,) = (DATA / "formats" / release).glob("*.jsonl")
     (tmp_path / old.name).write_bytes(old.read_bytes())

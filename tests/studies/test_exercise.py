@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
+from scipy.stats import norm
 
 import mlmc_cli
 from mlmc_cli.driver.chunks import Chunk
@@ -84,6 +86,39 @@ def test_the_dual_bound_shows_the_loss_of_a_poor_rule(monkeypatch):
     assert "leaves a gap" in result.warnings[0]
     assert abs(row.lower - european) < 4 * row.standard_error
     assert row.interval_low < european < right_put() < row.interval_high
+
+
+def test_a_rule_that_no_path_could_teach_is_not_called_converged():
+    """Each of the four dates is a fresh chance of a rare gain, of which a European has one."""
+    sde = {"model": "ornstein_uhlenbeck", "x0": 0, "kappa": 50, "theta": 0, "sigma": 10}
+    payoff = {"type": "european", "value": "max(x1 - 5.5, 0)", "exercise": 4}
+    (row,) = mlmc_cli.load({"sde": sde, "payoff": payoff}).estimate(rtol=0.05).table.itertuples()
+    assert not row.converged
+    assert row.interval_low < 4 * (norm.pdf(5.5) - 5.5 * norm.sf(5.5)) < row.interval_high
+
+
+@pytest.mark.slow
+def test_a_peak_between_all_the_first_dates_is_found():
+    sde = {"model": "custom", "state": {"y": 0, "v": 1}, "drift": {"y": "v", "v": -1}}
+    payoff = {"type": "european", "value": "y", "exercise": "american"}
+    table = mlmc_cli.load({"sde": sde, "payoff": payoff, "horizon": 7.7}).estimate(1e-4).table
+    assert table["interval_low"][0] <= 0.5 <= table["interval_high"][0]
+
+
+def test_a_derivative_at_the_edge_of_stopping_at_once_is_not_called_converged():
+    start = brentq(
+        lambda x: 52 - x - (call(x, 52, 0.07, 0.27, 0.7) - x + 52 * np.exp(-0.049)), 30, 50
+    )
+    result = loaded({"sde.x0": start, "payoff.exercise": [0]}, derivative="sde.x0").estimate(0.02)
+    assert not result.converged
+    assert "has a kink" in result.warnings[0]
+
+
+def test_results_open_again_for_a_report_and_a_diff(mlmc):
+    spec = json.dumps(PUT | {"fit": {"vary": "sde.sigma", "data": {"side": ["put"], "value": [6]}}})
+    assert "exercise 5" in mlmc("estimate spec.yaml --eps 0.05 --no-plot --out a", spec).out
+    assert mlmc("fit spec.yaml --no-plot --out a --set payoff.exercise=1").status == 0
+    assert mlmc("report a").status == mlmc("diff a a").status == 0
 
 
 def test_one_date_is_the_european_option():

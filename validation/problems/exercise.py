@@ -52,6 +52,7 @@ def _on_a_price(
 
 _on_a_price("put on uneven dates", 0.01, "put", 47, 0.07, 1.3, [0.11, 0.2, 0.55, 0.6, 1.01])
 _on_a_price("put far from its strike", 0.001, "put", 83, 0.07, 0.7, 14)
+_on_a_price("put very far from its strike", 4e-5, "put", 113, 0.07, 0.7, 6)
 _on_a_price("put that is exercised at once", 0.02, "put", 31, 0.07, 0.7, "american")
 _on_a_price("put at any time", 0.02, "put", 49, 0.07, 1.7, "american")
 _on_a_price("call on a high yield", 0.04, "call", 57, -0.05, 0.9, "american")

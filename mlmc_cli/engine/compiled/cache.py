@@ -5,6 +5,7 @@ import importlib.util
 import os
 import secrets
 import shutil
+import stat
 import sys
 import threading
 from collections.abc import Callable
@@ -19,9 +20,11 @@ import platformdirs
 from mlmc_cli.engine.compiled.loader import MachineCode
 from mlmc_cli.engine.compiled.stages import OneLoop, Tabled
 from mlmc_cli.engine.kernel import Notify
+from mlmc_cli.errors import CompilerError
 
 MOST_KERNELS = 5000  # of about 20 kB each, over all releases
-_SETTINGS = "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX", "NUMBA_OPT"
+# Any other of Numba's settings may shape the code.
+_HARMLESS = "NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER", "NUMBA_COLOR_SCHEME"
 _LOCK = threading.RLock()
 _ADDRESSES: dict[str, int] = {}
 _Build = Callable[[str], tuple[int, MachineCode | None]]  # from a kernel's name
@@ -44,7 +47,12 @@ def build_fingerprint() -> str:
     processor = llvmlite.binding.get_host_cpu_name()
     features = llvmlite.binding.get_host_cpu_features().flatten()
     versions = llvmlite.__version__, np.__version__, sys.version_info[:2]
-    digest.update(f"{processor} {features} {versions} {list(map(os.getenv, _SETTINGS))}".encode())
+    settings = [
+        (k, v) for k, v in os.environ.items() if k.startswith("NUMBA_") and k not in _HARMLESS
+    ]
+    digest.update(f"{processor} {features} {versions} {sorted(settings)}".encode())
+    with suppress(OSError):
+        digest.update(Path(".numba_config.yaml").read_bytes())
     return digest.hexdigest()[:16]
 
 
@@ -88,7 +96,9 @@ class KernelCache:
     def _stored(self, name: str) -> int:
         path = self._folder / f"{name}.o"
         try:
-            code = MachineCode.from_bytes(path.read_bytes())
+            if not self._is_private(self._folder.parent, self._folder, path):
+                return 0
+            code = MachineCode.from_bytes(path.read_bytes(), name)
         except OSError:
             return 0
         if code is None:
@@ -100,12 +110,21 @@ class KernelCache:
 
     def _compiled(self, name: str, build: _Build) -> int:
         self._say("Compiling kernels. This happens once for each kind of problem.")
-        address, code = build(name)
         try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            if code:
+            address, code = build(name)
+        except Exception as error:
+            reason = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+            raise CompilerError(
+                f"The compiler has failed ({reason}). Install other versions of numba and "
+                "llvmlite, or use --backend numpy."
+            ) from error
+        try:
+            self._folder.parent.mkdir(0o700, parents=True, exist_ok=True)
+            self._folder.mkdir(0o700, exist_ok=True)
+            if code and self._is_private(self._folder.parent, self._folder):
                 draft = self._folder / f"{name}.{secrets.token_hex(8)}.tmp"
-                draft.write_bytes(code.to_bytes())
+                draft.touch(0o600)
+                draft.write_bytes(code.to_bytes(name))
                 draft.replace(self._folder / f"{name}.o")
         except OSError as error:
             self._say(
@@ -116,6 +135,24 @@ class KernelCache:
             self._pruned = True
             prune(self._folder.parent, MOST_KERNELS)
         return address
+
+    def _is_private(self, *paths: Path) -> bool:
+        """Whoever can write to the cache can run code as its user.
+
+        The folder above a release's own may be open to a group, as earlier releases left it.
+        """
+        if not hasattr(os, "getuid"):  # Windows keeps a user's cache to that user
+            return True
+        for path in paths:
+            status, others = path.stat(), stat.S_IWOTH
+            others |= stat.S_IWGRP * (path != self._folder.parent)
+            if status.st_mode & others or status.st_uid not in (0, os.getuid()):
+                self._say(
+                    f"Others may write to the kernel cache in {self._folder.parent}, so it is not "
+                    "used. Set MLMC_CACHE_DIR to a folder of your own."
+                )
+                return False
+        return True
 
     def _say(self, message: str) -> None:
         if message not in self._said:

@@ -29,15 +29,15 @@ class MachineCode(NamedTuple):
     needs: list[str]
     code: bytes
 
-    def to_bytes(self) -> bytes:
+    def to_bytes(self, name: str) -> bytes:
         body = json.dumps([self.symbol, self.needs]).encode() + b"\n" + self.code
-        return b"%08x" % zlib.crc32(body) + body
+        return b"%08x" % zlib.crc32(name.encode() + body) + body
 
     @staticmethod
-    def from_bytes(stored: bytes) -> "MachineCode | None":
-        """None if it is damaged, which must be known before it runs and crashes the process."""
+    def from_bytes(stored: bytes, name: str) -> "MachineCode | None":
+        """None if it is damaged or is another kernel's, which must be known before it runs."""
         body = stored[8:]
-        if not body or stored[:8] != b"%08x" % zlib.crc32(body):
+        if not body or stored[:8] != b"%08x" % zlib.crc32(name.encode() + body):
             return None
         header, _, code = body.partition(b"\n")
         symbol, needs = json.loads(header)

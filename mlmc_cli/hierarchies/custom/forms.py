@@ -2,11 +2,12 @@
 
 import json
 import random
+import sys
 import threading
 import time
 import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -131,7 +132,8 @@ class Caller:
         before = rng.bit_generator.state
         arguments: list[Any] = [chunk.count, rng] if form == "samples" else [chunk.count]
         arguments = [self._normals(chunk, rng, sobol)] if form == "normals" else arguments
-        with _seeded_globals(sequence), self._blamed(chunk.level):
+        # What the function prints must stay out of the tables and the JSON on stdout.
+        with _seeded_globals(sequence), redirect_stdout(sys.stderr), self._blamed(chunk.level):
             started = time.perf_counter()
             returned = self._function(chunk.level, *arguments, **self._section.options)
             microseconds = (time.perf_counter() - started) * 1e6
@@ -221,7 +223,7 @@ class Caller:
     def _blamed(self, level: int) -> Iterator[None]:
         try:
             yield
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             frames = [
                 f for f in traceback.extract_tb(error.__traceback__) if f.filename != __file__
             ]

@@ -142,9 +142,11 @@ class LevelFunction(NamedTuple):
     def source_digest(self) -> str:
         if self.digest:
             return self.digest
+        from mlmc_cli.hierarchies.custom.digest import digest_of
+
         try:
-            digest = hashlib.sha256(self.packed().encode())
-        except SpecError:  # nothing shows whether it has changed, so no stored sample is its own
+            digest = hashlib.sha256(digest_of(self.call))
+        except Exception:  # nothing shows whether it has changed, so no stored sample is its own
             return secrets.token_hex()
         inner = self.call.func if isinstance(self.call, partial) else self.call
         with suppress(OSError, TypeError, KeyError, AttributeError):

@@ -26,15 +26,17 @@ _MOST_RECORDED, _MOST_FEATURES = 2.5e7, 1.2e7  # numbers of four bytes, and of e
 _FOR_KNOTS, _EDGE = 4096, 3e-4  # paths; the share of them beyond each end of a coordinate's range
 _FAR_WEIGHT, _CLOSE = 0.03, 0.2  # of a state far from the choice; the share that counts as close
 _RIDGE = 1e-11
+_CLEAR = 4.0  # standard errors
 
 
-class Pilot(NamedTuple):
+class Trained(NamedTuple):
     """A rule, with the mean and the spread of what it pays on its own paths."""
 
     rule: Rule
     value: float
     spread: float
     work: float
+    margin: float  # by which a choice at a fixed start is clear, beyond the pilot's noise
 
 
 class _Seen(NamedTuple):
@@ -49,7 +51,7 @@ class _Seen(NamedTuple):
         return self.values[-1]
 
 
-def fitted_rule(case: AnyCase, richness: int, count: int, backend: Backend) -> Pilot:
+def fitted_rule(case: AnyCase, richness: int, count: int, backend: Backend) -> Trained:
     """On the case's first grid. `count` is the number of even dates of an American option."""
     sight = Sight.of(case.method.setup.problem, count)
     basis, dates = Basis(len(sight.values) - 1, richness), len(sight.schedule.dates)
@@ -60,6 +62,7 @@ def fitted_rule(case: AnyCase, richness: int, count: int, backend: Backend) -> P
     records, work = _recorded(case, sight, paths, f"rule {richness} {count}", backend)
     rows: list[tuple[float, ...]] = []
     later: Regression | None = None
+    margin = np.inf
     while records:
         own, mirror = (
             _Seen(each[:-2], each[-2], each[-1] > 0) for each in records.pop().astype(float)
@@ -67,6 +70,8 @@ def fitted_rule(case: AnyCase, richness: int, count: int, backend: Backend) -> P
         if later is None:  # at the horizon nothing is left to wait for
             paid = controlled = own.factor * own.gain
         regression, premiums = _regression(basis, own, controlled / own.factor - own.gain, later)
+        if not records and own.may_stop.all() and not np.ptp(own.values, axis=1).any():
+            margin = abs(premiums[0]) - _CLEAR * controlled.std() / np.sqrt(paths)
         stops, worth = _choices(own, premiums)
         control = (worth - _choices(mirror, _premiums(basis, regression, mirror.values))[1]) / 2
         paid = np.where(stops, own.factor * own.gain, paid)
@@ -74,7 +79,7 @@ def fitted_rule(case: AnyCase, richness: int, count: int, backend: Backend) -> P
         rows.append(tuple(np.concatenate(regression).tolist()))
         later = regression
     rule = Rule(tuple(reversed(rows)), richness, count, numbers_of(case.method.setup.problem))
-    return Pilot(rule, float(controlled.mean()), float(paid.std()), work)
+    return Trained(rule, float(controlled.mean()), float(paid.std()), work, float(margin))
 
 
 def _recorded(
@@ -96,7 +101,8 @@ def _recorded(
             if not np.isfinite(records[-1]).all():
                 raise NumericalError(
                     f"The payoff is not a finite number on some paths at t = {time:g}, where the "
-                    f"holder may stop. {case.advice.on_failure}"
+                    f"holder may stop. If it has no value then, list the dates. "
+                    f"{case.advice.on_failure}"
                 )
     return records, work
 

@@ -33,7 +33,8 @@ def stopping_region(case: AnyCase, backend: Backend) -> list[Row]:
     with np.errstate(all="ignore"):
         for date in range(chosen[-1] + 1):
             states, _ = paths.advanced(stream, date, states)
-            seen += [states[[paths.row(_SHOWN), paths.row(STOPPED)]]] * (date in chosen)
+            if date in chosen:
+                seen.append(states[[paths.row(_SHOWN), paths.row(STOPPED)]])
     edges = np.histogram_bin_edges(np.nanquantile(np.array(seen)[:, 0], [0.001, 0.999]), _BINS)
     rows: list[Row] = []
     for date, (values, stops) in zip(chosen.tolist(), seen, strict=True):

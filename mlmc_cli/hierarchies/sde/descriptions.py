@@ -13,6 +13,7 @@ def in_words(spec: Statement, problem: Problem) -> str:
     formulas = problem.formulas
     kind = [getattr(spec.payoff, entry, None) for entry in ("kind", "average", "name", "side")]
     entries = {key: getattr(spec.payoff, key, None) for key in ("strike", "barrier")}
+    entries["exercise"] = spec.payoff.as_section().get("exercise")
     entries |= {
         key.removeprefix("payoff."): own.text
         for key, own in formulas.items()

@@ -15,6 +15,7 @@ from mlmc_cli.problems.tables.stated import StatedTable
 
 _NOT_CONTINUOUS = ("dates", "at", "reflect", "model", "type", "times", "length", "ends", "exercise")
 _INDEXED = re.compile(r"(.*)\[\s*(\d+)\s*\]")
+_CELL = re.compile(r"(.*)\[\s*(\d+)\s*,\s*(\d+)\s*\]")
 _MAY_BE_LEFT_OUT = "sde", "parameters", "sde.parameters", "tables", "sampler.options"
 _PER_COMPONENT = ("x0", "mu", "sigma")
 
@@ -86,8 +87,23 @@ def split_index(key: str) -> tuple[str, int | None]:
     return (indexed[1], int(indexed[2]) - 1) if indexed else (key.strip(), None)
 
 
+def with_one_index(spec: Statement, written: str) -> str:
+    """A grid's cell, such as `tables.vol[3, 5]`, as an item of its rows in turn."""
+    cell = _CELL.fullmatch(written.strip())
+    table = cell and spec.named_tables.get(cell[1].removeprefix("tables."))
+    if not cell or not table or table.given.values.ndim != 2:
+        return written
+    (rows, columns), row, column = table.given.values.shape, int(cell[2]), int(cell[3])
+    if not (1 <= row <= rows and 1 <= column <= columns):
+        raise SpecError(
+            f"{excerpt(written)} is no cell of that grid, whose rows count from 1 to {rows}, and "
+            f"whose columns count to {columns}."
+        )
+    return f"{cell[1]}[{(row - 1) * columns + column}]"
+
+
 def place_of(spec: Statement, written: str, components: int) -> Place:
-    numbers = continuous_numbers(spec)
+    numbers, written = continuous_numbers(spec), with_one_index(spec, written)
     key, item = (written, None) if written in numbers else split_index(written)
     key = next((own for own in numbers if own == key), None) or next(
         (own for own in numbers if own in (f"{section}.{key}" for section in _MAY_BE_LEFT_OUT)),

@@ -33,8 +33,8 @@ class Exercisable(Payoff):
     """When the holder may stop: a list of times, a number n for T/n, 2T/n, ..., T, or `american`
     for any time."""
 
-    def exercise_dates(self, horizon: float) -> tuple[float, ...]:
-        """None, unless one of them is before the horizon."""
+    def listed_dates(self, horizon: float) -> tuple[float, ...]:
+        """They are empty unless one of them is before the horizon."""
         if isinstance(self.early, str):
             return (0.0, *times_of(FIRST_COUNT, horizon))
         dates = sorted(set(times_of(self.early, horizon, "exercise"))) if self.early else []

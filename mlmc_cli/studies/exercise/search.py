@@ -6,32 +6,54 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlmc_cli.driver.assessment import Assessment
 from mlmc_cli.driver.goals import Goal
 from mlmc_cli.driver.loop import concluded, drive
 from mlmc_cli.errors import NumericalError
 from mlmc_cli.hierarchies.exercise.dual import Gap, RuleValue
-from mlmc_cli.hierarchies.exercise.pilot import Pilot, fitted_rule
+from mlmc_cli.hierarchies.exercise.pilot import Trained, fitted_rule
 from mlmc_cli.hierarchies.sde.case import AnyCase
 from mlmc_cli.problems.payoffs.exercisable import FIRST_COUNT
 from mlmc_cli.studies.base import SdeSource
-from mlmc_cli.studies.exercise.spacing import Spacing, extrapolated, fewest_dates, most_dates
+from mlmc_cli.studies.exercise.spacing import (
+    PROBING_COUNT,
+    Spacing,
+    extrapolated,
+    fewest_dates,
+    may_pass_a_peak,
+    most_dates,
+)
 from mlmc_cli.transforms.exercise.features import RICHEST
 from mlmc_cli.transforms.exercise.rule import Rule
 from mlmc_cli.transforms.statistics.outcomes import Measured
 
 # As shares of eps: the gap that is aimed at, and its error; the same for the spacing of the dates.
-_GAP, _GAP_ERRORS, _SPACING, _SPACING_ERROR = 0.8, (0.7, 0.3), 0.45, 0.1
+_GAP, _GAP_ERRORS, _SPACING, _SPACING_ERROR = 0.8, (0.6, 0.25), 0.45, 0.1
 _GAP_RTOL = 0.2  # a wide gap need only be seen to be wide
 # A mistake as large as the payoff's spread on a share eps/spread of the paths, must be met.
-_OUTER_PER_SPREAD, _MOST_OUTER = 1.25, 32_768
+_OUTER_PER_SPREAD = 1.25
+_MOST_OUTER, _MOST_OUTER_WORK = 32_768, 1e8  # beyond both, eps is out of reach
+_PROBE_ERROR = 0.4  # of eps
 _MOST_FOR_OVERFLOW = 4
 _CLOSER = 2.5  # times as closely, where noise hides the rate at which the dates gain
 
 
+class Bound(NamedTuple):
+    """A gap with its standard error. A loss below `unseen` may have escaped all outer paths."""
+
+    mean: float
+    error: float
+    unseen: float
+
+
 class Found(NamedTuple):
-    rule: Rule
-    gap: Measured
+    trained: Trained
+    gap: Bound
     spacing: Spacing
+
+    @property
+    def rule(self) -> Rule:
+        return self.trained.rule
 
     @property
     def width(self) -> float:
@@ -40,8 +62,20 @@ class Found(NamedTuple):
 
     @property
     def error(self) -> float:
-        """What their midpoint may be off by, beside the errors of the lower bound."""
-        return (self.width + self.gap.error * self.spacing.factor) / 2 + self.spacing.doubt
+        """What their midpoint may be off by, beside the errors of the lower bound.
+
+        A gap that came out small by chance has also ended the search, so more than half of its
+        error counts.
+        """
+        return self.width / 2 + 0.75 * self.gap.error * self.spacing.factor + self.spacing.doubt
+
+
+def _tightest(state: Assessment) -> tuple[float, float]:
+    """The gap and its error, up to the level that bounds it best. Each one's mean is a bound."""
+    means = np.cumsum(state.means[:, 0])
+    errors = np.sqrt(np.cumsum(state.variances[:, 0] / state.counts))
+    best = np.argmin(np.maximum(means, 0) + 2 * errors)
+    return float(means[best]), float(errors[best])
 
 
 class Search:
@@ -52,9 +86,9 @@ class Search:
 
     def __init__(self, source: SdeSource, level: int = 1) -> None:
         self._source, self._case, self.work = source, source.hierarchy, 0.0
-        self._pilots: dict[tuple[int, int, int], Pilot] = {}
+        self._pilots: dict[tuple[int, int, int], Trained] = {}
         self._values: dict[tuple[Rule, int], Measured] = {}
-        self._gaps: dict[tuple[Rule, int, float], Measured] = {}
+        self._gaps: dict[tuple[Rule, int, float], Bound] = {}
         self.level = max([level, *(each.level for each in self._case.needed_levels)])
         for attempt in range(_MOST_FOR_OVERFLOW + 1):
             try:
@@ -79,7 +113,7 @@ class Search:
             method = replace(method, setup=replace(method.setup, first_steps=steps))
         return replace(self._case, method=replace(method, rule=rule))
 
-    def pilot(self, richness: int, count: int) -> Pilot:
+    def pilot(self, richness: int, count: int) -> Trained:
         if (key := (richness, count, self.level)) not in self._pilots:
             case = self._on_grid(self.level)
             self._pilots[key] = fitted_rule(case, richness, count, self._source.backend)
@@ -87,40 +121,39 @@ class Search:
         return self._pilots[key]
 
     def found(self, eps: float, extrapolates: bool = True, least: int = 0) -> Found:
-        """The first rule that is good enough for eps, or else the best.
+        """The first rule that is good enough for eps, or else the best, from the richness `least`.
 
-        Its richness is at `least` that. Unless the caller
-        `extrapolates`, all of the spacing's gain counts as its doubt.
+        Unless the caller `extrapolates`, all of the spacing's gain counts as its doubt.
         """
-        best: Found | None = None
-        count = FIRST_COUNT
+        count, spacing = self._spaced(least, FIRST_COUNT, eps, extrapolates)
+        eps = max(eps, spacing.doubt)  # a narrower gap would not narrow the interval
+        tried: list[Found] = []
         for richness in range(least, RICHEST + 1):
-            if not best or richness == RICHEST - 1:
-                count, spacing = self._spaced(min(richness, 1), count, eps, extrapolates)
-            rule = self.pilot(richness, count).rule
-            own = Found(rule, self._gap(rule, eps / spacing.factor), spacing)
-            best = own if not best or own.error < best.error else best
-            if own.width + own.gap.error <= _GAP * eps:
-                break
-        assert best
-        return best
+            if richness == 2 > least:  # the first rules were poor, and so was their spacing
+                count, spacing = self._spaced(1, count, eps, extrapolates)
+            trained = self.pilot(richness, count)
+            tried.append(Found(trained, self._gap(trained.rule, eps / spacing.factor), spacing))
+            if tried[-1].width + tried[-1].gap.error <= _GAP * eps:
+                return tried[-1]
+        return min(tried, key=lambda found: found.error)
 
-    def _gap(self, rule: Rule, eps: float) -> Measured:
-        if (key := (rule, self.level, eps)) not in self._gaps:
-            self._source.progress.begin("the dual bound")
-            source = self._source.of(Gap.under_rule_of(self._on_grid(self.level + 1, rule)))
-            size = max(self.first.spread, np.max(self._case.unseen_size(False)))
-            fewest = np.ceil([min(_OUTER_PER_SPREAD * size / eps, _MOST_OUTER)])
-            for share in _GAP_ERRORS:  # a gap that is plainly small need not be known well
-                run = drive(source, goal := Goal(share * eps, _GAP_RTOL), "gap")
-                if run.values[0] <= 2 * eps:
-                    run = concluded(source, source.topped_up(run.tallies, fewest, "gap"), goal)
-                self.work += run.assessment.spent
-                error = math.sqrt(run.assessment.sampling_variance[0])
-                gap = self._gaps[key] = Measured(float(run.values[0]), error)
-                if abs(gap.mean) + error <= _GAP * eps or gap.mean > 2 * eps:
-                    break
-        return self._gaps[key]
+    def _gap(self, rule: Rule, eps: float) -> Bound:
+        if (key := (rule, self.level, eps)) in self._gaps:
+            return self._gaps[key]
+        self._source.progress.begin("the dual bound")
+        source = self._source.of(Gap.under_rule_of(self._on_grid(self.level + 1, rule)))
+        size = _OUTER_PER_SPREAD * max(self.first.spread, np.max(self._case.unseen_size(False)))
+        for share in _GAP_ERRORS:  # a gap that is plainly small need not be known well
+            run = drive(source, goal := Goal(share * eps, _GAP_RTOL), "gap")
+            if run.values[0] <= 2 * eps:
+                most = max(_MOST_OUTER, _MOST_OUTER_WORK / run.assessment.efforts[0])
+                fewest = np.ceil([size / eps if size / eps <= most else _MOST_OUTER])
+                run = concluded(source, source.topped_up(run.tallies, fewest, "gap"), goal)
+            self.work += run.assessment.spent
+            gap = self._gaps[key] = Bound(*_tightest(run.assessment), size / run.tallies[0].count)
+            if abs(gap.mean) + 2 * gap.error <= _GAP * eps or gap.mean - 2 * gap.error > _GAP * eps:
+                break
+        return gap
 
     def _spaced(
         self, richness: int, count: int, eps: float, extrapolates: bool
@@ -130,18 +163,29 @@ class Search:
         if not exercise or not exercise.is_american:
             return count, Spacing()
         count = max(count, fewest_dates(self._case, max(eps, self.first.spread / 20)))
-        error = _SPACING_ERROR * eps
+        error, probe, missed = _SPACING_ERROR * eps, -math.inf, 0.0
+        if may_pass_a_peak(self._case):
+            dense = self._value(0, min(PROBING_COUNT, most_dates(exercise)), 0, _PROBE_ERROR * eps)
+            probe = dense.mean - 3 * dense.error
         while True:
             self._source.progress.begin(f"the spacing of {count} dates")
             values = [self._value(richness, count // n, count, error) for n in (4, 2, 1)]
             closer = [each._replace(error=each.error / _CLOSER) for each in values]
-            spacing, hoped = (extrapolated(own, exercise.is_plain) for own in (values, closer))
+            spacing, with_less_noise = (
+                extrapolated(own, exercise.is_plain) for own in (values, closer)
+            )
             if not extrapolates:
-                spacing = hoped = Spacing(0.0, spacing.gain + spacing.doubt / 2)
+                spacing = with_less_noise = Spacing(0.0, spacing.gain + spacing.doubt / 2)
+            # What the dates have once been seen to miss is taken to fall no faster than 1/count.
+            missed = max(missed, count * (probe - values[-1].mean - spacing.gain - spacing.doubt))
+            if missed / count > spacing.doubt:
+                spacing = with_less_noise = spacing._replace(doubt=missed / count)
             if spacing.doubt <= _SPACING * eps:
                 return count, spacing
             is_last = 2 * count > most_dates(exercise)
-            if error == _SPACING_ERROR * eps and (is_last or hoped.doubt < spacing.doubt / 1.5):
+            if error == _SPACING_ERROR * eps and (
+                is_last or with_less_noise.doubt < spacing.doubt / 1.5
+            ):
                 error /= _CLOSER
             elif is_last:
                 return count, spacing

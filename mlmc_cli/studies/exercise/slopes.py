@@ -29,6 +29,7 @@ def rules_for_a_slope(
     source: SdeSource, level: int, eps: float, least: int
 ) -> tuple[Found, Rule, float]:
     """A rule of that richness at `least`, a poorer one from paths of its own, and their work."""
+    assert least > 0
     case, rounded = source.hierarchy, 2.0 ** math.floor(math.log2(eps / 2))
     known = _KNOWN.setdefault(case.problem, {})
     if (key := (case.spec.seed, source.backend.name, level, rounded, least)) not in known:

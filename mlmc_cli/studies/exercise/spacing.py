@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlmc_cli.driver.moments import Array
-from mlmc_cli.engine.symbolic import TIME, evaluate
+from mlmc_cli.engine.symbolic import TIME, evaluate, variables
 from mlmc_cli.hierarchies.sde.case import AnyCase
 from mlmc_cli.problems.exercise import MOST_DATES, Schedule
 from mlmc_cli.problems.payoffs.exercisable import FIRST_COUNT
@@ -16,6 +16,7 @@ from mlmc_cli.problems.shapes import Exercise
 from mlmc_cli.transforms.statistics.outcomes import Measured
 
 _MOST_COUNT = 1024
+PROBING_COUNT = 1021  # a prime, so that its dates are none of the usual ones
 _USUAL_RATIO, _SLOW_RATIO, _MOST_RATIO = 0.5, 0.71, 0.8  # of a doubling's gain to the last one's
 _DOUBT = 0.25  # of an extrapolation
 
@@ -56,6 +57,24 @@ def fewest_dates(case: AnyCase, trifle: float) -> int:
             break
         count *= 2
     return count
+
+
+def may_pass_a_peak(case: AnyCase) -> bool:
+    """Whether a path may foreseeably do better between two dates than on either.
+
+    Nested counts of dates could then all share one best date, and agree. That is ruled out for a
+    call or a put on a price whose noise hides its drift, in an equation that does not read t.
+    """
+    sde, exercise = case.problem.sde, case.problem.functional.exercise
+    assert exercise
+    formulas = [exercise.gain, *case.problem.along_the_path]
+    if not exercise.is_plain or any(each.has(TIME) for each in formulas):
+        return True
+    step = case.problem.horizon / FIRST_COUNT
+    variances = dict(zip(sde.state, sde.variances_at_start, strict=True))
+    return any(jump.when is not None for jump in sde.jumps) or any(
+        variances[x] <= sde.at_start(sde.drifts[x]) ** 2 * step for x in variables(exercise.gain)
+    )
 
 
 def extrapolated(values: Sequence[Measured], is_plain: bool) -> Spacing:

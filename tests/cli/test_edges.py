@@ -1,0 +1,189 @@
+"""Samplers, plugins, caches and streams that misbehave must not cost a result or fake one."""
+
+import errno
+import os
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import pytest
+
+import mlmc_cli
+from mlmc_cli.engine.compiled import cache, emitter
+from mlmc_cli.engine.compiled.loader import MachineCode
+from mlmc_cli.output import files
+from tests.support import COMMAND, DIGITAL
+
+OWN = "sampler: {function: level, finest: 0}\nestimate: {eps: 0.1}\nexpect: {value: 3}\n"
+LEVEL = "def level(level, count, rng):\n    {}\n    z = {} + rng.normal(size=count)\n    return z, z, 1\n"
+RUN = "spec.yaml --plugin own.py --no-plot --workers 1"
+
+
+def test_a_sampler_that_exits_fails_the_check(mlmc, tmp_path):
+    (tmp_path / "own.py").write_text(LEVEL.format("raise SystemExit(0)", 3))
+    done = mlmc(f"check {RUN}", OWN)
+    assert done.status == 2
+    assert "On level 0, level raised SystemExit" in done.err
+
+
+def test_what_a_sampler_prints_stays_out_of_the_json(mlmc, tmp_path):
+    (tmp_path / "own.py").write_text(LEVEL.format("print('solving')", 3))
+    done = mlmc(f"estimate {RUN} --json", OWN)
+    assert done.json["results"][0]["converged"]
+    assert "solving" in done.err
+
+
+def test_a_plugin_imports_its_neighbour_and_follows_its_changes(mlmc, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "own.py").write_text(LEVEL.format("import beside", "beside.MEAN"))
+    for mean in 3, 70:
+        (tmp_path / "beside.py").write_text(f"MEAN = {mean}\n")
+        value = mlmc(f"estimate {RUN} --json", OWN).json["results"][0]["value"]
+        assert value == pytest.approx(mean, abs=0.4)
+
+
+@pytest.mark.slow
+def test_a_script_with_a_class_and_a_compiled_function_resumes(tmp_path):
+    script = """
+import json, numba, mlmc_cli
+@numba.njit
+def shifted(z): return z + {}
+class Level:
+    def __call__(self, level, count, rng):
+        z = shifted(rng.normal(size=count))
+        return z, z, 1
+result = mlmc_cli.from_sampler(Level(), finest=0, store="store", workers=1).estimate(0.1)
+result.save("out", plot=False)
+print(json.load(open("out/estimate.json"))["share_reused"])
+"""
+    shares = []
+    for shift in 3, 3, 4:
+        (tmp_path / "script.py").write_text(script.format(shift))
+        shares.append(float(subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path)))
+    assert shares == [0, 1, 0]
+
+
+def test_a_worker_whose_parent_has_already_gone_ends():
+    code = "import time, mlmc_cli.execution.workers as w; w._serve_quietly(-1); time.sleep(100)"
+    assert subprocess.run([sys.executable, "-c", code], timeout=60, check=False).returncode == 1
+
+
+def test_a_kernel_under_another_name_is_not_loaded():
+    stored = MachineCode("entry", [], b"code").to_bytes("step_a")
+    assert MachineCode.from_bytes(stored, "step_a")
+    assert MachineCode.from_bytes(stored, "step_b") is None
+
+
+def test_each_setting_that_shapes_the_code_has_a_cache_of_its_own(monkeypatch):
+    fingerprint = cache.build_fingerprint.__wrapped__
+    usual = fingerprint()
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
+    assert fingerprint() == usual
+    monkeypatch.setenv("NUMBA_LOOP_VECTORIZE", "0")
+    assert fingerprint() != usual
+
+
+def test_our_cache_is_private_and_an_open_one_is_not_used(tmp_path, monkeypatch):
+    monkeypatch.setenv("MLMC_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(MachineCode, "loaded", lambda _: 7)
+    kernels = cache.KernelCache((notices := []).append)
+    kernels._compiled("k", lambda _: (7, MachineCode("entry", [], b"code")))
+    (path,) = tmp_path.rglob("k.o")
+    assert not (path.stat().st_mode | path.parent.stat().st_mode) & 0o077
+    assert kernels._stored("k") == 7
+    path.parent.chmod(0o777)
+    assert kernels._stored("k") == 0
+    assert "Others may write" in notices[-1]
+
+
+def test_numpy_takes_over_from_a_compiler_that_fails(mlmc, monkeypatch):
+    def broken(_):
+        raise RuntimeError("no such intrinsic")
+
+    monkeypatch.setattr(emitter, "machine_code", broken)
+    spec = "sde: brownian\npayoff: {type: european, value: 3 + sin(x)*atan(x^2)*cos(x)}\n"
+    done = mlmc("estimate spec.yaml --json --no-plot --eps 0.01", spec)
+    assert done.json["backend"] == "numpy"
+    assert done.json["results"][0]["value"] == pytest.approx(3, abs=0.04)
+    assert "no such intrinsic" in done.err
+    assert mlmc("estimate spec.yaml --backend numba").status == 2
+
+
+def test_a_file_system_that_refuses_locks_gets_a_notice(mlmc, monkeypatch, caplog):
+    def refused(*_, **__):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(files, "FileLock", refused)
+    assert mlmc("estimate spec.yaml --no-plot", DIGITAL).status == 0
+    assert "has no locks" in caplog.text
+
+
+def test_a_closed_pipe_ends_quietly_with_the_results_written(tmp_path):
+    (tmp_path / "spec.yaml").write_text(DIGITAL)
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [*COMMAND, "estimate", "spec.yaml", "--backend", "numpy", "--no-plot"]
+    done = subprocess.run(command, cwd=tmp_path, stdout=writer, stderr=subprocess.PIPE, check=False)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert (tmp_path / "results" / "spec" / "estimate.csv").is_file()
+
+
+def test_control_characters_in_a_name_stay_text(mlmc, tmp_path):
+    spec = 'sde: brownian\npayoff: {type: european, value: {"a\\x01\\e": x, b: x^2}}\n'
+    done = mlmc("estimate spec.yaml --format svg --eps 0.1", spec)
+    assert "a\\x01" in done.out
+    assert ElementTree.parse(tmp_path / "results" / "spec" / "estimate.svg").getroot() is not None
+
+
+def test_a_long_name_in_a_legend_leaves_the_panel_its_size():
+    def width(name):
+        spec = {"sde": "brownian", "sweep": {"horizon": [1, 2, 3]}}
+        spec["payoff"] = {"type": "european", "value": {name: "x", "b": "x^2"}}
+        figure = mlmc_cli.load(spec).sweep(0.1).figure()
+        figure.draw_without_rendering()
+        return figure.axes[0].get_window_extent().width
+
+    assert width("a long name " * 20) > 0.95 * width("a")
+
+
+def test_a_greek_over_max_work_is_named_and_the_others_stay():
+    spec = {"sde": {"model": "gbm", "x0": 1, "sigma": 0.2}, "max_work": 3e6, "scheme": "euler"}
+    spec["payoff"] = {"type": "european", "value": "x^2 + 0.3*floor(7*x)"}
+    result = mlmc_cli.load(spec).greeks(["sde.x0", ["sde.x0", "sde.x0"]], 0.01)
+    assert list(result.table["by"]) == ["value", "sde.x0"]
+    assert not result.converged
+    assert "sde.x0, sde.x0 is left out" in " ".join(result.warnings)
+
+
+def test_a_cell_of_a_grid_has_two_indices():
+    grid = {"points": [[0, 1], [-9, 0, 9]], "values": [[1, 2, 3], [4, 5, 6]]}
+    spec = {"tables": {"f": grid}, "sde": "brownian", "sweep": {"tables.f[2, 3]": [6, 8]}}
+    spec["payoff"] = {"type": "european", "value": "f(t, 9 + 0*x)"}
+    assert list(mlmc_cli.load(spec).sweep(0.01).table["value"]) == pytest.approx([6, 8])
+    with pytest.raises(mlmc_cli.SpecError, match="no cell of that grid"):
+        mlmc_cli.load(spec | {"derivative": "tables.f[3, 1]"})
+
+
+@pytest.mark.parametrize(
+    ("entries", "words"),
+    [
+        ({"sde": {"model": "gbm", "hurst": 0.1}}, "are not supported"),
+        ({"payoff": {"type": "vanilla", "strike": [90, 100]}}, "in a sweep"),
+        ({"payoff": {"type": "bermudan"}}, "exercise: american"),
+        ({"calibrate": {"a": 1}}, "mlmc fit"),
+        ({"parameters": {"a": "2*x1"}}, "write define"),
+        (
+            {
+                "sde": {
+                    "model": "brownian",
+                    "jumps": [{"for": "1..500", "at": 9999, "update": {"x1": 1}}],
+                }
+            },
+            "jumps at fixed times, the limit",
+        ),
+    ],
+)
+def test_a_message_names_the_line_to_write(entries, words):
+    with pytest.raises(mlmc_cli.SpecError, match=words):
+        mlmc_cli.load({"sde": "brownian", "payoff": {"type": "vanilla", "strike": 1}} | entries)
