@@ -76,7 +76,7 @@ floors: ## Run the tests with the oldest libraries that pyproject.toml allows
 	$(VENV)/floors/bin/pytest -q -n auto --maxprocesses 4
 
 gallery: $(VENV)/.installed ## Generate docs/gallery.md and its pictures
-	$(BIN)/python docs/make_gallery.py
+	$(BIN)/python scripts/make_gallery.py
 
 bench: $(VENV)/.installed$(if $(PEERS),-peers) ## Measure speed and memory; PEERS=1 installs the peers
 	$(BIN)/python -m benchmarks $(ONLY)
@@ -85,7 +85,7 @@ figures: $(FIGURES) ## All figures and tables of the papers, and our own; QUICK=
 	$(BIN)/python experiments/claims.py $(RESULTS)
 
 docs: $(VENV)/.installed ## Generate docs/spec.md from the schema
-	$(BIN)/python docs/make_spec.py
+	$(BIN)/python scripts/make_spec.py
 
 # The check reuses the samples that the run has stored.
 define experiment

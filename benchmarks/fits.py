@@ -31,7 +31,7 @@ _HESTON = KnownFit(
     grid(**{"horizon": [0.25, 1, 3], "payoff.strike": [80, 90, 100, 110, 125]}),
     rtol=0.02,
 )
-_PATIENCE = 15  # times our own time, after which SciPy is stopped
+_PATIENCE = 12  # times our own time, after which SciPy is stopped
 
 
 def _rows_once(fit: KnownFit, residuals: DataFrame) -> None:

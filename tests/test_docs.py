@@ -51,7 +51,7 @@ def test_the_gallery_shows_the_starters_as_they_are():
 
 
 def test_the_spec_reference_is_current():
-    generator = runpy.run_path(str(ROOT / "docs" / "make_spec.py"))
+    generator = runpy.run_path(str(ROOT / "scripts" / "make_spec.py"))
     assert generator["page"]() == generator["PAGE"].read_text("utf-8"), "run `make docs`"
 
 
@@ -64,7 +64,7 @@ def test_links_lead_somewhere():
 def test_every_source_file_that_a_page_names_exists():
     sources = [
         path.as_posix()
-        for folder in ("mlmc_cli", "benchmarks", "tests", "docs", "experiments", "validation")
+        for folder in ("mlmc_cli", "benchmarks", "tests", "scripts", "experiments", "validation")
         for path in (ROOT / folder).rglob("*.py")
     ]
     pages = (ROOT / "docs").glob("*.md")

@@ -57,7 +57,8 @@ class Branching(Estimator):
         AfterValidator(_positive_or_word),
         NUMERIC,
     ] = 1.0
-    """Each fork leaves 2^−eta of the time that the one before left. `optimal` is 2/(p + 1)."""
+    """Each fork leaves 2^−eta of the time that the one before left. `optimal` is 2/(p + 1), for
+    the power p of the tau sweep."""
     tau0: Annotated[Positive, within(0, 1)] = 0.5
     """The time left at the first fork, as a share of the horizon."""
     branches: Annotated[Whole, within(2, 1024)] = 2

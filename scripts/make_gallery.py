@@ -11,7 +11,7 @@ import mlmc_cli
 from mlmc_cli.cli.tools import EXAMPLES
 from mlmc_cli.output.tables import plus_minus
 
-DOCS = Path(__file__).parent
+DOCS = Path(__file__).parents[1] / "docs"
 _OPENING = """# Gallery
 
 Find a problem like yours, and start from it. `mlmc init NAME` writes its spec to `NAME.yaml`.

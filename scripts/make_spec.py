@@ -12,7 +12,7 @@ from mlmc_cli.spec.figure import Panel
 from mlmc_cli.spec.json_schema import json_schema
 from mlmc_cli.spec.schema import ENTRIES, SECTIONS
 
-PAGE = Path(__file__).with_name("spec.md")
+PAGE = Path(__file__).parents[1] / "docs" / "spec.md"
 MARKER = "<!-- The rest is generated from the schema by `make docs`. -->\n"
 _INNER = {
     "figure.panels": Panel,
@@ -52,7 +52,7 @@ def _reference() -> Iterator[str]:
             yield from _table(entry)
     yield "## Sections\n"
     for key, section in (SECTIONS | _INNER).items():
-        definition = schema["$defs"].get(section.__name__) or section.model_json_schema()
+        definition = schema["$defs"].get(section.__name__) or schema["properties"][key]
         yield f"### `{key}`\n\n{definition['description']}\n"
         yield from _table(definition)
 
