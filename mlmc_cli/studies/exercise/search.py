@@ -30,7 +30,7 @@ from mlmc_cli.transforms.statistics.outcomes import Measured
 # As shares of eps: the gap that is aimed at, and its error; the same for the spacing of the dates.
 _GAP, _GAP_ERRORS, _SPACING, _SPACING_ERROR = 0.8, (0.6, 0.25), 0.45, 0.1
 _GAP_RTOL = 0.2  # a wide gap need only be seen to be wide
-# A mistake as large as the payoff's spread on a share eps/spread of the paths, must be met.
+# The outer paths must meet a mistake that costs the payoff's spread on a share eps/spread of them.
 _OUTER_PER_SPREAD = 1.25
 _MOST_OUTER, _MOST_OUTER_WORK = 32_768, 1e8  # beyond both, eps is out of reach
 _PROBE_ERROR = 0.4  # of eps
