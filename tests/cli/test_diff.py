@@ -1,5 +1,6 @@
 """`mlmc diff`, and verdicts as JUnit XML."""
 
+import math
 import shutil
 from pathlib import Path
 from xml.etree import ElementTree
@@ -83,7 +84,7 @@ def test_what_is_not_compared_is_named(mlmc):
     assert "the same levels.h0" in mlmc("diff old finer").err
 
 
-@pytest.mark.parametrize("release", [".", "3d37fa9", "460c670"])
+@pytest.mark.parametrize("release", [".", "3d37fa9"])
 def test_a_released_folder_agrees_with_a_run_of_today(mlmc, release):
     shutil.copytree(
         DATA / "formats" / release, "old", ignore=shutil.ignore_patterns("3d37fa9", "460c670")
@@ -91,6 +92,19 @@ def test_a_released_folder_agrees_with_a_run_of_today(mlmc, release):
     mlmc("run old/spec.yaml --out new --no-plot")
     done = mlmc("diff old new --json")
     assert (done.status, len(done.json["results"]) > 10) == (0, True)
+
+
+def test_a_released_folder_differs_only_where_it_was_wrong(mlmc):
+    # That release had the wrong slope of an sd. The price's sd is in proportion to its start.
+    shutil.copytree(DATA / "formats" / "460c670", "old")
+    mlmc("run old/spec.yaml --out new --no-plot")
+    found = {each["row"]: each for each in mlmc("diff old new --json").json["differences"]}
+    assert all("by = sde.state.y" in row and "statistic = sd" in row for row in found)
+    for t in 0.35, 0.7:
+        mean = math.exp(0.02 * t + 0.01 * t**2 - 0.6 * 0.2 * t)
+        right = mean * math.sqrt(math.expm1((1 + 0.6) * 0.2**2 * t))
+        slope = found[f"by = sde.state.y, output = price, statistic = sd, time = {t}"]
+        assert slope["new"] == pytest.approx(right, abs=3 * 0.01)  # its standard error is 0.01
 
 
 def test_folders_that_cannot_be_compared_get_the_reason(mlmc):

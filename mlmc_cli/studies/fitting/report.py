@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
 
 from mlmc_cli.driver.assessment import STUDENT_QUANTILE
 from mlmc_cli.driver.moments import Array
@@ -108,8 +107,10 @@ def fit_warnings(task: Task, numbers: Numbers, fitted: Fitted) -> Iterator[str]:
 
 
 def _doubts_about_the_data(task: Task, numbers: Numbers, fitted: Fitted) -> Iterator[str]:
+    from scipy.special import chdtrc  # slow to import, and `validate` loads this module
+
     squares, freedom = _misfit(task, fitted)
-    if task.data.has_sd and freedom > 0 and special.chdtrc(freedom, squares) < _RARE:
+    if task.data.has_sd and freedom > 0 and chdtrc(freedom, squares) < _RARE:
         yield (
             f"The model misses the data by {np.sqrt(squares / freedom):.3g} times their sd. Either "
             "the model or the sd is wrong, or this minimum is only a local one, and data_sd is "
