@@ -69,9 +69,8 @@ def check(source: SpecSource) -> Results:
         worst = max(row["consistency"] for row in tables_of(convergence)["convergence"])
         rows.append(_verdict("consistency", worst, 0.0, 1.0))
     warnings = [text for results in done.values() for text in results.warnings]
-    return Results(
-        {"check": rows}, warnings, case=done[estimate].case if estimate in done else None
-    )
+    used = next((done[study].case for study in (estimate, fit) if study in done), None)
+    return Results({"check": rows}, warnings, case=used)
 
 
 def _values(key: str, rights: list[float], found: list[Row], tolerance: float) -> Iterator[Row]:

@@ -26,6 +26,8 @@ OCCASIONS = {
     "spelling_of_dates": {"jumps": "at_payoff_dates", "rows": "times"},
     "flat_table": {},
     "idle_jump": {},
+    "exercise_at_the_end": {"jumps": "constant_rate"},
+    "more_exercise_dates": {},
 }
 
 
