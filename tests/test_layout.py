@@ -12,7 +12,7 @@ def test_the_key_of_stored_samples_covers_every_package_below_the_studies():
         "contracts"
     ]
     layers = contract["layers"]
-    assert list(NUMERICAL) == layers[layers.index("studies") + 1 : -1]
+    assert list(NUMERICAL) == layers[layers.index("studies") + 1 : layers.index("supervisor")]
     packages = {path.parent.name for path in (ROOT / "mlmc_cli").glob("*/__init__.py")}
     assert packages <= {name for layer in layers for name in layer.split(" | ")}
 

@@ -17,6 +17,7 @@ from mlmc_cli.cli.options import PlainCommand
 from mlmc_cli.cli.streams import make_streams_safe
 from mlmc_cli.errors import MlmcError
 from mlmc_cli.garbage import THRESHOLD
+from mlmc_cli.supervisor import INTERRUPTED, go_on_under_supervision
 from mlmc_cli.version import __version__
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -50,7 +51,7 @@ def _interrupted(_signal: int, _frame: FrameType | None) -> None:
     # normal exit would wait for the workers.
     cursor = "\x1b[?25h" * os.isatty(2)
     os.write(2, f"{cursor}\nInterrupted. Run the same command again to go on.\n".encode())
-    os._exit(130)
+    os._exit(INTERRUPTED)
 
 
 def main() -> None:
@@ -62,7 +63,9 @@ def main() -> None:
     gc.set_threshold(THRESHOLD)  # imports make many objects that stay; scanning them is wasted
     make_streams_safe()
     with suppress(OSError, ValueError, AttributeError):  # there may be no stderr
-        faulthandler.enable()  # so that a sampler which crashes this process is named
+        faulthandler.enable()  # so that the line at which a sampler crashes is named
+    if any(argument.startswith("--plugin") for argument in sys.argv):
+        go_on_under_supervision()
     try:
         dispatch(sys.argv[1:])
     except Exception:  # Python would end with 1, which stands for a failed check

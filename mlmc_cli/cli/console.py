@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from datetime import timedelta
 from pathlib import Path
 from typing import Self
 
@@ -13,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from mlmc_cli.catalogue import COMBINED
+from mlmc_cli.cli.forecast import Forecast
 from mlmc_cli.driver.source import Progress
 from mlmc_cli.output.results import Outcome
 from mlmc_cli.output.summary import Summary, method_of, summaries
@@ -70,19 +70,21 @@ class Screen(Progress):
             self._bar.stop()
 
     def _reset(self, description: str) -> None:
-        self._description, self._forecast = description, False
-        self._done = self._drawn = self._total = 0.0
-        self._started = self._logged = time.monotonic()
+        self._description, self._forecast = description, Forecast()
+        self._has_warned, self._logged = False, time.monotonic()
 
     def begin(self, description: str) -> None:
         self._reset(description)
         self._bar.reset(self._task, description=description, left="")
         self._bar.start()
 
-    def expect(self, remaining: float) -> None:
-        self._total = self._done + max(remaining, 0)
-        if self._progress and remaining > _LONG_WORK and not self._forecast:
-            self._forecast = True  # one chunk may take so long that no progress would show
+    def reach(self, done: float, of_next: float) -> None:
+        self._forecast.reach(done, of_next)
+
+    def expect(self, remaining: float, is_certain: bool = True) -> None:
+        self._forecast.expect(remaining, is_certain)
+        if self._progress and is_certain and remaining > _LONG_WORK and not self._has_warned:
+            self._has_warned = True  # one chunk may take so long that no progress would show
             minutes = f"{remaining / _WORK_PER_MINUTE:,.0f}"
             self.notify(
                 f"This needs about {remaining:.0e} random numbers: some {minutes} minutes on one "
@@ -90,20 +92,13 @@ class Screen(Progress):
             )
 
     def advance(self, work: float, reused: bool) -> None:
-        now = time.monotonic()
-        self._done += work
-        if reused:
-            self._started = self._started if self._drawn else now  # compiling is not sampling
+        self._forecast.advance(work, reused)
+        if reused or not self._progress:
             return
-        self._drawn += work
-        if not self._progress or not self._total:
-            return
-        total = max(self._total, self._done)
-        seconds = min((total - self._done) * (now - self._started) / self._drawn, 1e9)
-        left = f"{self._done / total:.0%}, about {timedelta(seconds=round(seconds))} left"
-        self._bar.update(self._task, completed=self._done, total=total, left=left)
-        if self._bar.disable and now > self._logged + _LOG_SECONDS:
-            self._logged = now
+        left = self._forecast.in_words()
+        self._bar.update(self._task, completed=self._forecast.share, total=1, left=left)
+        if self._bar.disable and time.monotonic() > self._logged + _LOG_SECONDS:
+            self._logged = time.monotonic()
             self._err.print(f"{self._description}: {left}", soft_wrap=True)
 
     def notify(self, message: str) -> None:

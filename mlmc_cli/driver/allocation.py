@@ -59,6 +59,15 @@ def allocate(
     return best
 
 
+def least_allocation(source: AnySource, state: Assessment, eps: float) -> Allocation:
+    """A forecast without the caution that few samples call for, which more of them will lift."""
+    # Even with no event at all, ruling one out takes about jump/eps samples.
+    unseen = np.where(
+        state.seen_variances > 0, 0, eps * np.sqrt(state.variances * state.counts[:, None])
+    )
+    return allocate(source, state, eps, np.minimum(state.seen_variances + unseen, state.variances))
+
+
 def _pays(further: Allocation, on_new_level: float, best: Allocation) -> bool:
     return further.work + _MARGIN * on_new_level <= (1 - _LEAST_SAVING) * best.work
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_cli.driver.allocation import allocate
+from mlmc_cli.driver.allocation import Allocation, allocate
 from mlmc_cli.driver.assessment import Assessment
 from mlmc_cli.driver.moments import SCRAMBLINGS, Array
 from mlmc_cli.driver.source import AnySource
@@ -109,13 +109,10 @@ _MOST_SLACK = 30.0
 _CHEAP, _MOST_TO_MAKE_SURE = 0.2, 1e8  # as a share of max_work, and as work
 
 
-def refuse_if_too_costly(source: AnySource, state: Assessment, eps: float) -> None:
-    """Raises a LimitError once the forecast of the work is clearly over max_work."""
-    # Even with no event at all, ruling one out takes about jump/eps samples.
-    unseen = np.where(
-        state.seen_variances > 0, 0, eps * np.sqrt(state.variances * state.counts[:, None])
-    )
-    least = allocate(source, state, eps, np.minimum(state.seen_variances + unseen, state.variances))
+def refuse_if_too_costly(
+    source: AnySource, state: Assessment, least: Allocation, eps: float
+) -> None:
+    """Raises a LimitError once the `least` work that reaches eps is clearly over max_work."""
     most = source.hierarchy.ladder.limits.max_work
     slack = (
         _MOST_SLACK

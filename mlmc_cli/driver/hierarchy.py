@@ -215,7 +215,8 @@ class Checks:
 class Advice(NamedTuple):
     """Sentences for the driver's errors, in the terms of the user's own problem."""
 
-    on_failure: str = ""  # the likely cause of a sample that is not finite, with its remedy
+    # The likely cause of a sample that is not finite, with its remedy.
+    on_failure: Callable[[], str] = str
     on_pilot: str = "Make level 0 coarser."
     # From a level and a cost, to how one sample could be brought down to that cost.
     on_cost: Callable[[int, float], str] = lambda level, most_effort: ""

@@ -7,8 +7,7 @@ A pilot gives each level a few samples. Then, until the error is within the tole
 3. `topped_up` draws the samples that are missing.
 
 Findings, of the hierarchy or of an `Audit`, may make the run go on or start again.
- docs/algorithm.md has the equations. Work is
-counted and never timed, so a run can be replayed.
+docs/algorithm.md has the equations. Work is counted and never timed, so a run can be replayed.
 """
 
 import math
@@ -19,7 +18,7 @@ from typing import Any, Generic, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from mlmc_cli.driver.allocation import allocate, next_tolerance, wanted_counts
+from mlmc_cli.driver.allocation import least_allocation, next_tolerance, wanted_counts
 from mlmc_cli.driver.assessment import Assessment, assess
 from mlmc_cli.driver.audit.audit import Audit
 from mlmc_cli.driver.findings import counts_to_meet, first_unmet, is_hopeless
@@ -69,11 +68,10 @@ def drive(
     source: Source[H],
     goal: Goal,
     purpose: str,
-    later_work: float = 0.0,
     audited: bool = False,
     rough: bool = False,
 ) -> Run[H]:
-    """Runs to the goal. `later_work` is what the caller will do next, for the progress bar.
+    """Runs to the goal.
 
     A `rough` run only prepares another. Its audit looks for rare outcomes and checks no more, and
     looks for them thoroughly only if the value's size is what is wanted.
@@ -86,7 +84,7 @@ def drive(
             audit.search(own, pilot, thorough=not rough or not goal.eps)
             spent += audit.kept_back(own.hierarchy)
         left = goal._replace(budget=goal.budget and max(goal.budget - spent, 1))
-        sampling = _Sampling(own, pilot, left, purpose, later_work)
+        sampling = _Sampling(own, pilot, left, purpose)
         while True:
             found = audit.findings(own.hierarchy) if audit else []
             sampling.meet(found)
@@ -104,13 +102,10 @@ def drive(
 class _Sampling:
     """The samples of one attempt, what they show, and the error `eps` that they may leave."""
 
-    def __init__(
-        self, source: AnySource, pilot: list[Tally], goal: Goal, purpose: str, later_work: float
-    ) -> None:
+    def __init__(self, source: AnySource, pilot: list[Tally], goal: Goal, purpose: str) -> None:
         self._source = source
         self._goal = goal
         self._purpose = purpose
-        self._later_work = later_work
         self._assess_or_start_again(pilot)
 
     def meet(self, found: Sequence[Finding]) -> None:
@@ -129,11 +124,9 @@ class _Sampling:
     def _reach_the_goal(self) -> None:
         source, goal, tolerance = self._source, self._goal, math.inf
         while tolerance > self.eps and not goal.ends_early(self.state) and not self._is_hopeless():
-            refuse_if_too_costly(source, self.state, self.eps)
-            before = self.state.spent
-            source.progress.expect(
-                allocate(source, self.state, self.eps).work - before + self._later_work
-            )
+            before, needed = self.state.spent, least_allocation(source, self.state, self.eps)
+            refuse_if_too_costly(source, self.state, needed, self.eps)
+            source.progress.expect(needed.work - before, is_certain=False)
             tolerance = next_tolerance(self.state, tolerance, self.eps)
             is_final = tolerance == self.eps
             self._reach(tolerance, is_final)

@@ -21,7 +21,11 @@ class Progress:
 
     def begin(self, description: str) -> None: ...
 
-    def expect(self, remaining: float) -> None: ...
+    def expect(self, remaining: float, is_certain: bool = True) -> None:
+        """The work that the present run has left. An adaptive run can only guess at it."""
+
+    def reach(self, done: float, of_next: float) -> None:
+        """For a study of many runs: the share that is done, and that of the run which follows."""
 
     def advance(self, work: float, reused: bool) -> None: ...
 
@@ -112,7 +116,7 @@ class Source(Generic[H_co]):
         if not tally.finite:
             raise NumericalError(
                 f"A sample on level {level} (h = {self.hierarchy.h(level):g}) is not a finite "
-                f"number, or too large for its moments. {self.hierarchy.advice.on_failure}"
+                f"number, or too large for its moments. {self.hierarchy.advice.on_failure()}"
             )
         return tally
 

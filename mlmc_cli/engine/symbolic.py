@@ -7,6 +7,7 @@ arguments at a cost that a basket of a hundred assets cannot pay.
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache, partial, reduce
+from itertools import repeat
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -446,20 +447,21 @@ def value_of_atom(atom: Expr) -> Any:
 
 def evaluate(expression: Expr, values: Mapping[Symbol, Any] | None = None) -> Any:
     """The value with NumPy's arithmetic; `values` may hold numbers or arrays."""
-    given, known = values or {}, {}
-
-    def visit(node: Expr) -> Any:
-        if node not in known:
-            if node in given:
-                known[node] = np.asarray(given[node], dtype=float)[()]
-            elif node.is_Atom:
-                known[node] = value_of_atom(node)
-            else:
-                known[node] = operation(node)(*map(visit, node.args))
-        return known[node]
-
     with np.errstate(all="ignore"):
-        return visit(expression)
+        return _evaluated(expression, values or {}, {})
+
+
+def _evaluated(node: Expr, given: Mapping[Symbol, Any], known: dict[Expr, Any]) -> Any:
+    """No closure, since one that calls itself keeps its arrays until the next collection."""
+    if node not in known:
+        if node in given:
+            known[node] = np.asarray(given[node], dtype=float)[()]
+        elif node.is_Atom:
+            known[node] = value_of_atom(node)
+        else:
+            operands = map(_evaluated, node.args, repeat(given), repeat(known))
+            known[node] = operation(node)(*operands)
+    return known[node]
 
 
 def number_of(expression: Expr, values: Mapping[Symbol, float] | None = None) -> float:

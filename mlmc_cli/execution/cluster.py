@@ -54,8 +54,9 @@ class Cluster:
     def _checked_workers(self) -> str:
         if not self.count:
             self._notify("The scheduler has no workers yet. Waiting for one.")
-            # A task, because an adaptive cluster starts no worker without one.
-            self._client.submit(abs, 0, pure=False).result()
+        # An adaptive cluster starts no worker without a task, and retires one that holds no result.
+        self._anchor = self._client.submit(abs, 0, pure=False)
+        self._anchor.result()
         self._check_python()
         backend = self._backend
 

@@ -14,20 +14,15 @@ from mlmc_cli.engine.symbolic import (
     ZERO,
     And,
     Cell,
-    Clipped,
-    Exp,
     Expr,
     Less,
     LessEqual,
-    Log,
     Or,
     StepItem,
     Symbol,
     evaluate,
     jumps_in_time,
     parameter,
-    parts,
-    slopes_of,
     variables,
 )
 from mlmc_cli.errors import SpecError, excerpt, under
@@ -178,26 +173,6 @@ class Problem:
         is_timed = self.functional.stopping or (watching and watching.each_step)
         return bool(self.time_jumps or (self.functional.whole and is_timed))
 
-    def explain_failure(self) -> str:
-        """The likely cause of a sample that is not finite, with its remedy."""
-        undefined = [key for key, own in self.formulas.items() if _can_be_undefined(own.expression)]
-        growing = [key for key, own in self.formulas.items() if _can_explode(own.expression)]
-
-        def quoted(keys: list[str]) -> str:
-            return " or ".join(f"{key} = {excerpt(self.formulas[key].text)}" for key in keys[:4])
-
-        overflow = (
-            f"A path may have overflowed in {quoted(growing) or 'the drift or diffusion of sde'}: "
-            "if it does so at any levels.h0, the equation explodes. Use a shorter horizon or "
-            "smaller coefficients."
-        )
-        if not undefined:
-            return overflow
-        return (
-            f"A path may have reached a state at which {quoted(undefined)} is undefined: keep "
-            "the argument in range, as in sqrt(max(x, 0)) or log(max(x, 1e-12)). " + overflow
-        )
-
 
 def _exercisable(
     context: Context, european: Functional, payoff: Exercisable
@@ -223,16 +198,6 @@ def _check_names(state: set[str], model: Model) -> None:
         raise SpecError(
             f"{excerpt(name)} stands for the state already. Choose another name.", keys[name]
         )
-
-
-def _can_be_undefined(expression: Expr) -> bool:
-    powers = [p for p in parts(expression, sympy.Pow) if not (p.exp.is_Integer and p.exp > 0)]
-    powers = [p for p in powers if not (isinstance(p.base, Clipped) and evaluate(p.exp) > 0)]
-    return any(variables(node.args[0]) for node in (*powers, *parts(expression, Log)))
-
-
-def _can_explode(expression: Expr) -> bool:
-    return bool(parts(expression, Exp) or slopes_of(expression))
 
 
 _MOST_SWITCHES = 256  # each gives every path one more step

@@ -44,14 +44,14 @@ def complexity(source: SpecSource) -> Results:
     # The tightest goes first, so that one past the limit is refused before any time is spent.
     jobs = [(eps, repeat) for eps in sorted(tolerances) for repeat in range(section.repeats)]
     runs: dict[tuple[float, int], SpecRun] = {}
-    weight_left, work_per_weight = sum(eps**-2 for eps, _ in jobs), 0.0
+    whole, done = sum(eps**-2 for eps, _ in jobs), 0.0  # a run's work grows like 1/eps²
     for eps, repeat in jobs:
-        weight_left -= eps**-2
-        purpose = f"complexity {eps!r} {repeat}"
-        run = runs[eps, repeat] = drive(source, Goal(eps), purpose, work_per_weight * weight_left)
-        work_per_weight = total_cost(run).effort * eps**2
+        share = eps**-2 / whole
+        source.progress.reach(done, share)
+        run = runs[eps, repeat] = drive(source, Goal(eps), f"complexity {eps!r} {repeat}")
+        done += share
         if len(runs) == 1:
-            total = work_per_weight * (weight_left + eps**-2)
+            total = total_cost(run).effort / share
             remedy = "Use fewer repeats or larger values of complexity.eps."
             source.require(total, "The complexity study", remedy, run.assessment.finest)
 

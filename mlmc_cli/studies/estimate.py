@@ -28,9 +28,7 @@ def planned_estimate(source: SpecSource) -> None:
         )
 
 
-def run_to(
-    source: SpecSource, tolerance: Tolerance, purpose: str, later_work: float = 0.0
-) -> SpecRun:
+def run_to(source: SpecSource, tolerance: Tolerance, purpose: str) -> SpecRun:
     """An audited run, whose outputs are the rows that the spec asks for."""
     case = source.hierarchy
     if needs_a_rule(case):
@@ -41,7 +39,7 @@ def run_to(
         if isinstance(case, Case) and case.method.derivative:
             return slopes(of_equation(source, "A derivative"), tolerance, purpose)
         return solved(source, tolerance, purpose)
-    return drive(source, tolerance.goal, purpose, later_work, audited=True)
+    return drive(source, tolerance.goal, purpose, audited=True)
 
 
 def estimate(source: SpecSource) -> Results:

@@ -65,7 +65,7 @@ def paths(source: SpecSource) -> Results:
         stretches = simulation.draw(stream)
         for path, branch, parent, points in _one_path(stretches) if count else stretches:
             if not np.isfinite([state for _, state in points]).all():
-                reason = case.problem.explain_failure()
+                reason = case.advice.on_failure()
                 raise NumericalError(f"The path on level {level} is not finite. {reason}")
             shared: Row = {"level": level, **({"sample": sample} if count else {})}
             shared |= {"path": path, "branch": branch, "parent": parent}

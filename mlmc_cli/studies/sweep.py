@@ -109,24 +109,24 @@ def sweep(source: SpecSource) -> Results:
     goals: dict[int, Tolerance] = {}
     found: dict[int, Results] = {}
     failures: dict[int, str] = {}
-    spent, own_warnings = 0.0, set(case.warnings)
+    own_warnings = set(case.warnings)
 
     def results_of(run: SpecRun) -> Results:
         warnings = [text for text in run.hierarchy.warnings if text not in own_warnings]
         return Results({"sweep": value_rows(run)}, warnings + run_warnings(run), not run.failure)
 
     for number, point in enumerate(points):
-        later_work = spent / max(len(found), 1) * (len(points) - number - 1)
+        source.progress.reach(number / len(points), 1 / len(points))
         try:
             own = source.of(case_at(case, point, "sweep", fastest=True))
             asked = Estimate.of(own.hierarchy).model_fields_set
             goals[number] = tolerance_of(own) if asked or not goals else next(iter(goals.values()))
-            run = run_to(own, goals[number], SHARED if shares else "estimate", later_work)
+            run = run_to(own, goals[number], SHARED if shares else "estimate")
         except MlmcError as error:
             key = getattr(error, "key", "")
             failures[number] = f"{key}: {error}" if key else str(error)
             continue
-        found[number], spent = results_of(run), spent + run.assessment.spent
+        found[number] = results_of(run)
         if (
             shares
             and len(points) <= _MOST_POINTS_TO_EVEN_OUT

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import signal
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -11,7 +12,10 @@ import pytest
 import mlmc_cli
 from mlmc_cli.engine.compiled import cache, emitter
 from mlmc_cli.engine.compiled.loader import MachineCode
+from mlmc_cli.errors import NumericalError
 from mlmc_cli.output import files
+from mlmc_cli.problems.tables import sheet
+from mlmc_cli.transforms.importance import search
 from tests.support import COMMAND, DIGITAL
 
 OWN = "sampler: {function: level, finest: 0}\nestimate: {eps: 0.1}\nexpect: {value: 3}\n"
@@ -187,3 +191,76 @@ def test_a_cell_of_a_grid_has_two_indices():
 def test_a_message_names_the_line_to_write(entries, words):
     with pytest.raises(mlmc_cli.SpecError, match=words):
         mlmc_cli.load({"sde": "brownian", "payoff": {"type": "vanilla", "strike": 1}} | entries)
+
+
+@pytest.mark.parametrize("end", ["import os; os._exit(0)", "import ctypes; ctypes.string_at(0)"])
+def test_a_sampler_that_ends_its_process_fails_the_check(tmp_path, end):
+    (tmp_path / "own.py").write_text(LEVEL.format(f"if level == 1: {end}", 3))
+    (tmp_path / "spec.yaml").write_text(OWN.replace("finest: 0", "finest: 2"))
+    command = [*COMMAND, "check", *RUN.split()]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == 2
+    assert "The sampler crashed its process on level 1" in done.stderr
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, 130), (signal.SIGKILL, -9)])
+def test_a_supervised_command_ends_with_its_parent(tmp_path, number, status):
+    slow = "import time; print('in', flush=True); time.sleep(1000)"
+    (tmp_path / "own.py").write_text(LEVEL.format(slow, 3))
+    (tmp_path / "spec.yaml").write_text(OWN)
+    command = [*COMMAND, "estimate", *RUN.split()]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as running:
+        assert running.stderr.readline() == "in\n"
+        running.send_signal(number)
+        rest = running.communicate(timeout=60)[1]  # the pipe closes only once the child has gone
+    assert running.returncode == status
+    assert "crashed" not in rest
+
+
+@pytest.mark.parametrize(
+    ("entries", "words"),
+    [
+        ({"drift": "sin(y) + 2/(1 + y^2) + y/(t - 0.5)"}, r"t = 0\.(49|5).*'1/\(t - 0.5\)'"),
+        (
+            {"drift": "log(y) - y"},
+            r"At t = .*, y = -0.*'log\(y\)' in sde.drift.y = .* is undefined",
+        ),
+        (
+            {"drift": "1/floor(2*y^2 + 0.9)"},
+            r"At t = .*, y = .* in sde.drift.y = .* divides by zero",
+        ),
+    ],
+)
+def test_a_pole_is_named_with_its_time_and_state(entries, words):
+    sde = {"model": "custom", "state": {"y": 0.3}, "diffusion": 0.6} | entries
+    spec = {"sde": sde, "payoff": {"type": "european", "value": "y"}, "levels": {"h0": 0.125}}
+    with pytest.raises(NumericalError, match=words) as raised:
+        mlmc_cli.load(spec | {"scheme": "euler"}, backend="numpy").estimate(0.01)
+    assert "sqrt" not in str(raised.value)
+
+
+def test_a_table_with_too_many_rows_is_refused_before_it_is_split(tmp_path, monkeypatch):
+    monkeypatch.setattr(sheet, "MOST_CELLS", 1000)
+    monkeypatch.setattr(sheet, "_split", None)
+    (tmp_path / "long.csv").write_text("x,v\n" + "".join(f"{n},1\n" for n in range(900)))
+    with pytest.raises(mlmc_cli.SpecError, match="over the limit"):
+        sheet.read_sheet(tmp_path / "long.csv")
+
+
+def test_millions_of_normals_come_two_samples_at_a_time():
+    counts = []
+
+    def level(level, z):
+        counts.append(len(z))
+        return 1 + z[:, 0], z[:, 0], 1
+
+    mlmc_cli.from_sampler(level, form="normals", dimension=5e6, finest=0, workers=1).estimate(1)
+    assert max(counts) == 2
+
+
+def test_a_search_in_portions_finds_the_same_rare_chance(monkeypatch):
+    monkeypatch.setattr(search, "_MOST_AT_ONCE", 128)
+    spec = {"sde": "brownian", "payoff": {"type": "digital", "set": "x > 5.5"}}
+    (row,) = mlmc_cli.load(spec).estimate(rtol=0.01).table.to_dict("records")
+    assert row["importance"]
+    assert row["value"] == pytest.approx(1.8989562e-8, rel=0.04)

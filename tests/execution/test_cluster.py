@@ -7,6 +7,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -113,17 +114,18 @@ def test_derivatives_share_paths_on_a_cluster(mlmc, scheduler, tmp_path, monkeyp
     assert any('"shared_with"' in path.read_text() for path in tmp_path.glob("there/.samples/*"))
 
 
-def test_an_adaptive_cluster_with_no_worker_runs(mlmc):
+def test_an_adaptive_cluster_with_no_worker_runs(mlmc, monkeypatch):
+    """The pause is that of a busy machine, in which the cluster would retire an idle worker."""
+    check = cluster.Cluster._check_python
+    monkeypatch.setattr(cluster.Cluster, "_check_python", lambda own: (time.sleep(1), check(own)))
     with LocalCluster(
         n_workers=0, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as adaptive:
-        adaptive.adapt(minimum=0, maximum=1)
-        assert (
-            mlmc(
-                f"estimate spec.yaml --no-plot --scheduler {adaptive.scheduler_address}", BRANCHING
-            ).status
-            == 0
-        )
+        adaptive.adapt(minimum=0, maximum=1, interval="100ms", wait_count=2)
+        command = f"estimate spec.yaml --no-plot --scheduler {adaptive.scheduler_address}"
+        done = mlmc(f"{command} --json", BRANCHING)
+    assert done.status == 0
+    assert "another processor" not in done.err
 
 
 def test_a_worker_on_another_python_is_named(mlmc, scheduler, tmp_path, monkeypatch):

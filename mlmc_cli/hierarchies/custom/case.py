@@ -32,6 +32,8 @@ from mlmc_cli.transforms.statistics.linearised import Statistics, Trial
 _PILOT = Pilot(first=16, least=8, new_level=4, probe=0, until_varied=MOST_UNVARIED)
 _CHUNKS_PER_DOUBLING = 8
 _MOST_IN_ONE_CALL, _MOST_NORMALS = 1 << 14, 1 << 23
+# A call with Sobol points has a sample for each scrambling, which then takes 256 MB.
+_MOST_DIMENSIONS_FOR_POINTS = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,8 @@ class SamplerCase(Stated[S_co]):
 
     @cached_property
     def fastest(self) -> Self:
-        gains = self.section.form == "normals" and self.spec.sampling == "auto"
+        dimension = self.section.dimension or math.inf  # which only the form normals has
+        gains = self.spec.sampling == "auto" and dimension <= _MOST_DIMENSIONS_FOR_POINTS
         return replace(self, points=True) if gains and not self.points else self
 
     @property

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mlmc_cli import supervisor
 from mlmc_cli.driver.chunks import Chunk
 from mlmc_cli.driver.moments import SCRAMBLINGS, Array, Cost, Moments, Tally
 from mlmc_cli.engine.scrambling import MOST_DIMENSIONS, directions, fill_points
@@ -155,12 +156,11 @@ class Caller:
     def _normals(self, chunk: Chunk, rng: np.random.Generator, sobol: bool) -> Array:
         dimension = self._section.dimension or 0
         even = min(dimension, MOST_DIMENSIONS) if sobol else 0
-        points, rest = (
-            np.empty((even, chunk.count)),
-            rng.standard_normal((chunk.count, dimension - even)),
-        )
         if not even:
-            return rest
+            return rng.standard_normal((chunk.count, dimension))
+        normals, points = np.empty((chunk.count, dimension)), np.empty((even, chunk.count))
+        for rest in normals[:, even:] if dimension > even else ():
+            rng.standard_normal(out=rest)  # in place, since a row may take many megabytes
         entropy: Any = chunk._replace(start=-1).seed(self._seed).entropy
         table, keys = (
             np.array([directions(d) for d in range(even)]),
@@ -168,7 +168,8 @@ class Caller:
         )
         fill_points(table, keys, chunk.start // SCRAMBLINGS, even, points)
         rng.random()  # the points are the randomness, so the generator counts as used
-        return np.hstack([points.T, rest])
+        normals[:, :even] = points.T
+        return normals
 
     def _finite(self, chunk: Chunk, what: str, values: Array, may_fail: bool = False) -> Array:
         if may_fail or np.isfinite(values).all():
@@ -222,10 +223,12 @@ class Caller:
     @contextmanager
     def _blamed(self, level: int) -> Iterator[None]:
         try:
-            yield
+            with supervisor.sampling(level):
+                yield
         except (Exception, SystemExit) as error:
+            ours = __file__, supervisor.__file__
             frames = [
-                f for f in traceback.extract_tb(error.__traceback__) if f.filename != __file__
+                f for f in traceback.extract_tb(error.__traceback__) if f.filename not in ours
             ]
             own = [
                 f

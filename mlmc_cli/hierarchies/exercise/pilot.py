@@ -102,7 +102,7 @@ def _recorded(
                 raise NumericalError(
                     f"The payoff is not a finite number on some paths at t = {time:g}, where the "
                     f"holder may stop. If it has no value then, list the dates. "
-                    f"{case.advice.on_failure}"
+                    f"{case.advice.on_failure()}"
                 )
     return records, work
 

@@ -23,6 +23,7 @@ from mlmc_cli.hierarchies.sde.analysis.analysis import (
     seen_tail,
 )
 from mlmc_cli.hierarchies.sde.analysis.damping.steps import resolved_modes
+from mlmc_cli.hierarchies.sde.analysis.failure import explain_failure
 from mlmc_cli.hierarchies.sde.analysis.faithful_step import MOST_STEPS
 from mlmc_cli.hierarchies.sde.auto import choose
 from mlmc_cli.hierarchies.sde.checks import CaseChecks
@@ -266,9 +267,13 @@ class Case(Stated[S_co]):
     @cached_property
     def advice(self) -> Advice:
         method, stiff = self.method, self._stiff_advice
-        causes = method.setup.scheme.on_failure, self.problem.explain_failure(), stiff
+
+        def on_failure() -> str:
+            cause = explain_failure(self._stated_analysis)
+            return " ".join(filter(None, [method.setup.scheme.on_failure, cause, stiff]))
+
         return Advice(
-            " ".join(filter(None, causes)),
+            on_failure,
             stiff or ("Raise levels.h0." if self.spec.levels.h0 else "Shorten the horizon."),
             lambda level, most: stiff or method.estimator.cheaper(method.setup, level, most),
         )

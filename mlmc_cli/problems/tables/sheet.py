@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,6 +52,9 @@ def read_sheet(path: Path, has_headings: bool = False) -> Sheet:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise SpecError(f"{path} is a workbook. Save its sheet as CSV.")
     text = decoded(data)[0].rstrip("\x1a")
+    # Each row has two cells or more, and counting them now takes a moment where reading does not.
+    if next(islice(re.finditer(r"\d[^\r\n]*", text), MOST_CELLS // 2 + _SAMPLE_LINES, None), None):
+        raise too_large(path)
     separator = (has_headings and _between_headings(text)) or _separator(text)
     if text.count(separator) > 2 * MOST_CELLS and separator != " ":
         raise too_large(path)

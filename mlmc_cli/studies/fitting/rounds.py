@@ -157,16 +157,13 @@ class Rounds:
             spec = self._numbers.put(group.case.spec, point)
             source = self._source.of(group.case.restated(spec, fastest=True))
             if self._aims:
-                tolerance, later = (
-                    self._aims.tolerances[number],
-                    sum(self._aims.works[number + 1 :]),
-                )
+                tolerance, works = self._aims.tolerances[number], self._aims.works
+                whole = sum(works) or 1.0
+                source.progress.reach(sum(works[:number]) / whole, works[number] / whole or 1.0)
             else:
-                tolerance, later = rough_tolerance(source, group, data_size[group.rows]), 0.0
+                tolerance = rough_tolerance(source, group, data_size[group.rows])
             purpose = f"fit, round {self._round}, group {number}"
-            parts.append(
-                Estimate(group, run_to(source, tolerance, purpose, later), tolerance, purpose)
-            )
+            parts.append(Estimate(group, run_to(source, tolerance, purpose), tolerance, purpose))
             self._work += parts[-1].work
         if not self._aims:
             self._rough_works = [part.run.assessment.spent for part in parts]

@@ -90,7 +90,7 @@ class Values(Reader, Generic[H]):
         self.work += work
         outcomes = outcomes[:, np.isfinite(outcomes).all(axis=0)]
         if not outcomes.size:
-            raise NumericalError(f"No path gave a finite number. {case.advice.on_failure}")
+            raise NumericalError(f"No path gave a finite number. {case.advice.on_failure()}")
         laws = {output: Law(outcomes[output]) for output in {row.outputs[-1] for row in self.rows}}
         return [laws[row.outputs[-1]] for row in self.rows]
 

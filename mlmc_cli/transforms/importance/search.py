@@ -10,14 +10,14 @@ and Computing 18 (2008).
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mlmc_cli.driver.hierarchy import Search
-from mlmc_cli.driver.moments import Array, Tally
+from mlmc_cli.driver.moments import Array, Moments, Tally
 from mlmc_cli.engine.guide import Guide
 from mlmc_cli.engine.kernel import Backend, Channel
 from mlmc_cli.methods.simulation import Simulation
@@ -42,6 +42,7 @@ from mlmc_cli.transforms.importance.shifts import (
 )
 
 _RAY_POINTS, _PER_SHIFT, _ITERATIONS, _ROUNDS = 4096, 256, 7, 4
+_MOST_AT_ONCE = 1 << 22  # outputs times paths
 _UNSHIFTED = 1 / 8  # of the samples, which bounds every weight by 8
 _WORTH_IT = 4.0  # times less variance
 _BADLY_COVERED = 300.0  # a sample that is this many times the mean size
@@ -59,11 +60,10 @@ _OFF_THE_BEST, _MANY_TIMES = 20.0, 6.0
 
 
 class _Trial(NamedTuple):
-    """Paths whose numbers z were drawn around the shifts, with log |P − c| and P − c."""
+    """Paths whose numbers z were drawn around the shifts, with the largest log |P − c| of each."""
 
     numbers: Array
     sizes: Array
-    values: Array
 
     @property
     def scores(self) -> Array:
@@ -102,23 +102,42 @@ class NoiseSearch:
         self.work += count * self._effort
         return self._block(GivenStream(self._stream, numbers), count)[0]["fine"]
 
+    def _gaps(self, numbers: Array) -> Iterator[Array]:
+        """P − c by output and path, in portions, since there may be thousands of outputs.
+
+        A path that overflows under such strong noise says nothing, and counts as usual.
+        """
+        size = max(_MOST_AT_ONCE // len(self._centre), 1)
+        for first in range(0, numbers.shape[1], size):
+            paid = self._paid(numbers[:, first : first + size])
+            yield np.nan_to_num(paid - self._centre, nan=0, posinf=0, neginf=0)
+
     def _tried(self, numbers: Array) -> _Trial:
-        """A path that overflows under such strong noise says nothing, and counts as usual."""
-        values = np.nan_to_num(self._paid(numbers) - self._centre, nan=0, posinf=0, neginf=0)
-        return _Trial(numbers, np.log(np.abs(values).max(axis=0)), values)
+        largest = [np.abs(gaps).max(axis=0) for gaps in self._gaps(numbers)]
+        return _Trial(numbers, np.log(np.concatenate([np.empty(0), *largest])))
 
     def _huge(self, trial: _Trial) -> NDArray[np.bool_]:
         """Which paths pay so far from the usual payoff that no ordinary sample comes near."""
         return trial.sizes > np.log(_HUGE * self._spread)
 
-    def _around(self, means: Array, each: int) -> _Trial:
+    def _around(self, means: Array, each: int) -> Array:
         noise = self._generator.standard_normal((len(means), each * means.shape[1]))
-        return self._tried(np.repeat(means, each, axis=1) + noise)
+        return np.repeat(means, each, axis=1) + noise
+
+    def _weighted(self, numbers: Array, ratios: Array) -> tuple[Moments, Array]:
+        """The moments of P − c over the density ratio, and the largest log |P − c| of each path."""
+        parts, sizes = [], np.empty(0)
+        for gaps in self._gaps(numbers):
+            own = ratios[len(sizes) :][: gaps.shape[1]]
+            parts.append(Moments.of(gaps * np.exp(-own)))
+            sizes = np.append(sizes, np.log(np.abs(gaps).max(axis=0)))
+        return Moments.pooled(parts), sizes
 
     def _climbed(self, means: Array, each: int) -> tuple[Array, Array]:
         """The shifts after a few moves, and the logarithm of the part of the mean that each has."""
         for iteration in range(_ITERATIONS):
-            count, trial = means.shape[1], self._around(means, each * (1 + iteration // 5))
+            count = means.shape[1]
+            trial = self._tried(self._around(means, each * (1 + iteration // 5)))
             logs = trial.sizes - log_density_ratio(trial.numbers, means, np.ones(count))
             logs, numbers = logs.reshape(count, -1), trial.numbers.reshape(len(means), count, -1)
             # A shift that has met huge outcomes keeps to them, or it would slide to the usual ones.
@@ -209,11 +228,11 @@ class NoiseSearch:
     ) -> bool:
         """Whether the mixture cuts the variance, or reaches a part that plain samples miss."""
         picked = self._generator.choice(len(shares), 2 * count, p=shares)
-        trial = self._around(means[:, picked], 1)
-        ratios = log_density_ratio(trial.numbers, means, shares)
-        shifted = (trial.values * np.exp(-ratios)).var(axis=1).max()
-        squares = np.exp(2 * trial.sizes - ratios).mean()
-        plain = squares - ((trial.values * np.exp(-ratios)).mean(axis=1) ** 2).max()
+        numbers = self._around(means[:, picked], 1)
+        ratios = log_density_ratio(numbers, means, shares)
+        weighted, sizes = self._weighted(numbers, ratios)
+        shifted = weighted.variance.max()
+        plain = np.exp(2 * sizes - ratios).mean() - (weighted.mean**2).max()
         # What the pilot saw beyond that comes from noise that the shifts do not steer. Only the
         # unshifted share meets it, with a large weight.
         beyond = max(seen.variance - 2 * plain, 0)
@@ -222,7 +241,7 @@ class NoiseSearch:
         radii = np.linalg.norm(means[:, :-1], axis=0)
         missed = np.exp(masses[samples * np.exp(-(radii**2) / 2) / (1 + 2.5 * radii) < 8]).sum()
         worth_it = plain > _WORTH_IT * shifted and np.exp(masses).sum() > eps / 4
-        novel = np.exp(trial.sizes.max()) > 2 * seen.size
+        novel = np.exp(sizes.max()) > 2 * seen.size
         return bool(worth_it or (novel and missed > eps / 2))
 
 

@@ -1,0 +1,57 @@
+"""How far a study is, and how long it may yet take."""
+
+import time
+from collections.abc import Callable
+from datetime import timedelta
+
+# An adaptive run's guess at its work is shown once this share of it is done, or after this long.
+_TELLING_SHARE, _TELLING_SECONDS = 0.03, 10.0
+_LONGEST = 1e9  # seconds, which a timedelta can hold
+
+
+class Forecast:
+    """A study is one run or several. Within a run, the time is taken to go with the work."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock, self._began = clock, clock()
+        self.reach(0.0, 1.0)
+
+    def reach(self, done: float, of_next: float) -> None:
+        self._before, self._part = done, of_next
+        self._done = self._drawn = self._total = 0.0
+        self._is_certain, self._started = False, self._clock()
+        self._seconds_before = self._started - self._began
+
+    def expect(self, remaining: float, is_certain: bool) -> None:
+        self._total, self._is_certain = self._done + max(remaining, 0), is_certain
+
+    def advance(self, work: float, reused: bool) -> None:
+        self._done += work
+        if not reused:
+            self._drawn += work
+        elif not self._drawn:
+            self._started = self._clock()  # neither planning nor reading a store is sampling
+
+    @property
+    def _share_of_run(self) -> float:
+        return min(self._done / self._total, 1.0) if self._total else 0.0
+
+    @property
+    def share(self) -> float:
+        return self._before + self._part * self._share_of_run
+
+    def _seconds_left(self) -> float | None:
+        """There is none while a guess is young, or while checks that have no plan are running."""
+        if self._before:  # the earlier runs have included their planning and their checks
+            return (1 - self.share) * self._seconds_before / self._before
+        seconds, share = self._clock() - self._started, self._share_of_run
+        is_telling = self._is_certain or share > _TELLING_SHARE or seconds > _TELLING_SECONDS
+        if not self._drawn or not 0 < share < 1 or not is_telling:
+            return None
+        return (self._total / self._part - self._done) * seconds / self._drawn
+
+    def in_words(self) -> str:
+        if (left := self._seconds_left()) is None:
+            return f"running for {timedelta(seconds=round(self._clock() - self._began))}"
+        left = min(left, _LONGEST)
+        return f"{min(self.share, 0.99):.0%}, about {timedelta(seconds=round(left))} left"

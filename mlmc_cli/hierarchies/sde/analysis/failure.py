@@ -1,0 +1,165 @@
+"""Why a sample was not finite: the time, the state and the term, where trial paths show them."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from mlmc_cli.engine.symbolic import (
+    TIME,
+    Clipped,
+    Exp,
+    Expr,
+    Item,
+    Log,
+    Parameter,
+    Shared,
+    evaluate,
+    function_name,
+    parts,
+    slopes_of,
+    variables,
+)
+from mlmc_cli.errors import excerpt
+from mlmc_cli.expressions.bounds import bounds_of
+from mlmc_cli.hierarchies.sde.analysis.analysis import Analysis
+from mlmc_cli.hierarchies.sde.analysis.survey import Survey
+from mlmc_cli.problems.problem import Problem
+
+_MOST_NAMED = 4  # entries or components in one message
+_NEAR = 30.0  # times below a divisor's usual size
+
+
+class _Term(NamedTuple):
+    """A division, a power or a logarithm that some states leave undefined."""
+
+    key: str
+    node: Expr
+
+    @property
+    def divides(self) -> bool:
+        return self.node.is_Pow and not variables(self.node.exp) and evaluate(self.node.exp) < 0
+
+    @property
+    def remedy(self) -> str:
+        if not self.divides:
+            return "Keep its argument above 0, as in log(max(x, 1e-12)), or with sde.reflect."
+        return (
+            "Keep paths from the pole: end the horizon or a domain before it, put a wall there "
+            "with sde.reflect, or add a small number to the divisor."
+        )
+
+
+def explain_failure(analysis: Analysis) -> str:
+    """The likely cause of a sample that is not finite, with its remedy."""
+    problem = analysis.problem
+    terms = list(_partial_terms(problem))
+    if terms and (reached := min(_reached(analysis.survey, terms), default=None)):
+        return reached[-1]
+    growing = [
+        _entry(key, problem)
+        for key, own in problem.formulas.items()
+        if _can_explode(own.expression)
+    ]
+    overflow = (
+        f"A path may have overflowed in {' or '.join(growing[:_MOST_NAMED]) or 'sde'}: if it does "
+        "so at any levels.h0, the equation explodes. Use a shorter horizon or smaller coefficients."
+    )
+    if not terms:
+        return overflow
+    named = terms[:_MOST_NAMED]
+    places = " or ".join(
+        f"{_as_text(term.node, problem)} in {_entry(term.key, problem)}" for term in named
+    )
+    remedies = " ".join(dict.fromkeys(term.remedy for term in named))
+    return f"A path may have reached a state at which {places} is undefined. {remedies} {overflow}"
+
+
+def _partial_terms(problem: Problem) -> Iterator[_Term]:
+    for key, written in problem.formulas.items():
+        for node in sorted(parts(written.expression, sympy.Pow, Log), key=str):
+            if variables(node.args[0]) and not (node.is_Pow and _is_always_defined(node)):
+                yield _Term(key, node)
+
+
+def _is_always_defined(power: Expr) -> bool:
+    if variables(power.exp):
+        return False
+    exponent = evaluate(power.exp)
+    if bounds_of(power.base)[0] > 0:
+        return True
+    return bool(exponent > 0 and (exponent % 1 == 0 or isinstance(power.base, Clipped)))
+
+
+def _can_explode(expression: Expr) -> bool:
+    return bool(parts(expression, Exp) or slopes_of(expression))
+
+
+def _reached(survey: Survey, terms: list[_Term]) -> Iterator[tuple[bool, int, str]]:
+    """A message for each term that trial paths fail on or come near, after its rank."""
+    problem = survey.problem
+    for term in terms:
+        whole = problem.formulas[term.key].expression
+        if not variables(whole) <= {*problem.sde.state, TIME}:
+            continue  # it reads a memory or a draw, which the survey does not have
+        argument = survey.values(term.node.args[0])
+        seen = np.isfinite(argument)
+        if not term.key.startswith("sde."):
+            seen[:-1] = False  # a payoff may be read at the end alone
+        subject = f"the term {_as_text(term.node, problem)} in {_entry(term.key, problem)}"
+        # The whole formula must fail too, since the term may lie in a branch that is not taken.
+        fails = seen & ~np.isfinite(survey.values(term.node)) & ~np.isfinite(survey.values(whole))
+        if fails.any():
+            step, path = np.argwhere(fails)[0]
+            fault = "divides by zero" if term.divides else "is undefined"
+            yield (
+                False,
+                step,
+                f"At {_place(survey, term, step, path)}, {subject} {fault}. {term.remedy}",
+            )
+        elif term.divides and seen.any():  # the trial steps may straddle the pole
+            gaps = np.where(seen, np.abs(argument), np.inf)
+            step, path = np.argwhere(gaps == gaps.min())[0]
+            if _NEAR * gaps.min() < np.median(gaps[seen]):
+                place = _place(survey, term, step, path)
+                yield True, step, f"Near {place}, {subject} may divide by zero. {term.remedy}"
+
+
+def _place(survey: Survey, term: _Term, step: int, path: int) -> str:
+    sde = survey.problem.sde
+    state = [
+        f"{name} = {survey.states[n, step, path]:.4g}"
+        for n, (name, x) in enumerate(zip(sde.start, sde.state, strict=True))
+        if x in variables(term.node) or len(sde.state) <= _MOST_NAMED
+    ]
+    return ", ".join([f"t = {survey.times[step]:.4g}", *state[:_MOST_NAMED]])
+
+
+def _entry(key: str, problem: Problem) -> str:
+    """With its formula, unless that would have to be cut."""
+    text = problem.formulas[key].text
+    return f"{key} = {excerpt(text)}" if text in excerpt(text) else key
+
+
+def _as_text(expression: Expr, problem: Problem) -> str:
+    """Close to how a spec writes it, with numbers in place of their names."""
+    names = dict(zip(problem.sde.state, problem.sde.start, strict=True))
+
+    def plain(node: Expr) -> Expr:
+        if isinstance(node, Parameter):
+            return (
+                sympy.Integer(int(node.value)) if node.value % 1 == 0 else sympy.Float(node.value)
+            )
+        if node.is_Atom:
+            return sympy.Symbol(names[node]) if node in names else node
+        if isinstance(node, Clipped | Shared):
+            return plain(node.args[0])
+        if isinstance(node, Item):
+            return sympy.Symbol("table")
+        kind = sympy.Function(function_name(node)) if node.is_Function else node.func
+        return kind(*map(plain, node.args))
+
+    text = sympy.sstr(plain(expression), full_prec=False).replace("**", "^")
+    return excerpt(re.sub(r"(max|min)imum\(", r"\1(", text))

@@ -1,0 +1,44 @@
+from mlmc_cli.cli.forecast import Forecast
+
+
+class Clock:
+    now = 0.0
+
+    def __call__(self):
+        return self.now
+
+
+def test_a_young_guess_is_not_shown_and_an_older_one_is():
+    forecast = Forecast(clock := Clock())
+    forecast.expect(1e11, is_certain=False)
+    clock.now = 1
+    forecast.advance(1e6, reused=False)
+    assert forecast.in_words() == "running for 0:00:01"
+    forecast.expect(3e6, is_certain=False)
+    assert forecast.in_words() == "25%, about 0:00:03 left"
+
+
+def test_work_past_the_plan_is_not_called_complete():
+    forecast = Forecast(clock := Clock())
+    forecast.expect(10, is_certain=True)
+    clock.now = 75
+    forecast.advance(30, reused=False)
+    assert forecast.in_words() == "running for 0:01:15"
+
+
+def test_many_runs_are_forecast_from_the_time_of_the_earlier_ones():
+    forecast = Forecast(clock := Clock())
+    clock.now = 20
+    forecast.reach(0.2, 0.1)
+    forecast.expect(10, is_certain=True)
+    forecast.advance(10, reused=False)
+    assert forecast.in_words() == "30%, about 0:01:10 left"
+
+
+def test_stored_samples_count_as_done_and_not_as_speed():
+    forecast = Forecast(clock := Clock())
+    forecast.expect(100, is_certain=True)
+    forecast.advance(80, reused=True)
+    clock.now = 5
+    forecast.advance(10, reused=False)
+    assert forecast.in_words() == "90%, about 0:00:05 left"
