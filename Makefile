@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 MLMC := $(BIN)/mlmc
 
+SIDE_BY_SIDE := -n auto --maxprocesses 4 --dist worksteal
+
 # Quick results go to a folder of their own, so that they never replace the full ones.
 SCALE := $(if $(filter-out 0,$(QUICK)),--quick)
 RESULTS := results$(if $(SCALE),/quick)
@@ -28,10 +30,10 @@ demo: $(VENV)/.installed ## Set up, price a digital option, and plot its converg
 
 test: $(VENV)/.installed-dev ## Set up, and run the tests
 	$(BIN)/python -m compileall -q mlmc_cli
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not slow"
+	$(BIN)/pytest -q $(SIDE_BY_SIDE) -m "not slow"
 
-test-slow: $(VENV)/.installed-dev ## Run the other tests: the manual's pages, the gallery and drawn problems
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow
+test-slow: $(VENV)/.installed-dev ## Run the other tests: the manual's pages, the gallery and more problems
+	$(BIN)/pytest -q $(SIDE_BY_SIDE) -m slow
 
 lint: $(VENV)/.installed-dev ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
@@ -73,7 +75,7 @@ floors: ## Run the tests with the oldest libraries that pyproject.toml allows
 	$(PYTHON) -m venv $(VENV)/floors
 	$(VENV)/floors/bin/python -m pip install --quiet --disable-pip-version-check -e ".[dev]" \
 		$$(grep -o '"[a-z][a-z]*\(\[[a-z]*\]\)\?>=[0-9.]*"' pyproject.toml | grep -v hatchling | tr -d '"' | sed 's/>=/==/')
-	$(VENV)/floors/bin/pytest -q -n auto --maxprocesses 4
+	$(VENV)/floors/bin/pytest -q $(SIDE_BY_SIDE)
 
 gallery: $(VENV)/.installed ## Generate docs/gallery.md and its pictures
 	$(BIN)/python scripts/make_gallery.py

@@ -4,6 +4,7 @@ import json
 import math
 import shutil
 import warnings
+import zlib
 
 import numpy as np
 import pytest
@@ -26,26 +27,41 @@ COSTLY = {
     "a far penalty through a flag",
     "a far penalty under a jump",
     "a far penalty with a slope under a jump",
+    "a flag by the drift",
     "a flag by the time it is armed",
     "a large count's quantile by its size",
+    "a long run under a rare regime",
+    "a noisy timer's doses",
     "a perpetuity that a late jump starts",
     "a pool that is refilled when empty",
+    "a renewal's long-run quantile",
     "a switch after many shocks",
     "a switch after slow warming",
+    "a switch after slow wear",
     "a switch in the long run by its rate",
     "a variance by a rare shock's rate",
     "an exit after a drift that turns",
     "count quantile",
+    "doses by their period",
+    "local volatility corridor",
     "quantiles of squared arrivals",
     "rare greeks",
+    "resets by the volatility",
+    "slow logistic wear",
     "table items",
+    "the gap to a ladder in the long run",
     "the side that is reached first",
     "the time above the start",
 }
 NAMES = [n for n, each in PROBLEMS.items() if each.group.endswith("together") and n not in COSTLY]
 
 
-@pytest.mark.parametrize("name", NAMES)
+def every_fourth_is_quick(name):
+    is_quick = not zlib.crc32(name.encode()) % 4
+    return pytest.param(name, marks=[] if is_quick else [pytest.mark.slow])
+
+
+@pytest.mark.parametrize("name", list(map(every_fourth_is_quick, NAMES)))
 def test_a_problem_comes_out_right(name):
     _, spec, right = PROBLEMS[name]
     looser = {key: float(each) * LOOSER.get(name, 2) for key, each in spec["estimate"].items()}
