@@ -1,6 +1,6 @@
 """The driver's tuned numbers, each with its reason and its source.
 
-`python -m validation.ablation` switches each off in turn, and docs/algorithm.md has the results.
+`python -m validation.ablation` switches each off in turn, and validation/records has the results.
 tests/driver/test_settings.py has a problem for each of those that guard the error bar.
 """
 

@@ -1,7 +1,7 @@
 """A hierarchy that a spec states, so that its samples can be stored, shipped and reported."""
 
 import math
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
@@ -24,10 +24,9 @@ class Reasons(NamedTuple):
     passed_over: Sequence[str] = ()
 
 
-class Stated(Hierarchy, Generic[S_co]):
-    """What the execution and the studies need of a hierarchy, beyond what the driver does."""
+class Runnable(ABC):
+    """What the execution needs to cut samples into chunks, ship them and store them."""
 
-    spec: S_co
     builder: ClassVar[str]  # "module:function", which makes it again from its shipment and seed
     holds_the_lock: ClassVar[bool] = False  # if so, threads gain nothing, and processes run it
 
@@ -37,9 +36,35 @@ class Stated(Hierarchy, Generic[S_co]):
         """All that decides the samples besides the seed, as a spec without `auto`."""
 
     @property
+    def variant(self) -> dict[str, Any]:
+        """What else decides the samples, which a run has found and no spec can say."""
+        return {}
+
+    @property
+    def shipment(self) -> dict[str, Any]:
+        """What a worker on another machine builds the hierarchy from."""
+        return self.description | self.variant
+
+    @property
     @abstractmethod
     def foreign_code(self) -> list[str]:
         """Hashes of the user's own code that the samples depend on."""
+
+    @abstractmethod
+    def chunks(self, whole: Chunk, effort: float, backend: Backend) -> Iterable[Chunk]:
+        """Cuts a range at points that are the same for every range. See `chunks.cut`."""
+
+    def rung_after(self, count: int, effort: float) -> int:
+        """The next count at which a range for `SHARED` may end. No sample is taken as cheap."""
+        return next_rung(count, math.inf)
+
+    def prepare(self, chunk: Chunk, backend: Backend) -> object:
+        """Does what should not count as time spent sampling, such as compiling."""
+        return None
+
+
+class Reported(ABC):
+    """What a result says of a hierarchy, beside its numbers."""
 
     @property
     @abstractmethod
@@ -50,62 +75,6 @@ class Stated(Hierarchy, Generic[S_co]):
     @abstractmethod
     def method_names(self) -> Row:
         """The columns that name the method in a result: `scheme`, `estimator` and any others."""
-
-    @abstractmethod
-    def chunks(self, whole: Chunk, effort: float, backend: Backend) -> Iterable[Chunk]:
-        """Cuts a range at points that are the same for every range. See `chunks.cut`."""
-
-    def rung_after(self, count: int, effort: float) -> int:
-        """The next count at which a range for `SHARED` may end. No sample is taken as cheap."""
-        return next_rung(count, math.inf)
-
-    @abstractmethod
-    def restated(self, spec: Any, fastest: bool = False) -> Self:
-        """The hierarchy, or its `fastest`, of a spec that differs from this one's in entries."""
-
-    @abstractmethod
-    def with_same_method(self, spec: Any) -> Self:
-        """The hierarchy of a spec with other numbers, on this one's levels and random numbers.
-
-        It raises a SpecError if the method is not sound there.
-        """
-
-    def notes(self, tallies: Sequence[Tally]) -> list[str]:
-        """Warnings about what the samples show."""
-        return []
-
-    def counted(self, tallies: Sequence[Tally]) -> Row:
-        """Further columns of a result, from the tallies that it rests on."""
-        return {}
-
-    def prepare(self, chunk: Chunk, backend: Backend) -> object:
-        """Does what should not count as time spent sampling, such as compiling."""
-        return None
-
-    @property
-    def shipment(self) -> dict[str, Any]:
-        """What a worker on another machine builds the hierarchy from."""
-        return self.description | self.variant
-
-    @property
-    def variant(self) -> dict[str, Any]:
-        """What else decides the samples, which a run has found and no spec can say."""
-        return {}
-
-    @property
-    def fastest(self) -> Self:
-        """The hierarchy for a study that wants the answer, and not the levels."""
-        return self
-
-    @property
-    def deterministic(self) -> bool:
-        """Whether the problem has no noise, so that corrections need not vary."""
-        return False
-
-    @property
-    def strong_order(self) -> float | None:
-        """The theory's power of h for the distance between the fine and the coarse path."""
-        return None
 
     @property
     def reasons(self) -> Reasons:
@@ -120,18 +89,37 @@ class Stated(Hierarchy, Generic[S_co]):
         """Those of the warnings that should come before a long run, and not after it."""
         return []
 
-    @property
-    def outputs(self) -> Sequence[Row]:
-        """For each output, the columns that name it."""
-        names, is_named = self.paid, "statistics" in self.spec.model_fields_set
-        return [trial.columns(names[trial.outputs[0]], is_named) for trial in self.trials] or names
+    def notes(self, tallies: Sequence[Tally]) -> list[str]:
+        """Warnings about what the samples show."""
+        return []
 
-    # What statistics need, and outputs that have a tolerance each.
+    def counted(self, tallies: Sequence[Tally]) -> Row:
+        """Further columns of a result, from the tallies that it rests on."""
+        return {}
+
+    @property
+    def deterministic(self) -> bool:
+        """Whether the problem has no noise, so that corrections need not vary."""
+        return False
+
+    @property
+    def strong_order(self) -> float | None:
+        """The theory's power of h for the distance between the fine and the coarse path."""
+        return None
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and the greatest value that the mean can have."""
+        return -math.inf, math.inf
+
+
+class Paying(ABC):
+    """What statistics, and outputs with a tolerance each, need of what a sample pays."""
 
     @property
     @abstractmethod
     def paid(self) -> Sequence[Row]:
-        """The same for each number that a sample pays, before any statistic is taken of it."""
+        """The columns that name each number that a sample pays, before any statistic of it."""
 
     @property
     def knows_its_outputs(self) -> bool:
@@ -170,10 +158,33 @@ class Stated(Hierarchy, Generic[S_co]):
     def outcomes(self, level: int, count: int, backend: Backend) -> tuple[Array, float]:
         """What some fine samples pay, with a row for each output, and their work."""
 
+
+class Stated(Runnable, Reported, Paying, Hierarchy, Generic[S_co]):
+    """A hierarchy with its spec, from which a study makes related ones."""
+
+    spec: S_co
+
+    @abstractmethod
+    def restated(self, spec: Any, fastest: bool = False) -> Self:
+        """The hierarchy, or its `fastest`, of a spec that differs from this one's in entries."""
+
+    @abstractmethod
+    def with_same_method(self, spec: Any) -> Self:
+        """The hierarchy of a spec with other numbers, on this one's levels and random numbers.
+
+        It raises a SpecError if the method is not sound there.
+        """
+
     @property
-    def bounds(self) -> tuple[float, float]:
-        """The least and the greatest value that the mean can have."""
-        return -math.inf, math.inf
+    def fastest(self) -> Self:
+        """The hierarchy for a study that wants the answer, and not the levels."""
+        return self
+
+    @property
+    def outputs(self) -> Sequence[Row]:
+        """For each output, the columns that name it."""
+        names, is_named = self.paid, "statistics" in self.spec.model_fields_set
+        return [trial.columns(names[trial.outputs[0]], is_named) for trial in self.trials] or names
 
     @property
     def limits(self) -> Limits:

@@ -194,7 +194,7 @@ class Statement(Section):
     """Where the random numbers come from. `auto` takes Sobol points in `estimate`, `sweep` and
     `greeks` where they help, and pseudo-random numbers in the studies of levels."""
     tamed: bool = True
-    """Whether `euler` and `milstein` shorten a step whose pull grows faster than the state. With
+    """Whether `euler` and `milstein` shorten a step that a nonlinear drift would overshoot. With
     `false` they are as in the textbook."""
     importance: Annotated[Literal["auto", "off"], BeforeValidator(_on_or_off)] = "auto"
     """`auto` shifts the noise where rare paths carry the value, in `estimate`, `sweep` and

@@ -232,8 +232,8 @@ class Sde:
         return {x: slopes_of(drift) for x, drift in self.drifts.items()}
 
     @cached_property
-    def superlinear_pulls(self) -> dict[Symbol, Expr]:
-        """For the components whose pull on themselves grows with them: that pull."""
+    def nonlinear_pulls(self) -> dict[Symbol, Expr]:
+        """For each component whose drift is not linear in it, minus that drift's slope."""
         slopes = {x: row[x] for x, row in self.jacobian.items() if x in row and self.tamed}
         return {x: -_finite(slope) for x, slope in slopes.items() if x in slopes_of(slope)}
 
@@ -281,7 +281,7 @@ class Sde:
     def smoothness(self) -> Smoothness:
         """Of a path, as a function of the equation's numbers."""
         clipped = any(parts(each, Clipped) for each in self.coefficients)
-        if self.walls or self.superlinear_pulls or clipped:
+        if self.walls or self.nonlinear_pulls or clipped:
             return Smoothness.KINKED
         return Smoothness.of(*self.coefficients)
 

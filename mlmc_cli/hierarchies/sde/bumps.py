@@ -310,7 +310,7 @@ def _smoothness_under_jumps(analysis: Analysis, scheme: Scheme, influence: Influ
     if analysis.roughness or not scheme.built_in():
         return Smoothness.JUMPS
     return min(
-        influence.smoothness, Smoothness.KINKED if sde.superlinear_pulls else Smoothness.SMOOTH
+        influence.smoothness, Smoothness.KINKED if sde.nonlinear_pulls else Smoothness.SMOOTH
     )
 
 

@@ -29,7 +29,7 @@ class Euler(Scheme):
         return sde.constant
 
     def tames(self, sde: Sde) -> bool:
-        return bool(sde.superlinear_pulls)
+        return bool(sde.nonlinear_pulls)
 
     def changes(
         self, sde: Sde, number: int, point: Point, h: Expr, increments: Sequence[Expr]
@@ -38,9 +38,9 @@ class Euler(Scheme):
         component = sde.state[number]
         noise = [b.xreplace(point) * increments[k] for k, b in sde.rows[component].items()]
         drift = sde.drifts[component].xreplace(point) * h
-        if component in sde.superlinear_pulls:
+        if component in sde.nonlinear_pulls:
             # Far out, such a pull would throw a path ever further. Other steps are unchanged.
-            drift /= Maximum(ONE, h * sde.superlinear_pulls[component].xreplace(point))
+            drift /= Maximum(ONE, h * sde.nonlinear_pulls[component].xreplace(point))
         return [drift, *noise]
 
     def step(self, sde: Sde, point: Point, h: Expr, increments: Sequence[Expr]) -> list[Expr]:

@@ -84,7 +84,7 @@ class Exponential(Euler):
 
     def tames(self, sde: Sde) -> bool:
         solved = {*_proportional(sde), *linear_flow(sde).components}
-        return bool(sde.superlinear_pulls.keys() - solved)
+        return bool(sde.nonlinear_pulls.keys() - solved)
 
     def further_normals(self, sde: Sde) -> int:
         return linear_flow(sde).further_normals

@@ -24,14 +24,15 @@ from mlmc_cli.studies.fitting.estimates import Estimate, Estimates, rough_tolera
 from mlmc_cli.studies.fitting.groups import Task
 from mlmc_cli.studies.fitting.local_model import LocalModel, axes_for
 from mlmc_cli.studies.fitting.numbers import Box, Numbers
+from mlmc_cli.studies.fitting.quality import Quality
 from mlmc_cli.studies.fitting.search import Residuals, leapt, searched
 from mlmc_cli.studies.fitting.solution import CLEAR, Chosen, Doubts, Solution
-from mlmc_cli.studies.fitting.surrogates import Effort, Surrogate
+from mlmc_cli.studies.fitting.surrogates import Surrogate
 from mlmc_cli.studies.solving.slopes import NEAR_ZERO
 
 _MOST_ROUNDS, _MOST_SEARCHES, _MOST_STEPS_BACK = 24, 8, 5
 _SEARCH_REACH = 4.0  # times a number's scale, after which the method is chosen again
-_MOST_STRETCH, _LEAST_MOVE = 2.25, 0.05  # of the local model's usual axes, and of a scale
+_LEAST_MOVE = 0.05  # of a scale
 _LEAST_SCALE = 0.1  # of a number's typical change
 # The error bars are as uncertain as the numbers' response to the rows. A plan can bear more.
 _MOST_BLUR, _MOST_BLUR_FOR_A_PLAN = 0.3, 0.5
@@ -80,7 +81,7 @@ class Rounds:
         self._aims: Aims | None = None  # None stands for rough estimates
         self._model: LocalModel | None = None
         self._solution: Solution | None = None
-        self._boost, self._further_levels, self._stretch = 1.0, 0, 1.0
+        self._quality = Quality()
         self._estimates = self._estimated(numbers.bounds.clip(numbers.start))
         point = self._estimates.point
         self._usual = np.maximum(numbers.scales(self._case, point), np.abs(point))
@@ -97,8 +98,7 @@ class Rounds:
                 leap = self._leap() if stop.may_leap and not has_leapt else None
                 if leap is None:
                     return self._ended(self._solution, stop.reason, stop.unknown)
-            has_leapt, self._aims = True, None
-            self._boost, self._further_levels, self._stretch = 1.0, 0, 1.0
+            has_leapt, self._aims, self._quality = True, None, Quality()
             try:
                 self._move_to(leap)
             except _Stop as stop:
@@ -219,8 +219,8 @@ class Rounds:
     # The search.
 
     def _surrogate(self) -> Surrogate:
-        works = [self._boost * work for work in self._rough_works]
-        surrogate = Surrogate(self._estimates, self._numbers, Effort(works, self._further_levels))
+        effort = self._quality.effort(self._rough_works)
+        surrogate = Surrogate(self._estimates, self._numbers, effort)
         self._work += sum(each.work for each in self._surrogates[:-2])
         self._surrogates = [*self._surrogates[-2:], surrogate]
         return surrogate
@@ -267,7 +267,7 @@ class Rounds:
                 return
 
     def _leap(self) -> Array | None:
-        here, self._boost = self._estimates.point, 1.0
+        here, self._quality = self._estimates.point, self._quality._replace(boost=1.0)
         try:
             return leapt(self._residuals(), here, self._limits, self._scales)
         except MlmcError:
@@ -295,14 +295,14 @@ class Rounds:
             return self._model
         self._source.progress.begin("fit, slopes")
         for attempt in range(_MOST_STEPS_BACK):
-            axes = axes_for(self._slopes, self._scales, point, self._limits, self._stretch)
+            axes = axes_for(self._slopes, self._scales, point, self._limits, self._quality.stretch)
             try:
                 self._model = LocalModel(self._surrogate(), point, axes, self._limits)
                 return self._model
             except MlmcError as error:
                 if attempt == _MOST_STEPS_BACK - 1:
                     raise _Stop(self._endings.invalid(self._estimates, point, error)) from None
-            self._stretch /= 3
+            self._quality = self._quality.narrowed(3)
         raise AssertionError
 
     def _agrees(self, model: LocalModel) -> bool:
@@ -320,16 +320,7 @@ class Rounds:
         self._refinements += 1
         if self._refinements > _MOST_REFINEMENTS:
             raise _Stop(self._endings.rough(self._estimates))
-        noise, levels, width = (float(np.max(each)) for each in doubts)
-        if max(levels, width) < 2 * noise:
-            self._boost *= float(np.clip(2 * (noise / allowed) ** 2, 3, 8))
-            if width < noise / 2 and self._stretch >= 1:
-                self._stretch = min(1.5 * self._stretch, _MOST_STRETCH)
-        elif levels > width:
-            self._further_levels += 1
-        else:
-            self._stretch /= 2
-        self._model = None
+        self._quality, self._model = self._quality.refined(doubts, allowed), None
 
     # The result.
 
