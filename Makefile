@@ -16,6 +16,28 @@ EXIT := $(addprefix exit-,$(call names,exit_times))
 GREEKS := $(addprefix greeks-,$(call names,greeks))
 FIGURES := $(BRANCHING) $(MILSTEIN) $(EXIT) $(GREEKS)
 
+# `make record-NAME` runs `python -m validation.$(RUN_NAME)`, and keeps its tables in validation/records.
+RECORD := $(BIN)/python scripts/record.py
+RUN_drawn := hunt --seed $(or $(SEED),34)
+RUN_combinations := combinations --seed $(or $(SEED),7) --workers 2
+RUN_fields := trials equations contracts derivatives shortcuts statistics --seeds 10
+RUN_examples := trials specs/equations specs/speed specs/contracts specs/derivatives specs/evidence \
+	specs/rare specs/walls specs/statistics specs/jumps specs/costs specs/notation --seeds 10
+RUN_exits := trials exits --seeds 50
+RUN_jumps := trials rare jumps --seeds 42
+RUN_hidden := trials hidden --seeds 20
+RUN_together := trials together triples specs/together --seeds 10
+RUN_stiff := trials stiff specs/stiff --seeds 10
+RUN_exercise := trials exercise --seeds 28
+RUN_exercise-slopes := trials 'exercise slopes' 'exercise at a peak' specs/exercise --seeds 10
+RUN_fits := fits
+RUN_samplers := samplers
+RUN_studies := studies
+RUN_papers := calibration
+RUN_ablation := ablation
+CALIBRATION := drawn fields examples exits jumps hidden together stiff exercise exercise-slopes fits \
+	samplers studies papers ablation
+
 .PHONY: help demo test test-slow lint check regression calibration combinations floors gallery bench figures docs $(FIGURES)
 .NOTPARALLEL:
 
@@ -50,26 +72,12 @@ regression: $(VENV)/.installed ## Compare quick runs of the experiments with the
 	$(MLMC) run experiments/*/*.yaml --quick --no-plot --quiet --json --out build/check > build/run.json
 	$(MLMC) diff results build/check --work 2 --junit build/diff.xml
 
-calibration: $(VENV)/.installed ## Measure the error bars against known answers
-	$(BIN)/python -m validation.calibration
-	$(BIN)/python -m validation.trials equations contracts derivatives shortcuts statistics --seeds 10
-	$(BIN)/python -m validation.trials specs/equations specs/speed specs/contracts specs/derivatives --seeds 10
-	$(BIN)/python -m validation.trials exits --seeds 50
-	$(BIN)/python -m validation.trials rare jumps --seeds 42
-	$(BIN)/python -m validation.trials hidden --seeds 20
-	$(BIN)/python -m validation.trials specs/evidence specs/rare specs/walls specs/statistics specs/jumps --seeds 10
-	$(BIN)/python -m validation.trials together triples specs/together --seeds 10
-	$(BIN)/python -m validation.trials stiff specs/stiff --seeds 10
-	$(BIN)/python -m validation.trials specs/costs specs/notation --seeds 10
-	$(BIN)/python -m validation.trials exercise --seeds 28
-	$(BIN)/python -m validation.trials 'exercise slopes' 'exercise at a peak' specs/exercise --seeds 10
-	$(BIN)/python -m validation.fits
-	$(BIN)/python -m validation.samplers
-	$(BIN)/python -m validation.studies
-	$(BIN)/python -m validation.hunt --seed 33
+calibration: $(addprefix record-,$(CALIBRATION)) ## Measure the error bars against known answers
 
-combinations: $(VENV)/.installed ## Compare 500 drawn combinations of features with the reference
-	$(BIN)/python -m validation.combinations --seed $(or $(SEED),0) --workers 2
+combinations: record-combinations ## Compare 500 drawn combinations of features with the reference
+
+$(addprefix record-,$(CALIBRATION) combinations): record-%: $(VENV)/.installed
+	$(RECORD) validation/records/$*.md validation.$(RUN_$*)
 
 floors: ## Run the tests with the oldest libraries that pyproject.toml allows
 	$(PYTHON) -m venv $(VENV)/floors
@@ -81,7 +89,7 @@ gallery: $(VENV)/.installed ## Generate docs/gallery.md and its pictures
 	$(BIN)/python scripts/make_gallery.py
 
 bench: $(VENV)/.installed$(if $(PEERS),-peers) ## Measure speed and memory; PEERS=1 installs the peers
-	$(BIN)/python -m benchmarks $(ONLY)
+	$(if $(ONLY),$(BIN)/python -m,$(RECORD) benchmarks/record.md) benchmarks $(ONLY)
 
 figures: $(FIGURES) ## All figures and tables of the papers, and our own; QUICK=1 for a preview
 	$(BIN)/python experiments/claims.py $(RESULTS)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+from scipy.special import ndtr
 
 from benchmarks.processes import Finished, run_mlmc, run_python
 from benchmarks.timing import Line, levels_job, nanoseconds
@@ -47,6 +48,36 @@ def _outputs(count: int) -> Spec:
     return CALL | {"payoff": pays("european", value=values)}
 
 
+def _labels(count: int) -> Spec:
+    return CALL | {"compare": {"payoff.strike": np.linspace(80, 120, count).round(3).tolist()}}
+
+
+_SAMPLER = """
+import numpy as np
+def calls(level, count, rng, outputs):
+    paid = np.maximum(rng.normal(size=(count, 1)) - np.linspace(-1, 1, outputs), 0)
+    return paid, paid, 1
+"""
+
+
+def _sampler_outputs(count: int) -> Spec:
+    return {"sampler": {"function": "calls", "options": {"outputs": count}, "finest": 0}}
+
+
+def _fit_rows(count: int) -> Spec:
+    strikes = np.linspace(80, 120, count).round(4)
+    spread, forward = 0.27, 100 * np.exp(0.05)
+    upper = np.log(forward / strikes) / spread + spread / 2
+    quotes = forward * ndtr(upper) - strikes * ndtr(upper - spread)
+    data = {"payoff.strike": strikes.tolist(), "value": quotes.round(5).tolist()}
+    return CALL | {"fit": {"vary": ["sde.sigma"], "data": data}}
+
+
+def _exercise_dates(count: int) -> Spec:
+    put = pays("vanilla", strike=40, side="put", discount_rate=0.06, exercise=count)
+    return {"sde": gbm(36, 0.06, 0.2), "payoff": put}
+
+
 _SIZES: dict[str, tuple[str, int, Callable[[int], Spec]]] = {
     "sweep points": ("sweep", 250, _strikes),
     "derivatives": ("greeks", 10, derivatives),
@@ -57,12 +88,19 @@ _SIZES: dict[str, tuple[str, int, Callable[[int], Spec]]] = {
     "table rows": ("estimate", 2000, _table),
     "kinds of jump": ("estimate", 10, _jumps),
     "events on a path": ("estimate", 10_000, _events),
+    "labels": ("estimate", 10, _labels),
+    "outputs of a sampler": ("estimate", 200, _sampler_outputs),
+    "rows of a fit": ("fit", 100, _fit_rows),
+    "dates of exercise": ("estimate", 50, _exercise_dates),
 }
 
 
 def _run(command: str, spec: Spec, folder: str, *options: str) -> Finished:
     path = Path(folder, "spec.json")
     path.write_text(json.dumps(spec | {"estimate": {"eps": 0.02}}))
+    if "sampler" in spec:
+        Path(folder, "own.py").write_text(_SAMPLER)
+        options += "--plugin", str(Path(folder, "own.py"))
     return run_mlmc(command, str(path), "--no-plot", "--workers", "1", "--out", folder, *options)
 
 

@@ -57,7 +57,7 @@ def test_the_spec_reference_is_current():
 
 def test_links_lead_somewhere():
     for page in [*PAGES, ROOT / "results" / "README.md"]:
-        for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text("utf-8")):
+        for target in re.findall(r"""(?:\]\(|src=")(?!https:)([^)#"]+)""", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 
 

@@ -28,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             plain = json.loads(json.dumps(record), parse_constant=lambda name: None)
             print(json.dumps(plain), file=out, flush=True)
             for line in report.complaints(record):
-                print(line, flush=True)
+                print(f"- {line}", flush=True)
     print(f"\n{report.summary(records)}")
     return 0 if report.has_passed(records) else 1
 
