@@ -97,6 +97,11 @@ def why_missed(state: Assessment, goal: Goal) -> str:
     if goal.lost_in_zero(state):
         return LOST_IN_ZERO
     bias = state.bias.max()
+    if bias < eps / 2:
+        return (
+            f"the standard error is still {math.sqrt(state.sampling_variance.max()):.2g}, against "
+            f"eps = {eps:g}, since a few large samples carry the variance. Choose another eps."
+        )
     size = f"about {bias:.2g}" if math.isfinite(bias) else "unknown"
     return (
         f"at the cap, level {state.finest}, the bias is {size}, against eps = {eps:g}. "

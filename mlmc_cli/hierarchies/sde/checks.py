@@ -120,6 +120,7 @@ class CaseChecks(Checks):
         probe = Probe(case.problem, case.method, search, case.spec.seed)
         # A shift has met the rare outcomes already, and a known theory has none in hiding.
         outcomes = probe.missed_outcomes(plain=not shifted and not self._trusted)
+        outcomes += probe.in_a_power_tail(cheaper or case.method)
         unmet = None if work else probe.unmet  # a search of the noise has looked much further
         better = replace(case, method=cheaper or case.method, rare_outcomes=outcomes, unmet=unmet)
         return better if cheaper or outcomes or unmet else None, work + more + probe.work

@@ -15,8 +15,11 @@ import numpy as np
 from mlmc_cli.driver.chunks import Chunk
 from mlmc_cli.driver.hierarchy import Finding, Force, Search
 from mlmc_cli.driver.moments import Array, Tally
+from mlmc_cli.errors import SpecError
 from mlmc_cli.hierarchies.sde.analysis.analysis import Analysis
+from mlmc_cli.hierarchies.sde.analysis.failure import unbounded_entry
 from mlmc_cli.hierarchies.sde.analysis.narrow_features import has_plain_jumps
+from mlmc_cli.hierarchies.sde.analysis.power_tail import FEWEST_SAMPLES, power_tail
 from mlmc_cli.hierarchies.sde.method import Method
 from mlmc_cli.methods.estimators.events import Events
 from mlmc_cli.methods.schemes.euler import Euler
@@ -33,6 +36,11 @@ _BOOSTED = 0.1  # jumps on a path: 9% of the paths then have one, and 0.5% have 
 _AT_MOST_ONE, _TWO = 0.99, 0.998  # quantiles that tell those apart, since two sizes can multiply
 _STEPS = 16  # Euler steps in place of each exact one, which is enough to show a jump's size
 _MOST_PATHS, _FEWEST_PATHS = 2048, 256
+_FOR_A_TAIL, _EVER_RARER = 1 << 18, np.logspace(-1, -20, 39)
+_NO_MEAN = (
+    "Its tail is so heavy that there may be no mean at all. Cap it with min, or ask for "
+    "a quantile in statistics."
+)
 
 
 class RareOutcome(NamedTuple):
@@ -40,6 +48,7 @@ class RareOutcome(NamedTuple):
 
     chance: float
     adds: float
+    reason: str = "the mean depends on very rare outcomes"
 
 
 def outcomes_in(tally: Tally) -> list[RareOutcome]:
@@ -54,10 +63,11 @@ def outcomes_in(tally: Tally) -> list[RareOutcome]:
 
 def seen_outcomes(outcomes: Sequence[RareOutcome], eps: float, levels: int) -> Finding | None:
     """Each of the first levels must meet the outcomes that add more than eps/2."""
-    if not (chances := [each.chance for each in outcomes if each.adds > eps / 2]):
+    if not (rarest := min((each for each in outcomes if each.adds > eps / 2), default=None)):
         return None
-    reason = "the mean depends on very rare outcomes"
-    return Finding(reason, samples=[_EVENTS / min(chances)] * levels)
+    if rarest.adds == math.inf:
+        return Finding(rarest.reason, _NO_MEAN, force=Force.FATAL)
+    return Finding(rarest.reason, samples=[_EVENTS / rarest.chance] * levels)
 
 
 class Unmet(NamedTuple):
@@ -104,6 +114,27 @@ class Probe:
             found = [*self._boosted(), *(self._plain() if plain else ())]
         mattering = (each for each in found if each.adds > self._eps / 2)
         return tuple(each for each in mattering if 0 < each.chance * self._run_samples < _EVENTS)
+
+    def in_a_power_tail(self, method: Method) -> tuple[RareOutcome, ...]:
+        """Ever rarer parts of a payoff's power tail, in the samples that `method` will take."""
+        entry = unbounded_entry(self._stated)
+        count = min(self._affordable(_AS_ROUTINE / method.estimator.slowness), _FOR_A_TAIL)
+        if not entry or count < FEWEST_SAMPLES:
+            return ()
+        try:
+            with np.errstate(all="ignore"):
+                rows, cost = method.simulation(0).samples(self._search.backend)(self._stream, count)
+        except SpecError:  # a plugin's estimator may give no single samples
+            return ()
+        self.work += cost.effort
+        tails = map(power_tail, rows["fine"]) if isinstance(rows["fine"], np.ndarray) else ()
+        reason = f"the mean depends on very rare and large outcomes of {entry}"
+        # One sample in such a part is enough, since the part is what would be missed without it.
+        return tuple(
+            RareOutcome(_EVENTS * chance, tail.mean_beyond(chance), reason)
+            for tail in filter(None, tails)
+            for chance in tail.chance * _EVER_RARER
+        )
 
     def _affordable(self, work: float) -> int:
         left = min(work, self._search.most_work - self.work)

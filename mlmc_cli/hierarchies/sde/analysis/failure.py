@@ -45,11 +45,19 @@ class _Term(NamedTuple):
     @property
     def remedy(self) -> str:
         if not self.divides:
-            return "Keep its argument above 0, as in log(max(x, 1e-12)), or with sde.reflect."
+            return "Keep the argument in range, with max and min or with sde.reflect."
         return (
             "Keep paths from the pole: end the horizon or a domain before it, put a wall there "
             "with sde.reflect, or add a small number to the divisor."
         )
+
+
+class _Sighting(NamedTuple):
+    """A sure one goes before a guess, and an early one before a late one."""
+
+    is_a_guess: bool
+    step: int
+    message: str
 
 
 def explain_failure(analysis: Analysis) -> str:
@@ -57,7 +65,7 @@ def explain_failure(analysis: Analysis) -> str:
     problem = analysis.problem
     terms = list(_partial_terms(problem))
     if terms and (reached := min(_reached(analysis.survey, terms), default=None)):
-        return reached[-1]
+        return reached.message
     growing = [
         _entry(key, problem)
         for key, own in problem.formulas.items()
@@ -75,6 +83,30 @@ def explain_failure(analysis: Analysis) -> str:
     )
     remedies = " ".join(dict.fromkeys(term.remedy for term in named))
     return f"A path may have reached a state at which {places} is undefined. {remedies} {overflow}"
+
+
+def unbounded_entry(problem: Problem) -> str:
+    """An entry that may give a payoff a power tail, in words, or nothing.
+
+    It divides, or raises e to an exponential draw. A drift's or a diffusion's pole does not count,
+    since the large steps that it gives on a coarse grid are no outcomes of the equation.
+    """
+    for key, written in problem.formulas.items():
+        is_a_coefficient = key.startswith(("sde.drift", "sde.diffusion")) or key.endswith(".rate")
+        if not is_a_coefficient and _may_have_a_power_tail(written.expression):
+            return _entry(key, problem)
+    start = problem.sde.random_start
+    return "sde.state" if start and any(map(_may_have_a_power_tail, start.values.values())) else ""
+
+
+def _may_have_a_power_tail(expression: Expr) -> bool:
+    divides = any(
+        variables(power.exp) or evaluate(power.exp) < 0
+        for power in parts(expression, sympy.Pow)
+        if variables(power.base) and not _is_always_defined(power)
+    )
+    is_pareto = any(parts(each, Log) for each in parts(expression, Exp))
+    return (divides or is_pareto) and not np.isfinite(bounds_of(expression)).all()
 
 
 def _partial_terms(problem: Problem) -> Iterator[_Term]:
@@ -97,8 +129,8 @@ def _can_explode(expression: Expr) -> bool:
     return bool(parts(expression, Exp) or slopes_of(expression))
 
 
-def _reached(survey: Survey, terms: list[_Term]) -> Iterator[tuple[bool, int, str]]:
-    """A message for each term that trial paths fail on or come near, after its rank."""
+def _reached(survey: Survey, terms: list[_Term]) -> Iterator[_Sighting]:
+    """A message for each term that trial paths fail on or come near."""
     problem = survey.problem
     for term in terms:
         whole = problem.formulas[term.key].expression
@@ -114,7 +146,7 @@ def _reached(survey: Survey, terms: list[_Term]) -> Iterator[tuple[bool, int, st
         if fails.any():
             step, path = np.argwhere(fails)[0]
             fault = "divides by zero" if term.divides else "is undefined"
-            yield (
+            yield _Sighting(
                 False,
                 step,
                 f"At {_place(survey, term, step, path)}, {subject} {fault}. {term.remedy}",
@@ -124,7 +156,9 @@ def _reached(survey: Survey, terms: list[_Term]) -> Iterator[tuple[bool, int, st
             step, path = np.argwhere(gaps == gaps.min())[0]
             if _NEAR * gaps.min() < np.median(gaps[seen]):
                 place = _place(survey, term, step, path)
-                yield True, step, f"Near {place}, {subject} may divide by zero. {term.remedy}"
+                yield _Sighting(
+                    True, step, f"Near {place}, {subject} may divide by zero. {term.remedy}"
+                )
 
 
 def _place(survey: Survey, term: _Term, step: int, path: int) -> str:
@@ -162,4 +196,4 @@ def _as_text(expression: Expr, problem: Problem) -> str:
         return kind(*map(plain, node.args))
 
     text = sympy.sstr(plain(expression), full_prec=False).replace("**", "^")
-    return excerpt(re.sub(r"(max|min)imum\(", r"\1(", text))
+    return excerpt(re.sub(r"\b(max|min|abs)(?:imum|olute)\(", r"\1(", text))
