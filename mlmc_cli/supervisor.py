@@ -1,8 +1,9 @@
 """Reports a sampler that ends its own process, as a fault in C or a STOP in Fortran does.
 
 No Python runs after such an end, and its status may even be 0. So a command with a plugin goes on
-in a child process, and the parent only waits. They share one number: the level that is being
-sampled. Without `fork`, as on Windows, there is no parent, and `faulthandler` names the function.
+in a child process, and the parent only waits. They share two numbers: the level that is being
+sampled, and whether the child has ended as it should. Without `fork`, as on Windows, there is no
+parent, and `faulthandler` names the function.
 """
 
 import mmap
@@ -14,18 +15,22 @@ from contextlib import contextmanager, suppress
 
 from mlmc_cli.errors import MlmcError
 
-INTERRUPTED = 130
-_LEVEL = mmap.mmap(-1, 1)  # plus one, so that 0 stands for no call
+_SHARED = mmap.mmap(-1, 2)
+_LEVEL, _FINISHED = 0, 1  # places in it. The level is stored plus one, so that 0 is no call
 
 
 @contextmanager
 def sampling(level: int) -> Iterator[None]:
     """Marks a call of the user's function."""
-    _LEVEL[0] = level + 1
+    _SHARED[_LEVEL] = level + 1
     try:
         yield
     finally:
-        _LEVEL[0] = 0
+        _SHARED[_LEVEL] = 0
+
+
+def mark_finished() -> None:
+    _SHARED[_FINISHED] = 1
 
 
 def go_on_under_supervision() -> None:
@@ -45,13 +50,16 @@ def go_on_under_supervision() -> None:
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, forward)
     status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    if _LEVEL[0] and status != INTERRUPTED:
+    if not _SHARED[_FINISHED]:
         how = signal.strsignal(-status) if status < 0 else f"it ended with status {status}"
-        message = (
-            f"Error: The sampler crashed its process on level {_LEVEL[0] - 1} ({how}). Mend the "
-            "function, or see whether it ran out of memory. Finished samples are kept.\n"
+        what = (
+            f"The sampler crashed its process on level {_SHARED[_LEVEL] - 1}"
+            if _SHARED[_LEVEL]
+            else "The process ended before the command had, perhaps in a plugin"
         )
-        os.write(2, message.encode())
+        remedy = "Mend the code, or see whether it ran out of memory. Finished samples are kept."
+        with suppress(OSError):
+            os.write(2, f"Error: {what} ({how}). {remedy}\n".encode())
         status = MlmcError.status
     os._exit(status if status >= 0 else 128 - status)
 

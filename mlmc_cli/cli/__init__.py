@@ -17,7 +17,7 @@ from mlmc_cli.cli.options import PlainCommand
 from mlmc_cli.cli.streams import make_streams_safe
 from mlmc_cli.errors import MlmcError
 from mlmc_cli.garbage import THRESHOLD
-from mlmc_cli.supervisor import INTERRUPTED, go_on_under_supervision
+from mlmc_cli.supervisor import go_on_under_supervision, mark_finished
 from mlmc_cli.version import __version__
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -51,7 +51,8 @@ def _interrupted(_signal: int, _frame: FrameType | None) -> None:
     # normal exit would wait for the workers.
     cursor = "\x1b[?25h" * os.isatty(2)
     os.write(2, f"{cursor}\nInterrupted. Run the same command again to go on.\n".encode())
-    os._exit(INTERRUPTED)
+    mark_finished()
+    os._exit(130)
 
 
 def main() -> None:
@@ -61,10 +62,13 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.pop("MPLBACKEND", None)  # a notebook's may not exist here, and files need none
     gc.set_threshold(THRESHOLD)  # imports make many objects that stay; scanning them is wasted
-    make_streams_safe()
+    has_plugin = any(argument.startswith("--plugin") for argument in sys.argv)
+    make_streams_safe(keep_stdout=has_plugin)
     with suppress(OSError, ValueError, AttributeError):  # there may be no stderr
         faulthandler.enable()  # so that the line at which a sampler crashes is named
-    if any(argument.startswith("--plugin") for argument in sys.argv):
+    if has_plugin:
+        # After an interruption, the helper that tidies up for the workers would warn of doing so.
+        os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
         go_on_under_supervision()
     try:
         dispatch(sys.argv[1:])
@@ -76,6 +80,7 @@ def main() -> None:
         )
         sys.exit(MlmcError.status)
     finally:
+        mark_finished()
         gc.freeze()  # for a quick exit
 
 

@@ -3,7 +3,9 @@
 import glob
 import os
 import re
+import sys
 from collections.abc import Mapping, Sequence
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -111,7 +113,8 @@ def read_specs(
     from mlmc_cli.spec.nodes import Node, nested
     from mlmc_cli.spec.reader import read_file, read_override
 
-    load_plugins(options.plugins or [])
+    with redirect_stdout(sys.stderr):  # stdout is for the results
+        load_plugins(options.plugins or [])
     overrides = [read_override(text) for text in options.overrides or []]
     for key, value in {"seed": options.seed, **(given or {})}.items():
         if value is not None:

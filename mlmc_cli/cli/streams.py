@@ -46,7 +46,8 @@ class _Pipe(io.FileIO):
             return len(data)
 
 
-def make_streams_safe() -> None:
+def make_streams_safe(keep_stdout: bool = False) -> None:
+    """With `keep_stdout`, what C or Fortran code prints goes to stderr instead."""
     codecs.register_error("spelt_out", _spelt_out)
     for name in "stdout", "stderr":
         stream = getattr(sys, name)
@@ -54,5 +55,9 @@ def make_streams_safe() -> None:
             continue
         stream.reconfigure(errors="spelt_out")
         if stream is getattr(sys, f"__{name}__") and not stream.isatty():
-            pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
+            descriptor = stream.fileno()
+            if keep_stdout and name == "stdout" and sys.stderr:
+                descriptor = os.dup(descriptor)
+                os.dup2(2, 1)
+            pipe = io.BufferedWriter(_Pipe(descriptor, "w", closefd=False))
             setattr(sys, name, io.TextIOWrapper(pipe, stream.encoding, "spelt_out", None, True))

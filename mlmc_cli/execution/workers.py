@@ -82,7 +82,7 @@ class Local:
             chunk, started = waiting.pop(), time.perf_counter()
             yield chunk, hierarchy.sample(chunk, self._backend)
             self._seconds_alone += time.perf_counter() - started
-        if waiting:
+        if waiting:  # a sampler runs no kernel, so its workers take the backend that starts fastest
             yield from self._in_processes(job_of(hierarchy, identity, "numpy"), waiting)
 
     def _in_processes(self, job: str, chunks: Sequence[Chunk]) -> Iterator[tuple[Chunk, Tally]]:
@@ -91,11 +91,14 @@ class Local:
         self._processes = self._processes or loky.ProcessPoolExecutor(
             self.count, initializer=_serve_quietly, initargs=(os.getpid(),), env=_ONE_THREAD_EACH
         )
-        left = set(chunks)
+        left: set[Chunk] = set()  # those that were sent, and have not come back
+
+        def submit(chunk: Chunk) -> Any:
+            left.add(chunk)
+            return self._processes.submit(run_chunk, job, json.dumps(chunk))
+
         try:
-            for chunk, result in self._side_by_side(
-                lambda chunk: self._processes.submit(run_chunk, job, json.dumps(chunk)), chunks
-            ):
+            for chunk, result in self._side_by_side(submit, chunks):
                 left.discard(chunk)
                 yield chunk, tally_of(result)
         except loky.BrokenProcessPool as error:

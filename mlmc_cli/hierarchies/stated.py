@@ -28,7 +28,8 @@ class Runnable(ABC):
     """What the execution needs to cut samples into chunks, ship them and store them."""
 
     builder: ClassVar[str]  # "module:function", which makes it again from its shipment and seed
-    holds_the_lock: ClassVar[bool] = False  # if so, threads gain nothing, and processes run it
+    # Whether it holds Python's global lock. Threads then gain nothing, and processes run it.
+    holds_the_lock: ClassVar[bool] = False
 
     @property
     @abstractmethod

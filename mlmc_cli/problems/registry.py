@@ -57,6 +57,7 @@ _KNOWN_AS = {
             "american bermudan",
             "type: vanilla, with exercise: american or the number of dates",
         ),
+        ("payoff", "swing", "a single right, with exercise. Several rights are not supported"),
         ("model", "merton76 jump_diffusion merton_jump_diffusion", "model: merton"),
         (
             "model",

@@ -214,6 +214,8 @@ def key_hint(path: Sequence[str], selected: str) -> str | None:
         )
     if selected == "european" and path[-1] in ("t", "at", "dates", "time"):
         return _HINTS["times"]
+    if path[0] == "payoff" and path[-1] in ("option", "put", "call"):
+        return _HINTS["optiontype"]
     if (selected, path[-1]) == ("digital", "strike"):
         return "A digital takes its condition, as in set: x > 100."
     if (selected, path[-1]) == ("heston", "sigma"):

@@ -1,6 +1,7 @@
 """Samplers, plugins, caches and streams that misbehave must not cost a result or fake one."""
 
 import errno
+import json
 import os
 import signal
 import subprocess
@@ -176,6 +177,8 @@ def test_a_cell_of_a_grid_has_two_indices():
         ({"payoff": {"type": "vanilla", "strike": [90, 100]}}, "in a sweep"),
         ({"payoff": {"type": "bermudan"}}, "exercise: american"),
         ({"calibrate": {"a": 1}}, "mlmc fit"),
+        ({"payoff": {"type": "swing"}}, "not supported"),
+        ({"payoff": {"type": "asian", "strike": 1, "option": "put"}}, "side: put"),
         ({"parameters": {"a": "2*x1"}}, "write define"),
         (
             {
@@ -264,3 +267,23 @@ def test_a_search_in_portions_finds_the_same_rare_chance(monkeypatch):
     (row,) = mlmc_cli.load(spec).estimate(rtol=0.01).table.to_dict("records")
     assert row["importance"]
     assert row["value"] == pytest.approx(1.8989562e-8, rel=0.04)
+
+
+def test_a_plugin_that_ends_the_process_on_import_fails_the_check(tmp_path):
+    (tmp_path / "own.py").write_text("import os; os._exit(0)")
+    (tmp_path / "spec.yaml").write_text(OWN)
+    command = [*COMMAND, "check", *RUN.split()]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == 2
+    assert "perhaps in a plugin" in done.stderr
+
+
+def test_a_solver_that_prints_from_c_and_changes_its_folder_leaves_the_results_whole(tmp_path):
+    solver = LEVEL.format("import os; os.write(1, b'solving'); os.chdir('/')", 3)
+    (tmp_path / "own.py").write_text(f"print('loading')\n{solver}")
+    (tmp_path / "spec.yaml").write_text(OWN)
+    command = [*COMMAND, "estimate", *RUN.split(), "--json"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert json.loads(done.stdout)["results"][0]["converged"]
+    assert done.stderr.startswith("loading\nsolving")
+    assert (tmp_path / "results" / "spec" / "estimate.csv").is_file()

@@ -32,7 +32,7 @@ def test_many_runs_are_forecast_from_the_time_of_the_earlier_ones():
     forecast.reach(0.2, 0.1)
     forecast.expect(10, is_certain=True)
     forecast.advance(10, reused=False)
-    assert forecast.in_words() == "30%, about 0:01:10 left"
+    assert forecast.in_words() == "30%, about 0:01:20 left"  # this run's checks are to come
 
 
 def test_stored_samples_count_as_done_and_not_as_speed():
@@ -42,3 +42,22 @@ def test_stored_samples_count_as_done_and_not_as_speed():
     clock.now = 5
     forecast.advance(10, reused=False)
     assert forecast.in_words() == "90%, about 0:00:05 left"
+
+
+def test_a_last_run_that_is_far_longer_has_its_own_forecast():
+    forecast = Forecast(clock := Clock())
+    clock.now = 1
+    forecast.reach(0.75, 0.25)
+    forecast.expect(100, is_certain=False)
+    clock.now = 21
+    forecast.advance(20, reused=False)
+    assert forecast.in_words() == "80%, about 0:01:20 left"
+
+
+def test_calls_that_grow_at_a_fixed_cost_are_not_forecast_from_the_first_ones():
+    forecast = Forecast(clock := Clock())
+    forecast.expect(60**3, is_certain=False)
+    for second in range(1, 21):
+        clock.now = second
+        forecast.advance(second**3 - (second - 1) ** 3, reused=False)
+    assert forecast.in_words() == "4%, about 0:00:40 left"

@@ -1,6 +1,7 @@
 """Calls a level function in one of its three forms, and checks what comes back."""
 
 import json
+import os
 import random
 import sys
 import threading
@@ -8,6 +9,7 @@ import time
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -223,9 +225,11 @@ class Caller:
     @contextmanager
     def _blamed(self, level: int) -> Iterator[None]:
         try:
-            with supervisor.sampling(level):
+            with supervisor.sampling(level), _same_folder():
                 yield
-        except (Exception, SystemExit) as error:
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
             ours = __file__, supervisor.__file__
             frames = [
                 f for f in traceback.extract_tb(error.__traceback__) if f.filename not in ours
@@ -241,6 +245,16 @@ class Caller:
                 f"On level {level}, {self._section.function} raised {type(error).__name__}{place}: "
                 f"{error}. {remedy}. The samples so far are kept."
             ) from error
+
+
+@contextmanager
+def _same_folder() -> Iterator[None]:
+    """A function that works in another folder must not take the results and the store there."""
+    folder = Path.cwd()
+    try:
+        yield
+    finally:
+        os.chdir(folder)
 
 
 @contextmanager

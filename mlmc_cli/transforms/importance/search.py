@@ -44,6 +44,8 @@ from mlmc_cli.transforms.importance.shifts import (
 _RAY_POINTS, _PER_SHIFT, _ITERATIONS, _ROUNDS = 4096, 256, 7, 4
 _MOST_AT_ONCE = 1 << 22  # outputs times paths
 _UNSHIFTED = 1 / 8  # of the samples, which bounds every weight by 8
+_EVENLY = 0.2  # of the shifted samples, since a shift's part of the mean is only a guess
+_SEARCHING = 0.7  # of the work. The rest tests whether the mixture pays
 _WORTH_IT = 4.0  # times less variance
 _BADLY_COVERED = 300.0  # a sample that is this many times the mean size
 _FEWEST_SEEN = 3
@@ -187,7 +189,8 @@ class NoiseSearch:
             means, masses = means[:, masses > floor - 3], masses[masses > floor - 3]
             if not len(masses):
                 return None
-            shares = (1 - _UNSHIFTED) * (0.8 * np.exp(masses - total) + 0.2 / len(masses))
+            by_mass = (1 - _EVENLY) * np.exp(masses - total)
+            shares = (1 - _UNSHIFTED) * (by_mass + _EVENLY / len(masses))
             shares, mixed = np.append(shares, 1 - shares.sum()), np.pad(means, [(0, 0), (0, 1)])
             untried[starts] = False
             if (far := np.flatnonzero(np.linalg.norm(means, axis=0) > RARE)[:_MOST_MOVED]).size:
@@ -197,7 +200,7 @@ class NoiseSearch:
             floors = floor - _MANY_TIMES * (np.arange(len(untried)) >= first_moved)
             weighted = rays.sizes - log_density_ratio(rays.numbers, mixed, shares)
             untried &= (weighted > total + math.log(_BADLY_COVERED)) & (rays.scores > floors)
-            if (complete := not untried.any()) or self.work > 0.7 * self._most_work:
+            if (complete := not untried.any()) or self.work > _SEARCHING * self._most_work:
                 break
         scores = rays.scores[untried]
         left = np.logaddexp.reduce(scores[apart(rays.numbers[:, untried], scores)])
@@ -239,6 +242,7 @@ class NoiseSearch:
         plain, shifted = plain + beyond, shifted + beyond / _UNSHIFTED
         samples = max(plain / eps**2, 1024) if eps else math.inf
         radii = np.linalg.norm(means[:, :-1], axis=0)
+        # About the normal tail beyond each radius, and so the plain samples that would land there.
         missed = np.exp(masses[samples * np.exp(-(radii**2) / 2) / (1 + 2.5 * radii) < 8]).sum()
         worth_it = plain > _WORTH_IT * shifted and np.exp(masses).sum() > eps / 4
         novel = np.exp(sizes.max()) > 2 * seen.size
