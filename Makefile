@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 MLMC := $(BIN)/mlmc
 
+# Each core has a process of tests, so threads for linear algebra would only wait for each other.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 SIDE_BY_SIDE := -n auto --maxprocesses 4 --dist worksteal
 
 # Quick results go to a folder of their own, so that they never replace the full ones.
@@ -52,10 +54,10 @@ demo: $(VENV)/.installed ## Set up, price a digital option, and plot its converg
 
 test: $(VENV)/.installed-dev ## Set up, and run the tests
 	$(BIN)/python -m compileall -q mlmc_cli
-	$(BIN)/pytest -q $(SIDE_BY_SIDE) -m "not slow"
+	$(PYTEST) -q $(SIDE_BY_SIDE) -m "not slow"
 
 test-slow: $(VENV)/.installed-dev ## Run the other tests: the manual's pages, the gallery and more problems
-	$(BIN)/pytest -q $(SIDE_BY_SIDE) -m slow
+	$(PYTEST) -q $(SIDE_BY_SIDE) -m slow
 
 lint: $(VENV)/.installed-dev ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

@@ -1,10 +1,18 @@
+import gc
 import os
 import shlex
 
 import pytest
 
 from mlmc_cli.cli import dispatch
+from mlmc_cli.garbage import THRESHOLD
 from tests.support import Finished
+
+
+def pytest_collection_finish():
+    """As in the command, the collector of cycles should not scan all that is imported again."""
+    gc.freeze()
+    gc.set_threshold(THRESHOLD)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -4,9 +4,11 @@ import os
 import subprocess
 import sys
 import time
+import zlib
 from pathlib import Path
 from typing import NamedTuple
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 import mlmc_cli
@@ -96,3 +98,11 @@ def wait_for(condition, running):
         assert running.poll() is None
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+def mostly_slow(names):
+    """About a quarter of these problems run in `make test`, and the rest in `make test-slow`."""
+    return [
+        pytest.param(name, marks=[pytest.mark.slow] if zlib.crc32(name.encode()) % 4 else [])
+        for name in names
+    ]

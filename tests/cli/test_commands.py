@@ -115,6 +115,7 @@ def test_hostile_labels_stay_text(mlmc):
 
 
 @pytest.mark.parametrize("example", EXAMPLES)
+@pytest.mark.slow
 def test_starter_specs_run(mlmc, example):
     assert mlmc(f"init --example {example}").status == 0
     options = " --no-plot" * (example != "cdf")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mlmc_cli
+from tests.support import mostly_slow
 from validation.problems import PROBLEMS
 
 SELECTION = {
@@ -103,7 +104,7 @@ SELECTION |= dict.fromkeys(
 )
 
 
-@pytest.mark.parametrize("name", SELECTION)
+@pytest.mark.parametrize("name", mostly_slow(SELECTION))
 def test_a_users_problem_comes_out_right(name):
     _, spec, right = PROBLEMS[name]
     looser = {key: float(each) * SELECTION[name] for key, each in spec["estimate"].items()}

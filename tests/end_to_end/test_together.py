@@ -4,7 +4,6 @@ import json
 import math
 import shutil
 import warnings
-import zlib
 
 import numpy as np
 import pytest
@@ -12,7 +11,7 @@ import pytest
 import mlmc_cli
 import mlmc_cli.plugin
 from mlmc_cli.errors import MlmcError
-from tests.support import DATA, assert_estimates
+from tests.support import DATA, assert_estimates, mostly_slow
 from validation.problems import PROBLEMS
 from validation.problems.base import custom, gbm, mean_of, pays, scalar
 from validation.problems.together.parts import at, at_rate, counts, table, when
@@ -56,12 +55,7 @@ COSTLY = {
 NAMES = [n for n, each in PROBLEMS.items() if each.group.endswith("together") and n not in COSTLY]
 
 
-def every_fourth_is_quick(name):
-    is_quick = not zlib.crc32(name.encode()) % 4
-    return pytest.param(name, marks=[] if is_quick else [pytest.mark.slow])
-
-
-@pytest.mark.parametrize("name", list(map(every_fourth_is_quick, NAMES)))
+@pytest.mark.parametrize("name", mostly_slow(NAMES))
 def test_a_problem_comes_out_right(name):
     _, spec, right = PROBLEMS[name]
     looser = {key: float(each) * LOOSER.get(name, 2) for key, each in spec["estimate"].items()}
@@ -77,6 +71,7 @@ def test_a_smaller_bump_still_meets_the_rare_jumps():
 
 
 @pytest.mark.parametrize("name", ["low quantile", "narrow spread", "a quantile of whole prices"])
+@pytest.mark.slow
 def test_a_value_does_not_rest_on_the_seed(name):
     _, spec, right = PROBLEMS[name]
     for seed in range(20):
@@ -85,6 +80,7 @@ def test_a_value_does_not_rest_on_the_seed(name):
         assert abs(row.value - right()) <= 4 * row.eps
 
 
+@pytest.mark.slow
 def test_a_shortfall_at_a_gap_does_not_rest_on_the_side_that_the_first_paths_show():
     _, spec, right = PROBLEMS["a shortfall just below the gap above a narrow law"]
     for seed in range(1, 7):
@@ -179,6 +175,7 @@ def test_a_cycle_is_seen_however_it_is_written(sde, reason):
     assert reason in result.warnings[-1]
 
 
+@pytest.mark.slow
 def test_a_fast_turn_with_no_horizon_is_not_taken_for_an_explosion():
     """The time for a lightly damped spin to reach its equator, by quadrature of its own equation."""
     spec = PROBLEMS["spin"].spec
@@ -194,6 +191,7 @@ def test_an_angle_may_wander_under_a_settled_value():
     assert_estimates(spec, 0.5, 0.01)
 
 
+@pytest.mark.slow
 def test_a_quantile_between_two_equal_chances_is_not_converged():
     coin = counts({"n": 0}, at([0.5], n="uniform(0, 1) < 0.5"))
     spec = {"sde": coin, "payoff": mean_of("n"), "statistics": ["quantile(0.5)"]}

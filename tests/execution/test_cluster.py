@@ -52,6 +52,7 @@ def workers(address, count, folder):
         yield children
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_bytes_even_if_a_worker_dies(mlmc, scheduler, tmp_path):
     command = "estimate spec.yaml --eps 1.5e-4 --no-plot --out"
     mlmc(f"{command} local", BRANCHING)

@@ -132,6 +132,7 @@ def test_the_commands_and_an_edited_plugin(mlmc, tmp_path):
 
 
 @pytest.mark.parametrize("form", ["samples", "sums"])
+@pytest.mark.slow
 def test_a_pilot_that_meets_no_event_deceives_nothing(form):
     def digital(level, count, rng=np.random):
         own, error = rng.standard_normal((2, count))

@@ -45,6 +45,7 @@ def test_capped_is_the_share_that_reaches_the_horizon():
 
 
 @pytest.mark.parametrize("horizon", ["inf", 1e9])
+@pytest.mark.slow
 def test_paths_that_never_come_out_end_the_run(horizon):
     spec = {
         "sde": scalar(0, -1, 1),
