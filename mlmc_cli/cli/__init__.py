@@ -50,8 +50,9 @@ def _interrupted(_signal: int, _frame: FrameType | None) -> None:
     # Files are written atomically and chunks as they finish, so nothing is left to tidy. A
     # normal exit would wait for the workers.
     cursor = "\x1b[?25h" * os.isatty(2)
-    os.write(2, f"{cursor}\nInterrupted. Run the same command again to go on.\n".encode())
     mark_finished()
+    with suppress(OSError):  # the terminal may have gone
+        os.write(2, f"{cursor}\nInterrupted. Run the same command again to go on.\n".encode())
     os._exit(130)
 
 
@@ -63,7 +64,7 @@ def main() -> None:
     os.environ.pop("MPLBACKEND", None)  # a notebook's may not exist here, and files need none
     gc.set_threshold(THRESHOLD)  # imports make many objects that stay; scanning them is wasted
     has_plugin = any(argument.startswith("--plugin") for argument in sys.argv)
-    make_streams_safe(keep_stdout=has_plugin)
+    make_streams_safe(divert_native_output=has_plugin)
     with suppress(OSError, ValueError, AttributeError):  # there may be no stderr
         faulthandler.enable()  # so that the line at which a sampler crashes is named
     if has_plugin:

@@ -78,8 +78,8 @@ class Screen(Progress):
         self._bar.reset(self._task, description=description, left="")
         self._bar.start()
 
-    def reach(self, done: float, of_next: float) -> None:
-        self._forecast.reach(done, of_next)
+    def start_run(self, done: float, share: float) -> None:
+        self._forecast.start_run(done, share)
 
     def expect(self, remaining: float, is_certain: bool = True) -> None:
         self._forecast.expect(remaining, is_certain)

@@ -16,13 +16,14 @@ class Forecast:
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock, self._began = clock, clock()
-        self.reach(0.0, 1.0)
+        self.start_run(0.0, 1.0)
 
-    def reach(self, done: float, of_next: float) -> None:
-        self._before, self._part = done, of_next
+    def start_run(self, done: float, share: float) -> None:
+        self._before, self._part = done, share
         self._done = self._drawn = self._total = 0.0
         self._is_certain, self._started = False, self._clock()
-        self._marks = (0.0, 0.0), (0.0, 0.0)  # seconds and work, each time the seconds doubled
+        # The seconds and the work at the last two times that the seconds had doubled.
+        self._earlier = self._latest = (0.0, 0.0)
         self._seconds_before = self._started - self._began
 
     def expect(self, remaining: float, is_certain: bool) -> None:
@@ -33,8 +34,8 @@ class Forecast:
         if not reused:
             self._drawn += work
             seconds = self._clock() - self._started
-            if seconds > 2 * self._marks[1][0]:
-                self._marks = self._marks[1], (seconds, self._drawn)
+            if seconds > 2 * self._latest[0]:
+                self._earlier, self._latest = self._latest, (seconds, self._drawn)
         elif not self._drawn:
             self._started = self._clock()  # neither planning nor reading a store is sampling
 
@@ -55,7 +56,7 @@ class Forecast:
         # A sampler with a fixed cost for each call speeds up as its calls grow, so the time is
         # taken as a power of the work, as it has been since about half of the time had passed.
         power = 1.0
-        then, work = self._marks[0]
+        then, work = self._earlier
         if then > _STEADY_SECONDS and self._drawn > 2 * work > 0:
             power = min(math.log(seconds / then) / math.log(self._drawn / work), 1.0)
         return float(seconds * ((1 + (self._total - self._done) / self._drawn) ** power - 1))

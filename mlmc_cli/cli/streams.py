@@ -46,8 +46,8 @@ class _Pipe(io.FileIO):
             return len(data)
 
 
-def make_streams_safe(keep_stdout: bool = False) -> None:
-    """With `keep_stdout`, what C or Fortran code prints goes to stderr instead."""
+def make_streams_safe(divert_native_output: bool = False) -> None:
+    """With `divert_native_output`, what C or Fortran code prints goes to stderr instead."""
     codecs.register_error("spelt_out", _spelt_out)
     for name in "stdout", "stderr":
         stream = getattr(sys, name)
@@ -56,7 +56,7 @@ def make_streams_safe(keep_stdout: bool = False) -> None:
         stream.reconfigure(errors="spelt_out")
         if stream is getattr(sys, f"__{name}__") and not stream.isatty():
             descriptor = stream.fileno()
-            if keep_stdout and name == "stdout" and sys.stderr:
+            if divert_native_output and name == "stdout" and sys.stderr:
                 descriptor = os.dup(descriptor)
                 os.dup2(2, 1)
             pipe = io.BufferedWriter(_Pipe(descriptor, "w", closefd=False))

@@ -98,9 +98,11 @@ def why_missed(state: Assessment, goal: Goal) -> str:
         return LOST_IN_ZERO
     bias = state.bias.max()
     if bias < eps / 2:
+        error = math.sqrt(state.sampling_variance.max())
         return (
-            f"the standard error is still {math.sqrt(state.sampling_variance.max()):.2g}, against "
-            f"eps = {eps:g}, since a few large samples carry the variance. Choose another eps."
+            f"sampling ended with a standard error of {error:.2g}, against eps = {eps:g}. A few "
+            "large samples may carry the variance, which mlmc kurtosis would show. Cap the payoff "
+            "with min, or choose a larger eps."
         )
     size = f"about {bias:.2g}" if math.isfinite(bias) else "unknown"
     return (

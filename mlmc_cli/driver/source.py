@@ -24,8 +24,8 @@ class Progress:
     def expect(self, remaining: float, is_certain: bool = True) -> None:
         """The work that the present run has left. An adaptive run can only guess at it."""
 
-    def reach(self, done: float, of_next: float) -> None:
-        """For a study of many runs: the share that is done, and that of the run which follows."""
+    def start_run(self, done: float, share: float) -> None:
+        """For a study of many runs: the share that is `done`, and the `share` of this run."""
 
     def advance(self, work: float, reused: bool) -> None: ...
 

@@ -466,17 +466,16 @@ def _evaluated(node: Expr, given: Mapping[Symbol, Any], known: dict[Expr, Any]) 
 
 def number_of(expression: Expr, values: Mapping[Symbol, float] | None = None) -> float:
     """As `evaluate` at one point. It stays traced, so that testing its sign guards only that."""
-    given = values or {}
-
-    def visit(node: Expr) -> Any:
-        if node in given:
-            return derived("float64", np.float64, given[node])
-        if isinstance(node, Parameter):
-            return derived("float64", np.float64, node.value)
-        if node.is_Atom or isinstance(node, Lookup | Computed):
-            return evaluate(node, given)
-        return derived(type(node).__name__, operation(node), *map(visit, node.args))
-
     if not is_planning():
-        return float(evaluate(expression, given))
-    return derived("float", float, visit(expression))
+        return float(evaluate(expression, values))
+    return derived("float", float, _traced(expression, values or {}))
+
+
+def _traced(node: Expr, given: Mapping[Symbol, float]) -> Any:
+    if node in given:
+        return derived("float64", np.float64, given[node])
+    if isinstance(node, Parameter):
+        return derived("float64", np.float64, node.value)
+    if node.is_Atom or isinstance(node, Lookup | Computed):
+        return evaluate(node, given)
+    return derived(type(node).__name__, operation(node), *map(_traced, node.args, repeat(given)))

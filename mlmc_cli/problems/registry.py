@@ -57,7 +57,11 @@ _KNOWN_AS = {
             "american bermudan",
             "type: vanilla, with exercise: american or the number of dates",
         ),
-        ("payoff", "swing", "a single right, with exercise. Several rights are not supported"),
+        (
+            "payoff",
+            "swing",
+            "type: vanilla with exercise, for one right. Several rights are not supported",
+        ),
         ("model", "merton76 jump_diffusion merton_jump_diffusion", "model: merton"),
         (
             "model",

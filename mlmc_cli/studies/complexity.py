@@ -47,7 +47,7 @@ def complexity(source: SpecSource) -> Results:
     whole, done = sum(eps**-2 for eps, _ in jobs), 0.0  # a run's work grows like 1/eps²
     for eps, repeat in jobs:
         share = eps**-2 / whole
-        source.progress.reach(done, share)
+        source.progress.start_run(done, share)
         run = runs[eps, repeat] = drive(source, Goal(eps), f"complexity {eps!r} {repeat}")
         done += share
         if len(runs) == 1:

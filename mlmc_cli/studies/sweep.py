@@ -116,7 +116,7 @@ def sweep(source: SpecSource) -> Results:
         return Results({"sweep": value_rows(run)}, warnings + run_warnings(run), not run.failure)
 
     for number, point in enumerate(points):
-        source.progress.reach(number / len(points), 1 / len(points))
+        source.progress.start_run(number / len(points), 1 / len(points))
         try:
             own = source.of(case_at(case, point, "sweep", fastest=True))
             asked = Estimate.of(own.hierarchy).model_fields_set

@@ -244,7 +244,7 @@ def test_a_pole_is_named_with_its_time_and_state(entries, words):
 
 def test_a_table_with_too_many_rows_is_refused_before_it_is_split(tmp_path, monkeypatch):
     monkeypatch.setattr(sheet, "MOST_CELLS", 1000)
-    monkeypatch.setattr(sheet, "_split", None)
+    monkeypatch.setattr(sheet, "io", None)  # which gives the lines to split
     (tmp_path / "long.csv").write_text("x,v\n" + "".join(f"{n},1\n" for n in range(900)))
     with pytest.raises(mlmc_cli.SpecError, match="over the limit"):
         sheet.read_sheet(tmp_path / "long.csv")

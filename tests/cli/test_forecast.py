@@ -29,7 +29,7 @@ def test_work_past_the_plan_is_not_called_complete():
 def test_many_runs_are_forecast_from_the_time_of_the_earlier_ones():
     forecast = Forecast(clock := Clock())
     clock.now = 20
-    forecast.reach(0.2, 0.1)
+    forecast.start_run(0.2, 0.1)
     forecast.expect(10, is_certain=True)
     forecast.advance(10, reused=False)
     assert forecast.in_words() == "30%, about 0:01:20 left"  # this run's checks are to come
@@ -47,7 +47,7 @@ def test_stored_samples_count_as_done_and_not_as_speed():
 def test_a_last_run_that_is_far_longer_has_its_own_forecast():
     forecast = Forecast(clock := Clock())
     clock.now = 1
-    forecast.reach(0.75, 0.25)
+    forecast.start_run(0.75, 0.25)
     forecast.expect(100, is_certain=False)
     clock.now = 21
     forecast.advance(20, reused=False)

@@ -10,7 +10,7 @@ from scipy import stats
 from mlmc_cli.driver.assessment import assess, with_sobol_gain
 from mlmc_cli.driver.bias import remaining_bias
 from mlmc_cli.driver.decay import Decay, Fit, observed_decay
-from mlmc_cli.driver.goals import Goal
+from mlmc_cli.driver.goals import Goal, why_missed
 from mlmc_cli.driver.hierarchy import Ladder, Rates
 from mlmc_cli.driver.loop import concluded
 from mlmc_cli.driver.moments import Cost, Moments, Tally
@@ -114,3 +114,10 @@ def test_sobol_points_keep_the_allowance_for_missed_events():
         [tally(3200, 0, 1, scramblings=means)], np.array([[1.0]]), np.array([[1.5]])
     )
     assert found[0] == approx([between + 0.5])
+
+
+def test_a_miss_is_laid_to_the_error_that_is_too_large():
+    few_samples = why_missed(regular(Synthetic(), 12, count=10**4), Goal(eps=0.005))
+    assert "a standard error of 0.012" in few_samples
+    few_levels = why_missed(regular(Synthetic(), 4), Goal(eps=0.005))
+    assert "level 4, the bias is about 0.06" in few_levels

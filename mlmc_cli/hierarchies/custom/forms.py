@@ -1,14 +1,13 @@
 """Calls a level function in one of its three forms, and checks what comes back."""
 
 import json
-import os
 import random
 import sys
 import threading
 import time
 import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import chdir, contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -225,7 +224,8 @@ class Caller:
     @contextmanager
     def _blamed(self, level: int) -> Iterator[None]:
         try:
-            with supervisor.sampling(level), _same_folder():
+            # A function that changes its folder must not take the results and the store there.
+            with supervisor.sampling(level), chdir(Path.cwd()):
                 yield
         except KeyboardInterrupt:
             raise
@@ -245,16 +245,6 @@ class Caller:
                 f"On level {level}, {self._section.function} raised {type(error).__name__}{place}: "
                 f"{error}. {remedy}. The samples so far are kept."
             ) from error
-
-
-@contextmanager
-def _same_folder() -> Iterator[None]:
-    """A function that works in another folder must not take the results and the store there."""
-    folder = Path.cwd()
-    try:
-        yield
-    finally:
-        os.chdir(folder)
 
 
 @contextmanager

@@ -17,9 +17,9 @@ from mlmc_cli.driver.hierarchy import Finding, Force, Search
 from mlmc_cli.driver.moments import Array, Tally
 from mlmc_cli.errors import SpecError
 from mlmc_cli.hierarchies.sde.analysis.analysis import Analysis
-from mlmc_cli.hierarchies.sde.analysis.failure import unbounded_entry
 from mlmc_cli.hierarchies.sde.analysis.narrow_features import has_plain_jumps
-from mlmc_cli.hierarchies.sde.analysis.power_tail import FEWEST_SAMPLES, power_tail
+from mlmc_cli.hierarchies.sde.analysis.power_tail import FEWEST_SAMPLES, power_tail, unbounded_entry
+from mlmc_cli.hierarchies.sde.analysis.tails import RARE_OUTCOMES
 from mlmc_cli.hierarchies.sde.method import Method
 from mlmc_cli.methods.estimators.events import Events
 from mlmc_cli.methods.schemes.euler import Euler
@@ -48,7 +48,13 @@ class RareOutcome(NamedTuple):
 
     chance: float
     adds: float
-    reason: str = "the mean depends on very rare outcomes"
+    reason: str = RARE_OUTCOMES
+    events: int = _EVENTS
+
+    @property
+    def samples(self) -> float:
+        """How many it takes to meet the outcome `events` times."""
+        return self.events / self.chance
 
 
 def outcomes_in(tally: Tally) -> list[RareOutcome]:
@@ -63,11 +69,12 @@ def outcomes_in(tally: Tally) -> list[RareOutcome]:
 
 def seen_outcomes(outcomes: Sequence[RareOutcome], eps: float, levels: int) -> Finding | None:
     """Each of the first levels must meet the outcomes that add more than eps/2."""
-    if not (rarest := min((each for each in outcomes if each.adds > eps / 2), default=None)):
+    mattering = (each for each in outcomes if each.adds > eps / 2)
+    if not (rarest := max(mattering, key=lambda each: each.samples, default=None)):
         return None
     if rarest.adds == math.inf:
         return Finding(rarest.reason, _NO_MEAN, force=Force.FATAL)
-    return Finding(rarest.reason, samples=[_EVENTS / rarest.chance] * levels)
+    return Finding(rarest.reason, samples=[rarest.samples] * levels)
 
 
 class Unmet(NamedTuple):
@@ -131,7 +138,7 @@ class Probe:
         reason = f"the mean depends on very rare and large outcomes of {entry}"
         # One sample in such a part is enough, since the part is what would be missed without it.
         return tuple(
-            RareOutcome(_EVENTS * chance, tail.mean_beyond(chance), reason)
+            RareOutcome(chance, tail.mean_beyond(chance), reason, events=1)
             for tail in filter(None, tails)
             for chance in tail.chance * _EVER_RARER
         )

@@ -52,11 +52,8 @@ def read_sheet(path: Path, has_headings: bool = False) -> Sheet:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise SpecError(f"{path} is a workbook. Save its sheet as CSV.")
     text = decoded(data)[0].rstrip("\x1a")
-    # Each row has two cells or more, and counting them now takes a moment where reading does not.
-    if next(islice(re.finditer(r"\d[^\r\n]*", text), MOST_CELLS // 2 + _SAMPLE_LINES, None), None):
-        raise too_large(path)
     separator = (has_headings and _between_headings(text)) or _separator(text)
-    if text.count(separator) > 2 * MOST_CELLS and separator != " ":
+    if _is_surely_too_large(text, separator):
         raise too_large(path)
     lines = io.StringIO(text, newline=None).readlines()
     rows = list(_split(lines, separator, path))
@@ -68,6 +65,13 @@ def read_sheet(path: Path, has_headings: bool = False) -> Sheet:
         rows = [Row(line, cells[1:] if len(cells) > 1 else cells) for line, cells in rows]
     is_named = bool(rows and re.match(r'"[^"]*".(?!")', lines[rows[-1].line - 1]))
     return Sheet(path, rows, separator, is_named)
+
+
+def _is_surely_too_large(text: str, separator: str) -> bool:
+    """Counting rows of two cells or more, and separators, is far quicker than reading them."""
+    rows = re.finditer(r"\d[^\r\n]*", text)
+    has_too_many_rows = any(islice(rows, MOST_CELLS // 2 + _SAMPLE_LINES, None))
+    return has_too_many_rows or (separator != " " and text.count(separator) > 2 * MOST_CELLS)
 
 
 def too_large(path: Path) -> SpecError:
@@ -85,7 +89,8 @@ def _between_headings(text: str) -> str | None:
 def _separator(text: str) -> str:
     if declared := re.match(r'"?sep=(.)', text):
         return declared[1]
-    sample = [line[:2000] for line in text.splitlines()[:_SAMPLE_LINES]]
+    first_lines = re.split(r"\r\n?|\n", text, maxsplit=_SAMPLE_LINES)[:_SAMPLE_LINES]
+    sample = [line[:2000] for line in first_lines]
 
     def fit(separator: str) -> float:
         """The rows with several cells, by the share of them that are numbers."""

@@ -159,7 +159,7 @@ class Rounds:
             if self._aims:
                 tolerance, works = self._aims.tolerances[number], self._aims.works
                 whole = sum(works) or 1.0
-                source.progress.reach(sum(works[:number]) / whole, works[number] / whole or 1.0)
+                source.progress.start_run(sum(works[:number]) / whole, works[number] / whole or 1.0)
             else:
                 tolerance = rough_tolerance(source, group, data_size[group.rows])
             purpose = f"fit, round {self._round}, group {number}"

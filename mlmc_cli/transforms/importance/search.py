@@ -61,6 +61,11 @@ _MOST_MOVED = 3  # shifts that are tried at other times
 _OFF_THE_BEST, _MANY_TIMES = 20.0, 6.0
 
 
+def _sizes(gaps: Array) -> Array:
+    """The largest log |P − c| of each path, over its outputs."""
+    return np.log(np.abs(gaps).max(axis=0))
+
+
 class _Trial(NamedTuple):
     """Paths whose numbers z were drawn around the shifts, with the largest log |P − c| of each."""
 
@@ -115,8 +120,7 @@ class NoiseSearch:
             yield np.nan_to_num(paid - self._centre, nan=0, posinf=0, neginf=0)
 
     def _tried(self, numbers: Array) -> _Trial:
-        largest = [np.abs(gaps).max(axis=0) for gaps in self._gaps(numbers)]
-        return _Trial(numbers, np.log(np.concatenate([np.empty(0), *largest])))
+        return _Trial(numbers, np.concatenate([np.empty(0), *map(_sizes, self._gaps(numbers))]))
 
     def _huge(self, trial: _Trial) -> NDArray[np.bool_]:
         """Which paths pay so far from the usual payoff that no ordinary sample comes near."""
@@ -127,12 +131,12 @@ class NoiseSearch:
         return np.repeat(means, each, axis=1) + noise
 
     def _weighted(self, numbers: Array, ratios: Array) -> tuple[Moments, Array]:
-        """The moments of P − c over the density ratio, and the largest log |P − c| of each path."""
+        """The moments of P − c over the density ratio, and the size of each path."""
         parts, sizes = [], np.empty(0)
         for gaps in self._gaps(numbers):
             own = ratios[len(sizes) :][: gaps.shape[1]]
             parts.append(Moments.of(gaps * np.exp(-own)))
-            sizes = np.append(sizes, np.log(np.abs(gaps).max(axis=0)))
+            sizes = np.append(sizes, _sizes(gaps))
         return Moments.pooled(parts), sizes
 
     def _climbed(self, means: Array, each: int) -> tuple[Array, Array]:

@@ -25,7 +25,7 @@ from mlmc_cli.hierarchies.sde.analysis.roughness import (
 )
 from mlmc_cli.hierarchies.sde.analysis.steepness import scanned_smoothness, spike_height
 from mlmc_cli.hierarchies.sde.analysis.survey import Survey, range_warnings, survey_of
-from mlmc_cli.hierarchies.sde.analysis.tails import Tail, heavy_tail
+from mlmc_cli.hierarchies.sde.analysis.tails import RARE_OUTCOMES, Tail, heavy_tail
 from mlmc_cli.hierarchies.sde.analysis.time_scales import TimeScale, shortest_time_scale
 from mlmc_cli.methods.setup import Setup
 from mlmc_cli.problems.problem import Problem
@@ -282,7 +282,7 @@ def seen_tail(analysis: Analysis, eps: float) -> Finding | None:
     """Some samples must reach the rare outcomes that carry more than `eps` of the mean."""
     if eps == math.inf or not (tail := analysis.tail):
         return None
-    reason = "the mean depends on very rare outcomes"
+    reason = RARE_OUTCOMES
     if tail.spread > 1:
         reason += f" (check sigma: the logarithm's spread is {tail.spread:.3g})"
     return Finding(reason, samples=[tail.samples_needed(eps)])

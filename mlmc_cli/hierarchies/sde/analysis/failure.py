@@ -13,38 +13,36 @@ from mlmc_cli.engine.symbolic import (
     Exp,
     Expr,
     Item,
-    Log,
     Parameter,
     Shared,
-    evaluate,
     function_name,
     parts,
     slopes_of,
     variables,
 )
 from mlmc_cli.errors import excerpt
-from mlmc_cli.expressions.bounds import bounds_of
 from mlmc_cli.hierarchies.sde.analysis.analysis import Analysis
+from mlmc_cli.hierarchies.sde.analysis.partial_terms import (
+    NEAR_A_POLE,
+    divides,
+    entry_in_words,
+    partial_terms,
+)
 from mlmc_cli.hierarchies.sde.analysis.survey import Survey
 from mlmc_cli.problems.problem import Problem
 
 _MOST_NAMED = 4  # entries or components in one message
-_NEAR = 30.0  # times below a divisor's usual size
 
 
 class _Term(NamedTuple):
-    """A division, a power or a logarithm that some states leave undefined."""
+    """A partial term, with the key of its formula."""
 
     key: str
     node: Expr
 
     @property
-    def divides(self) -> bool:
-        return self.node.is_Pow and not variables(self.node.exp) and evaluate(self.node.exp) < 0
-
-    @property
     def remedy(self) -> str:
-        if not self.divides:
+        if not divides(self.node):
             return "Keep the argument in range, with max and min or with sde.reflect."
         return (
             "Keep paths from the pole: end the horizon or a domain before it, put a wall there "
@@ -63,11 +61,15 @@ class _Sighting(NamedTuple):
 def explain_failure(analysis: Analysis) -> str:
     """The likely cause of a sample that is not finite, with its remedy."""
     problem = analysis.problem
-    terms = list(_partial_terms(problem))
+    terms = [
+        _Term(key, node)
+        for key, written in problem.formulas.items()
+        for node in sorted(partial_terms(written.expression), key=str)
+    ]
     if terms and (reached := min(_reached(analysis.survey, terms), default=None)):
         return reached.message
     growing = [
-        _entry(key, problem)
+        entry_in_words(key, problem)
         for key, own in problem.formulas.items()
         if _can_explode(own.expression)
     ]
@@ -79,50 +81,10 @@ def explain_failure(analysis: Analysis) -> str:
         return overflow
     named = terms[:_MOST_NAMED]
     places = " or ".join(
-        f"{_as_text(term.node, problem)} in {_entry(term.key, problem)}" for term in named
+        f"{_as_text(term.node, problem)} in {entry_in_words(term.key, problem)}" for term in named
     )
     remedies = " ".join(dict.fromkeys(term.remedy for term in named))
     return f"A path may have reached a state at which {places} is undefined. {remedies} {overflow}"
-
-
-def unbounded_entry(problem: Problem) -> str:
-    """An entry that may give a payoff a power tail, in words, or nothing.
-
-    It divides, or raises e to an exponential draw. A drift's or a diffusion's pole does not count,
-    since the large steps that it gives on a coarse grid are no outcomes of the equation.
-    """
-    for key, written in problem.formulas.items():
-        is_a_coefficient = key.startswith(("sde.drift", "sde.diffusion")) or key.endswith(".rate")
-        if not is_a_coefficient and _may_have_a_power_tail(written.expression):
-            return _entry(key, problem)
-    start = problem.sde.random_start
-    return "sde.state" if start and any(map(_may_have_a_power_tail, start.values.values())) else ""
-
-
-def _may_have_a_power_tail(expression: Expr) -> bool:
-    divides = any(
-        variables(power.exp) or evaluate(power.exp) < 0
-        for power in parts(expression, sympy.Pow)
-        if variables(power.base) and not _is_always_defined(power)
-    )
-    is_pareto = any(parts(each, Log) for each in parts(expression, Exp))
-    return (divides or is_pareto) and not np.isfinite(bounds_of(expression)).all()
-
-
-def _partial_terms(problem: Problem) -> Iterator[_Term]:
-    for key, written in problem.formulas.items():
-        for node in sorted(parts(written.expression, sympy.Pow, Log), key=str):
-            if variables(node.args[0]) and not (node.is_Pow and _is_always_defined(node)):
-                yield _Term(key, node)
-
-
-def _is_always_defined(power: Expr) -> bool:
-    if variables(power.exp):
-        return False
-    exponent = evaluate(power.exp)
-    if bounds_of(power.base)[0] > 0:
-        return True
-    return bool(exponent > 0 and (exponent % 1 == 0 or isinstance(power.base, Clipped)))
 
 
 def _can_explode(expression: Expr) -> bool:
@@ -140,21 +102,21 @@ def _reached(survey: Survey, terms: list[_Term]) -> Iterator[_Sighting]:
         seen = np.isfinite(argument)
         if not term.key.startswith("sde."):
             seen[:-1] = False  # a payoff may be read at the end alone
-        subject = f"the term {_as_text(term.node, problem)} in {_entry(term.key, problem)}"
+        subject = f"the term {_as_text(term.node, problem)} in {entry_in_words(term.key, problem)}"
         # The whole formula must fail too, since the term may lie in a branch that is not taken.
         fails = seen & ~np.isfinite(survey.values(term.node)) & ~np.isfinite(survey.values(whole))
         if fails.any():
             step, path = np.argwhere(fails)[0]
-            fault = "divides by zero" if term.divides else "is undefined"
+            fault = "divides by zero" if divides(term.node) else "is undefined"
             yield _Sighting(
                 False,
                 step,
                 f"At {_place(survey, term, step, path)}, {subject} {fault}. {term.remedy}",
             )
-        elif term.divides and seen.any():  # the trial steps may straddle the pole
+        elif divides(term.node) and seen.any():  # the trial steps may straddle the pole
             gaps = np.where(seen, np.abs(argument), np.inf)
             step, path = np.argwhere(gaps == gaps.min())[0]
-            if _NEAR * gaps.min() < np.median(gaps[seen]):
+            if NEAR_A_POLE * gaps.min() < np.median(gaps[seen]):
                 place = _place(survey, term, step, path)
                 yield _Sighting(
                     True, step, f"Near {place}, {subject} may divide by zero. {term.remedy}"
@@ -169,12 +131,6 @@ def _place(survey: Survey, term: _Term, step: int, path: int) -> str:
         if x in variables(term.node) or len(sde.state) <= _MOST_NAMED
     ]
     return ", ".join([f"t = {survey.times[step]:.4g}", *state[:_MOST_NAMED]])
-
-
-def _entry(key: str, problem: Problem) -> str:
-    """With its formula, unless that would have to be cut."""
-    text = problem.formulas[key].text
-    return f"{key} = {excerpt(text)}" if text in excerpt(text) else key
 
 
 def _as_text(expression: Expr, problem: Problem) -> str:

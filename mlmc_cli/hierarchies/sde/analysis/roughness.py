@@ -24,6 +24,7 @@ from mlmc_cli.engine.symbolic import (
     variables,
 )
 from mlmc_cli.errors import SpecError, excerpt
+from mlmc_cli.hierarchies.sde.analysis.partial_terms import NEAR_A_POLE
 from mlmc_cli.hierarchies.sde.analysis.survey import Survey
 from mlmc_cli.problems.sde import Jump, Roughness, Sde
 
@@ -45,7 +46,6 @@ _DRIFT_JUMPS = Roughness(1.5, most_alpha=0.75, most_beta_for_jumps=0.75)
 _NOISE_KINK = Roughness(1.5, most_alpha=1.0, most_beta_for_jumps=0.75)
 _BEYOND_THE_SURVEY = 0.25  # of the paths' reach: a jump this much further still meets a few
 _NEARLY_ZERO = 1e-3  # of a root's usual argument
-_NEAR_A_POLE = 30.0  # times below a divisor's usual size, and above its coefficient's
 _FEW_PATHS = 0.03  # of the survey, which are too few to tell
 _LASTING = 0.7  # a quarter of the step leaves at most half of what is only the steps' error
 
@@ -97,12 +97,12 @@ def _reaches_zero(survey: Survey, base: Expr) -> bool:
 
 
 def _pole(survey: Survey, divisor: Expr, coefficient: Expr) -> Roughness | None:
-    """The coefficient must grow there too, which sin(y)/y and y/(0.001 + y) do not."""
+    """The coefficient must grow by as much there, which sin(y)/y and y/(0.001 + y) do not."""
     gaps, sizes = survey.values(divisor), np.abs(survey.values(coefficient))
     if not (seen := np.isfinite(gaps + sizes)).any():
         return None
-    near = seen & (_NEAR_A_POLE * np.abs(gaps) < np.median(np.abs(gaps[seen])))
-    if not (sizes[near] > _NEAR_A_POLE * np.median(sizes[seen])).any():
+    near = seen & (NEAR_A_POLE * np.abs(gaps) < np.median(np.abs(gaps[seen])))
+    if not (sizes[near] > NEAR_A_POLE * np.median(sizes[seen])).any():
         return None
     if survey.problem.sde.repelled - survey.problem.kept_positive:  # the pole is their exit
         return _CROSSED_POLE._replace(warning="")

@@ -12,6 +12,7 @@ from mlmc_cli.engine.symbolic import TIME, Expr, Symbol, evaluate, variables
 from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import Sde
 
+RARE_OUTCOMES = "the mean depends on very rare outcomes"
 _DEVIATIONS = np.arange(0, 38, 0.05)
 _HEAVY = 3.0  # where most of the variance lies nearer than this, the samples show it themselves
 _EVENTS = 4  # samples that should reach the outcomes which matter
