@@ -1,9 +1,12 @@
 """Are values right on users' own problems? `estimate` as users call it, over many seeds."""
 
 import argparse
+import signal
 import sys
 import time
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -19,32 +22,62 @@ MOST_POOLED_RMSE, LEAST_POOLED_COVERAGE = 1.0, 0.94
 MOST_RMSE, LEAST_COVERAGE, SECOND_LOOK = 1.2, 0.9, 200
 
 
-def runs(name: str, seeds: range, overrides: dict[str, str]) -> DataFrame:
-    """A row for each seed and threshold."""
+class _OutOfTime(BaseException):
+    """No `Exception`, so that the product does not take it for a failure of its own."""
+
+
+@contextmanager
+def _for_at_most(seconds: float) -> Iterator[None]:
+    """Leaves the block after that much processor time. 0 sets no limit, and needs no Unix."""
+
+    def leave(*_: object) -> None:
+        raise _OutOfTime
+
+    if not seconds:
+        yield
+        return
+    signal.signal(signal.SIGPROF, leave)
+    signal.setitimer(signal.ITIMER_PROF, seconds, 5)  # again, in case a callback swallows it
+    try:
+        with suppress(_OutOfTime):
+            yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+
+
+def runs(name: str, seeds: range, overrides: dict[str, str], limit: float = 0) -> DataFrame:
+    """A row for each seed and threshold, as far as `limit` seconds for each seed reach in all."""
     _, spec, answer = PROBLEMS[name]
     right, tables = np.atleast_1d(answer()), []
-    for seed in seeds:
-        started = time.perf_counter()
-        experiment = mlmc_cli.load(spec | {"seed": seed}, overrides, workers=1)
-        is_swept = "sweep" in spec and "value" not in spec.get("expect", {})
-        try:
-            result = experiment.sweep() if is_swept else experiment.estimate()
-        except LimitError:
-            tables.append(DataFrame({"seed": [seed], "converged": False, "covered": False}))
-            continue
-        found = result.table
-        rounding = 1e-3 * found["eps"]  # of the right value, where ours is exact
-        tables.append(
-            found.assign(
-                seed=seed,
-                error=(found["value"] - right) / found["eps"],
-                covered=(found["interval_low"] - rounding <= right)
-                & (right <= found["interval_high"] + rounding),
-                seconds=time.perf_counter() - started,
-                warnings=len(result.warnings),
-            )
-        )
-    return concat(tables).assign(problem=name, group=PROBLEMS[name].group)
+    with _for_at_most(limit * len(seeds)):
+        for seed in seeds:
+            tables.append(_run(spec | {"seed": seed}, overrides, right))
+    return concat(tables or [_no_value(seeds[0])]).assign(problem=name, group=PROBLEMS[name].group)
+
+
+def _no_value(seed: int) -> DataFrame:
+    unknown = dict.fromkeys(["error", "covered", "work", "seconds", "warnings"], np.nan)
+    return DataFrame({"seed": [seed], "converged": False, **unknown})
+
+
+def _run(spec: dict, overrides: dict[str, str], right: np.ndarray) -> DataFrame:
+    started = time.perf_counter()
+    experiment = mlmc_cli.load(spec, overrides, workers=1)
+    is_swept = "sweep" in spec and "value" not in spec.get("expect", {})
+    try:
+        result = experiment.sweep() if is_swept else experiment.estimate()
+    except LimitError:
+        return _no_value(spec["seed"])
+    found = result.table
+    rounding = 1e-3 * found["eps"]  # of the right value, where ours is exact
+    low, high = found["interval_low"] - rounding, found["interval_high"] + rounding
+    return found.assign(
+        seed=spec["seed"],
+        error=(found["value"] - right) / found["eps"],
+        covered=((low <= right) & (right <= high)).astype(float),
+        seconds=time.perf_counter() - started,
+        warnings=len(result.warnings),
+    )
 
 
 def rmse(found: DataFrame) -> float:
@@ -56,6 +89,8 @@ def suspect(found: DataFrame) -> bool:
 
 
 def line(name: str, found: DataFrame) -> str:
+    if found["error"].isna().all():
+        return f"| {name} | {len(found)} | | | | | 0% | | | | no value within the limits |"
     method = " ".join(
         str(found.iloc[0].get(each, "")) for each in ("scheme", "estimator", "sampling")
     )
@@ -63,8 +98,8 @@ def line(name: str, found: DataFrame) -> str:
         f"| {name} | {len(found.groupby(['problem', 'seed']))} | {rmse(found):.2f} | "
         f"{found['error'].mean():+.2f} | {found['error'].abs().max():.1f} | "
         f"{found['covered'].mean():.1%} | {found['converged'].mean():.0%} | "
-        f"{found['work'].max():.1e} | {found['seconds'].median():.2f} | {found['warnings'].max()} "
-        f"| {method if found['problem'].nunique() == 1 else ''} |"
+        f"{found['work'].max():.1e} | {found['seconds'].median():.2f} | "
+        f"{found['warnings'].max():.0f} | {method if found['problem'].nunique() == 1 else ''} |"
     )
 
 
@@ -81,6 +116,9 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--once", action="store_true", help="no second look at a suspect row")
+    parser.add_argument(
+        "--limit", type=float, default=0, help="the mean processor seconds that a seed may take"
+    )
     given = parser.parse_args()
     parts = set(given.only) - {each.group for each in PROBLEMS.values()}
     names = [
@@ -89,7 +127,8 @@ def main() -> None:
         if (each.group in given.only or any(w in n for w in parts))
     ]
     seeds = range(given.first, given.first + given.seeds)
-    run = partial(runs, overrides=dict(each.split("=", 1) for each in given.set))
+    overrides = dict(each.split("=", 1) for each in given.set)
+    run = partial(runs, overrides=overrides, limit=given.limit)
     header = (
         "problem, runs, RMSE/ε, mean error/ε, worst/ε, coverage, converged, most work, seconds, "
         "warnings, method"
