@@ -125,5 +125,10 @@ class Table:
         )
 
 
+def is_end_of_a_table(node: Expr) -> bool:
+    """Whether this maximum or minimum is one with which `Table.at` keeps to a table's range."""
+    return isinstance(node.args[-1], Parameter) and node.args[-1].name.startswith("table ")
+
+
 _TABLES = Ambient[Table]("tables")
 named_tables, with_tables = _TABLES.get, _TABLES.holding

@@ -21,6 +21,7 @@ LOOSER = {"stepped heston": 5, "reset level slope": 4, "two genes": 4, "geometri
 COSTLY = {
     "a damped ringing in the long run",
     "a drift that many shocks switch",
+    "a far penalty above, as the excess over a cap",
     "a far penalty as a jump",
     "a far penalty in a table",
     "a far penalty through a flag",
@@ -101,6 +102,14 @@ def test_the_greeks_of_a_rare_event_are_each_good_to_their_own_size():
 def test_a_far_penalty_counts_under_a_named_scheme_too():
     _, spec, right = PROBLEMS["far penalty"]
     assert_estimates(spec | {"scheme": "euler"}, right(), 1.0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", ["in a table", "with a slope under a jump"])
+def test_a_far_penalty_under_a_jump_does_not_rest_on_the_seed(how):
+    _, spec, right = PROBLEMS[f"a far penalty {how}"]
+    for seed in range(4):
+        assert_estimates(spec | {"seed": seed}, right(), 1.5)
 
 
 def test_a_row_with_no_spread_raises_no_warning_of_numpy():

@@ -8,6 +8,7 @@ import sympy
 from pydantic import Field
 
 from mlmc_cli.engine.symbolic import (
+    Absolute,
     Exp,
     Expr,
     Extremum,
@@ -39,7 +40,7 @@ from mlmc_cli.problems.shapes import (
 
 def unseen_size(*expressions: Expr) -> float:
     """0 if the expressions have no flat part in which all samples could land, and else unknown."""
-    flat = any(each.has(Stepwise, Extremum, Exp, Tanh, NormalCdf) for each in expressions)
+    flat = any(each.has(Stepwise, Extremum, Absolute, Exp, Tanh, NormalCdf) for each in expressions)
     return math.nan if flat else 0.0
 
 

@@ -123,6 +123,13 @@ add_walk(
     mean_of("y + 2e5*min(y, 0)"),
 )
 add_walk(
+    "a far penalty above, as the excess over a cap",
+    0.4,
+    lambda: 93.5 - 2e5 * quad(lambda y: (y - 187) * AT_THE_END.pdf(y), 187, 287),
+    SURPLUS | IDLE,
+    mean_of("y - 2e5*(y - min(y, 187))"),
+)
+add_walk(
     "a far penalty by the start",
     0.05,
     lambda: 1 - 4e5 * slope(lambda y: reaches(y, -5, 19, T), 87),

@@ -4,11 +4,13 @@ A path's own derivative is blind to whatever is too narrow for its samples to la
 of every expression is followed along lines through the region that the paths visit.
 """
 
+from collections.abc import Container
+
 import numpy as np
 import sympy
 
 from mlmc_cli.engine.functions import Array
-from mlmc_cli.engine.symbolic import TIME, Stepwise, evaluate, variables
+from mlmc_cli.engine.symbolic import TIME, Expr, Stepwise, evaluate, variables
 from mlmc_cli.hierarchies.sde.analysis.survey import Survey
 from mlmc_cli.problems.sde import Point
 from mlmc_cli.problems.shapes import Smoothness
@@ -45,15 +47,19 @@ def spike_height(survey: Survey) -> float:
     return float(height) if np.mean(heights > _FOOT * height) < _NARROW else 0.0
 
 
-def lines_through(survey: Survey, points: int = _POINTS) -> Point:
-    """A few straight lines through the region that the paths visit, and a little beyond it."""
+def lines_through(survey: Survey, points: int = _POINTS, signed: Container[Expr] = ()) -> Point:
+    """A few straight lines through the region that the paths visit, and a little beyond it.
+
+    A component that was always positive stays so on them, unless it is one of the `signed`.
+    """
     generator, point = np.random.default_rng(0), {TIME: survey.times[-1]}
     shares = np.linspace(-_BEYOND, 1 + _BEYOND, points)
     for x, start, seen in zip(
         survey.problem.sde.state, survey.problem.sde.start.values(), survey.states, strict=True
     ):
         seen = np.append(seen[np.isfinite(seen)], start)
-        forth, back = (np.log, np.exp) if seen.min() > 0 else (np.positive, np.positive)
+        is_positive = seen.min() > 0 and x not in signed
+        forth, back = (np.log, np.exp) if is_positive else (np.positive, np.positive)
         low, high = forth(seen.min()), forth(seen.max())
         rising = np.append(True, generator.random(_LINES - 1) < 0.5)[:, None]
         point[x] = back(
