@@ -2,7 +2,8 @@
 
 On coarse levels the rate is often below the theory's, and closes that gap as the step shrinks.
 A Kalman filter follows the gap, as a share of the theory's rate, from level to level. It fades
-where the samples say nothing, and lasts where they show clearly that it does.
+where the samples say nothing, and lasts where they show clearly that it does: from one level to the
+next, or over a long run of levels of which each is too noisy to show it alone.
 """
 
 import math
@@ -48,6 +49,7 @@ _DRIFT = 0.08  # of the gap, per level, so that coarse levels do not rule the fi
 _FADING_RATE = 0.85  # the gap is expected to fall as this power of h
 _LASTING_GAP = 0.5  # at most, or the sum of all later means might not be finite
 _LEVELS_IN_FITS = 4  # the finest, because the coarse ones are not yet asymptotic
+_LONG_RUN, _SLOWER = 6, 0.2  # so many levels whose rate is that share below the theory's refute it
 _MOST_RATE = 4.0  # a faster fall between a few levels is more likely luck
 _LEVELS_AHEAD = 160  # past any level cap, so that every tail is complete
 
@@ -111,6 +113,20 @@ def _filtered(refinement: int, theory: float, values: Array, errors: Array, base
         gap, variance = fading * gaps[-1], fading**2 * variance + _DRIFT**2
     ahead = np.arange(1, _LEVELS_AHEAD)
     later = np.minimum(gaps[-1] * fading**ahead, _LASTING_GAP + usual_fading**ahead / 2)
-    last = clear[-_LEVELS_IN_FITS:]
-    fit = fit_power([float(refinement) ** -level for level in last], size[last], noise[last])
-    return Decay(np.exp(-expected * (1 - np.concatenate([np.zeros(base), gaps, later]))), fit)
+
+    def fit_of(levels: list[int]) -> Fit:
+        return fit_power([float(refinement) ** -n for n in levels], size[levels], noise[levels])
+
+    shares = np.concatenate([gaps, later])
+    run = clear[1:][-_LONG_RUN:]  # the first correction often follows no law
+    if len(run) == _LONG_RUN and (gap := _steady_gap(fit_of(run), fit_of(run[-3:]), theory)):
+        shares[run[1] :] = np.maximum(shares[run[1] :], gap)
+    ratios = np.exp(-expected * (1 - np.concatenate([np.zeros(base), shares])))
+    return Decay(ratios, fit_of(clear[-_LEVELS_IN_FITS:]))
+
+
+def _steady_gap(whole: Fit, end: Fit, theory: float) -> float:
+    """The gap that a long run of levels shows, or 0 if it is in doubt or closes at their `end`."""
+    is_slow = whole.power + _CLEAR * whole.error < (1 - _SLOWER) * theory
+    is_closing = end.power - 2 * end.error > whole.power
+    return min(1 - whole.power / theory, _LASTING_GAP) if is_slow and not is_closing else 0.0

@@ -62,6 +62,17 @@ def test_a_rate_that_stays_below_the_theorys_is_followed():
     assert decay.ratios[8] == approx(2**-0.6, rel=0.02)
 
 
+def test_a_slow_rate_is_followed_where_no_single_level_shows_it():
+    means = 2.0 ** (-0.5 * np.arange(10))[:, None]
+    decay = observed_decay(2, 1.0, means, 0.15 * means)
+    assert decay.tail(9) == approx(1 / (2**0.5 - 1), rel=0.05)
+
+
+def test_a_slow_start_that_has_ended_is_not_carried_on():
+    means = 2.0 ** -np.array([0, 0.2, 0.4, 0.6, 0.8, 1, 2, 3])[:, None]
+    assert observed_decay(2, 1.0, means, 0.02 * means).tail(7) < 1.1
+
+
 def test_a_level_that_has_met_no_event_gets_four_imagined_ones():
     state = assess(Synthetic(spread=lambda h: 5), [tally(1000, 0, 0)])
     assert state.variances[0] == approx([4 * 25 / 1000])

@@ -7,6 +7,7 @@ from mlmc_cli.expressions.sets import margin
 from mlmc_cli.methods.estimator import Estimator
 from mlmc_cli.methods.estimators.rates import terminal_rates
 from mlmc_cli.methods.laws import bridges_exactly
+from mlmc_cli.methods.observers.domains import lies_on_a_wall
 from mlmc_cli.methods.observers.watching import rules_of
 from mlmc_cli.methods.scheme import Accuracy, Scheme, cutting_objection
 from mlmc_cli.methods.setup import Setup
@@ -109,6 +110,7 @@ def _misses_excursions(setup: Setup) -> bool:
     noisy = [each for each in reached if any(map(sde.rows.get, variables(each)))]
     extremes = [watch.underlying for watch in watches if watch.statistic.kind == "extremum"]
     walled = any(variables(each) & sde.walls.keys() for each in extremes if each in noisy)
+    walled = walled or any(lies_on_a_wall(sde, each) for each in noisy)
     stepped = any(jumps_with_the_flow(sde, each) for each in noisy)
     rules = rules_of(functional, bridge=True) if watches else []
     unbridged = any(not rule.bridged and rule.watch.statistic.kind != "average" for rule in rules)

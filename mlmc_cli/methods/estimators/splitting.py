@@ -12,8 +12,9 @@ from mlmc_cli.driver.hierarchy import Rates
 from mlmc_cli.engine.symbolic import TIME, Stepwise, parameter, parts, variables
 from mlmc_cli.errors import SpecError, under
 from mlmc_cli.expressions.parser import parse_number
+from mlmc_cli.expressions.sets import margin
 from mlmc_cli.methods.estimator import Estimator
-from mlmc_cli.methods.observers.domains import inside
+from mlmc_cli.methods.observers.domains import inside, lies_on_a_wall
 from mlmc_cli.methods.scheme import Scheme
 from mlmc_cli.methods.setup import Setup
 from mlmc_cli.methods.simulation import Simulation
@@ -53,13 +54,12 @@ def jumps_along_the_edge(problem: Problem) -> bool:
 
 
 def exit_alpha(setup: Setup, shift: bool) -> float:
-    """The shift gives order 1, but only once a step is short against the start's distance."""
+    """The shift gives order 1 off the walls, once a step is short against the start's distance."""
     problem = setup.problem
     assert problem.functional.stopping
-    clear = inside(
-        problem.sde, problem.functional.stopping.domain, parameter("wide", 4 * setup.h(1))
-    )
-    return 1.0 if shift and problem.sde.at_start(clear) > 0 else 0.5
+    sde, domain = problem.sde, problem.functional.stopping.domain
+    clear = sde.at_start(inside(sde, domain, parameter("wide", 4 * setup.h(1)))) > 0
+    return 1.0 if shift and clear and not lies_on_a_wall(sde, margin(domain)) else 0.5
 
 
 @register

@@ -11,7 +11,7 @@ from mlmc_cli.engine.symbolic import TIME, Absolute, Extremum, Stepwise, variabl
 from mlmc_cli.methods.estimator import Estimator
 from mlmc_cli.methods.estimators.rates import SMOOTHED_JUMP
 from mlmc_cli.methods.estimators.splitting import antithetic_objection, jumps_along_the_edge
-from mlmc_cli.methods.observers.domains import is_curved, passage_times
+from mlmc_cli.methods.observers.domains import is_curved, lies_on_a_wall, passage_times
 from mlmc_cli.methods.observers.staying import faces_of
 from mlmc_cli.methods.observers.survival import Survivor
 from mlmc_cli.methods.scheme import Scheme, bridge_objection
@@ -105,7 +105,7 @@ class Survival(Estimator):
         no_corner = len(sde.state) == 1 or len(faces) == 1
         accurate = setup.weak_order > 1 or setup.scheme.is_exact(sde)
         alpha = 1.5 if accurate and no_corner and not problem.time_jumps else 1.0
-        if any(face.has(Extremum, Absolute) for face in faces):
+        if any(face.has(Extremum, Absolute) or lies_on_a_wall(sde, face) for face in faces):
             alpha = 0.5
         beta = SMOOTHED_JUMP[setup.accuracy]
         if not all(map(problem.sde.loadings, faces)):  # such a face is crossed, or it is not

@@ -22,6 +22,7 @@ from mlmc_cli.engine.symbolic import (
     Absolute,
     Clipped,
     Expr,
+    Extremum,
     Less,
     LessEqual,
     Maximum,
@@ -36,6 +37,7 @@ from mlmc_cli.engine.symbolic import (
     gradient_with_time,
     jumps_in_time,
     parameter,
+    parts,
     variables,
 )
 from mlmc_cli.expressions.sets import margin, sharpened
@@ -45,6 +47,7 @@ from mlmc_cli.problems.problem import Problem
 from mlmc_cli.problems.sde import Point, Sde
 
 _MOST_RAYS = 32
+_AT_THE_WALL = 0.1  # of the start's distance from a face
 
 
 @lru_cache(maxsize=256)
@@ -65,6 +68,22 @@ def inside(sde: Sde, domain: Expr, shift_for: Expr | None) -> Expr:
     if shift_for is None:
         return domain
     return Less(ZERO, margin(domain, lambda face: shifted(sde, face, shift_for)))
+
+
+def lies_on_a_wall(sde: Sde, gap: Expr) -> bool:
+    """Whether a face of this margin is on a reflecting wall, or close to one.
+
+    The wall then mirrors steps back that have crossed the face, which leaves a bias of order √h.
+    """
+    faces = [gap, *(each for node in parts(gap, Extremum) for each in node.args)]
+    return any(
+        abs(sde.at_start(face.xreplace({x: sympy.Float(wall)})))
+        <= _AT_THE_WALL * abs(sde.at_start(face))
+        for face in faces
+        for x in variables(face) & sde.walls.keys()
+        for wall in filter(math.isfinite, sde.walls[x])
+        if sde.rows.get(x)
+    )
 
 
 def as_tested(domain: Expr, point: Point, h: Expr) -> Point:

@@ -38,6 +38,18 @@ def test_rates_are_lowered_only_where_paths_reach_the_roughness(drift, noise, al
     assert case_of(scalar(1, drift, noise)).method.rates.alpha == alpha
 
 
+@pytest.mark.parametrize("estimator", ["survival", "splitting", "events"])
+@pytest.mark.parametrize(
+    ("domain", "alpha"),
+    [("0 < y < 1.2", 0.5), ("0.01 < y < 1.2", 0.5), ("y < 1.2", 1), ("0 <= y < 1.2", 1)],
+)
+def test_a_wall_hides_the_crossings_of_an_edge_that_lies_on_it(estimator, domain, alpha):
+    sde, payoff = scalar(0.6, 0, 0.1, reflect={"y": [0, "inf"]}), pays("exit_time", domain=domain)
+    if estimator == "events":
+        sde["jumps"] = [{"at": [0.45], "update": {"y": "y + 0.1"}}]
+    assert case_of(sde, payoff, horizon=0.7, estimator=estimator).method.rates.alpha == alpha
+
+
 @pytest.mark.parametrize(
     ("drift", "feature"),
     [
