@@ -120,6 +120,7 @@ def _filtered(refinement: int, theory: float, values: Array, errors: Array, base
     shares = np.concatenate([gaps, later])
     run = clear[1:][-_LONG_RUN:]  # the first correction often follows no law
     if len(run) == _LONG_RUN and (gap := _steady_gap(fit_of(run), fit_of(run[-3:]), theory)):
+        # A level's ratio is to the level before, so the run's first ratio is its second level's.
         shares[run[1] :] = np.maximum(shares[run[1] :], gap)
     ratios = np.exp(-expected * (1 - np.concatenate([np.zeros(base), shares])))
     return Decay(ratios, fit_of(clear[-_LEVELS_IN_FITS:]))

@@ -36,6 +36,7 @@ from mlmc_cli.engine.symbolic import (
     gradient,
     gradient_with_time,
     jumps_in_time,
+    number_of,
     parameter,
     parts,
     variables,
@@ -76,9 +77,9 @@ def lies_on_a_wall(sde: Sde, gap: Expr) -> bool:
     The wall then mirrors steps back that have crossed the face, which leaves a bias of order √h.
     """
     faces = [gap, *(each for node in parts(gap, Extremum) for each in node.args)]
+    start = sde.point(list(sde.start.values()), 0.0)
     return any(
-        abs(sde.at_start(face.xreplace({x: sympy.Float(wall)})))
-        <= _AT_THE_WALL * abs(sde.at_start(face))
+        abs(number_of(face, start | {x: wall})) <= _AT_THE_WALL * abs(sde.at_start(face))
         for face in faces
         for x in variables(face) & sde.walls.keys()
         for wall in filter(math.isfinite, sde.walls[x])

@@ -41,7 +41,7 @@ def test_rates_are_lowered_only_where_paths_reach_the_roughness(drift, noise, al
 @pytest.mark.parametrize("estimator", ["survival", "splitting", "events"])
 @pytest.mark.parametrize(
     ("domain", "alpha"),
-    [("0 < y < 1.2", 0.5), ("0.01 < y < 1.2", 0.5), ("y < 1.2", 1), ("0 <= y < 1.2", 1)],
+    [("0 < y < 1.2", 0.5), ("0.01 < y < 1.2", 0.5), ("0 <= y < 1.2", 1), ("1/y < 9", 1)],
 )
 def test_a_wall_hides_the_crossings_of_an_edge_that_lies_on_it(estimator, domain, alpha):
     sde, payoff = scalar(0.6, 0, 0.1, reflect={"y": [0, "inf"]}), pays("exit_time", domain=domain)

@@ -1,8 +1,8 @@
 import pytest
 
 from tests.hierarchies.sde.test_analysis import case_of
-from validation.problems.base import mean_of, scalar
-from validation.problems.together.parts import table
+from validation.problems.base import mean_of, pays, scalar
+from validation.problems.together.parts import at_rate, table
 
 # The paths stay between about 50 and 140.
 WALK = scalar(87, 5, 19)
@@ -32,8 +32,30 @@ def test_a_far_penalty_counts_with_its_factor(penalty):
 
 @pytest.mark.parametrize("interpolation", ["previous", "linear", "cubic"])
 def test_a_table_counts_beyond_the_paths(interpolation):
-    tables = table([-1000, -51, -50, 0], [-9e5, -9e5, 0, 0], interpolation)
+    tables = table([-1000, 19, 20, 30], [-9e5, -9e5, 0, 0], interpolation)
     assert size_of("y + f(y)", tables=tables) > 8e5
+
+
+def test_a_narrow_peak_of_a_table_counts_in_full():
+    tables = table([-50, 29.99, 30, 30.01, 300], [0, 0, 1, 0, 0], "linear")
+    assert size_of("y + 1e6*f(y)", tables=tables) > 9e5
+
+
+@pytest.mark.parametrize("entry", ["terminal", "source"])
+@pytest.mark.parametrize("penalty", ["max(y - 160, 0)", "f(y)"])
+def test_a_far_penalty_counts_inside_a_domain(entry, penalty):
+    payoff = pays("feynman_kac", domain="y > -30", **{entry: f"y + 1e6*{penalty}"})
+    tables = {"tables": table([0, 160, 161], [0, 0, 1], "linear")} if penalty == "f(y)" else {}
+    assert case_of(WALK, payoff, horizon=0.7, **tables).method.analysis.prizes[0] > 5e5
+
+
+@pytest.mark.parametrize(
+    ("noise", "value", "most"),
+    [(2.2, "exp(-8/y)", 1), (1.1, "exp(-8/y)", 1), (0.3, "max((5/y)^6 - 1, 0)", 50)],
+)
+def test_a_pole_that_paths_keep_clear_of_makes_no_huge_outcome(noise, value, most):
+    sde = scalar(5, "1.5*(5 - y)", noise, jumps=[at_rate(0.8, y="y + exponential(2)")])
+    assert size_of(value, sde) < most
 
 
 def test_a_far_clamp_inside_a_steep_function_makes_no_huge_outcome():

@@ -61,6 +61,8 @@ def lines_through(survey: Survey, points: int = _POINTS, signed: Container[Expr]
         is_positive = seen.min() > 0 and x not in signed
         forth, back = (np.log, np.exp) if is_positive else (np.positive, np.positive)
         low, high = forth(seen.min()), forth(seen.max())
+        if x in signed and low > 0:  # jumps upward say nothing of how far down a path may go
+            high = min(high, 2 * np.median(seen) - low)
         rising = np.append(True, generator.random(_LINES - 1) < 0.5)[:, None]
         point[x] = back(
             low
