@@ -119,15 +119,16 @@ def _filtered(refinement: int, theory: float, values: Array, errors: Array, base
 
     shares = np.concatenate([gaps, later])
     run = clear[1:][-_LONG_RUN:]  # the first correction often follows no law
-    if len(run) == _LONG_RUN and (gap := _steady_gap(fit_of(run), fit_of(run[-3:]), theory)):
+    if len(run) == _LONG_RUN:
+        gap = _steady_gap(fit_of(run), fit_of(run[:2]), fit_of(run[2:]), theory)
         # A level's ratio is to the level before, so the run's first ratio is its second level's.
         shares[run[1] :] = np.maximum(shares[run[1] :], gap)
     ratios = np.exp(-expected * (1 - np.concatenate([np.zeros(base), shares])))
     return Decay(ratios, fit_of(clear[-_LEVELS_IN_FITS:]))
 
 
-def _steady_gap(whole: Fit, end: Fit, theory: float) -> float:
-    """The gap that a long run of levels shows, or 0 if it is in doubt or closes at their `end`."""
+def _steady_gap(whole: Fit, start: Fit, rest: Fit, theory: float) -> float:
+    """The gap that a long run of levels shows, or 0 if it is in doubt or closes on the way."""
     is_slow = whole.power + _CLEAR * whole.error < (1 - _SLOWER) * theory
-    is_closing = end.power - 2 * end.error > whole.power
+    is_closing = rest.power - start.power > math.hypot(start.error, rest.error) + _DRIFT * theory
     return min(1 - whole.power / theory, _LASTING_GAP) if is_slow and not is_closing else 0.0

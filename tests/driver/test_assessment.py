@@ -73,6 +73,12 @@ def test_a_slow_start_that_has_ended_is_not_carried_on():
     assert observed_decay(2, 1.0, means, 0.02 * means).tail(7) < 1.1
 
 
+def test_a_hump_on_coarse_levels_is_no_slow_rate():
+    means = np.array([2e4, 0.9, 44, 38, 24, 14, 8.6, 3.8])[:, None]
+    errors = np.array([0.05, 0.05, 0.1, 0.2, 0.7, 1, 1, 1])[:, None]
+    assert observed_decay(2, 1.0, means, errors).tail(7) < 1.4
+
+
 def test_a_level_that_has_met_no_event_gets_four_imagined_ones():
     state = assess(Synthetic(spread=lambda h: 5), [tally(1000, 0, 0)])
     assert state.variances[0] == approx([4 * 25 / 1000])
