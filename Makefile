@@ -20,8 +20,8 @@ FIGURES := $(BRANCHING) $(MILSTEIN) $(EXIT) $(GREEKS)
 
 # `make record-NAME` runs `python -m validation.$(RUN_NAME)`, and keeps its tables in validation/records.
 RECORD := $(BIN)/python scripts/record.py
-RUN_drawn := hunt --seed $(or $(SEED),34)
-RUN_combinations := combinations --seed $(or $(SEED),8) --workers 2
+RUN_drawn := hunt --seed $(or $(SEED),35)
+RUN_combinations := combinations --seed $(or $(SEED),9) --workers 2
 RUN_fields := trials equations contracts derivatives shortcuts statistics --seeds 10
 RUN_examples := trials specs/equations specs/speed specs/contracts specs/derivatives specs/evidence \
 	specs/rare specs/walls specs/statistics specs/jumps specs/costs specs/notation --seeds 10
