@@ -73,6 +73,11 @@ CASES = [
          [0.5 / math.cosh(1)], horizon="inf"),
     case("stationary", {"model": "ornstein_uhlenbeck", "x0": 3, "kappa": 2, "theta": 1, "sigma": 1},
          {**STATE, "type": "stationary"}, [1, 0.5], statistics=["mean", "sd"]),
+    # The value is from an exact simulation, event by event, over a time of 2e6.
+    case("a stepped value looks settled before its state does", custom(0.043, drift={"y": "0.875*(0.02788 - y)"},
+         jumps=[{"rate": 2.875, "update": {"y": "y + exponential(0.005196)"}},
+                {"when": "y >= 0.0498", "update": {"y": 0.04083}}, {"rate": 0.7187, "update": {"y": "y*exp(0.1099)"}}]),
+         {"type": "stationary", "value": "0.01795 - 0.01115*(y >= 0.03856) - 0.009276*(y >= 0.04612)"}, [0.010904]),
     case("counts", custom(jumps=[{"rate": 4.2, "update": {"y": "y + 1"}}]), {"type": "cdf", "of": "y", "at": [2, 5]},
          poisson.cdf([2, 5], 4.2)),
     case("rate in the state", custom(1, jumps=[{"rate": "y", "update": {"y": "y + 1"}}]), Y, [math.e]),

@@ -53,38 +53,40 @@ def endless_width(spec: dict, cells: float) -> float:
 
 
 def settling(spec: dict, cells: float) -> tuple[float, float]:
-    """Gives a time at which a `stationary` payoff has forgotten the start, and a step for it."""
+    """Gives a time at which a `stationary` payoff has forgotten the start, and a step for it.
+
+    The state must have forgotten it too. A value with steps in it can look settled long before,
+    while nearly all paths are still on the step where they began.
+    """
     longest = math.inf
-    last_date = max([0, *Walk(spec, 1, Noise(0)).dates])
+    probe = Walk(spec, 1, Noise(0))
+    last_date = max([0, *probe.dates])
+    value = spec["payoff"]["value"]
+    watched = [*(value.values() if isinstance(value, dict) else [value]), *probe.equation.names]
+    outputs = {f"watched{index}": text for index, text in enumerate(watched)}
     for span in _spans(growth=1.5):
         if span < last_date / 4:
             continue
         if span > MOST_CELLS * longest / 20:
             break
         times = [last_date + span, last_date + 2 * span]
-        payoff = {**spec["payoff"], "type": "european", "times": times}
+        payoff = {**spec["payoff"], "type": "european", "times": times, "value": outputs}
         walk = Walk({**spec, "payoff": payoff, "horizon": times[-1]}, PILOT_PATHS, Noise(0))
         running = walk.run(min(span / PILOT_CELLS, longest), is_fine=False)
         longest = stable_width(walk, running)
-        if all(_has_forgotten(early, late) for early, late in walk.account.paid) and _has_spread(
-            walk
-        ):
+        if all(_has_forgotten(early, late) for early, late in walk.account.paid):
             # One span shrinks the start's influence at least fivefold, so four leave under 0.2%.
             horizon = last_date + 4 * span
             return horizon, min(horizon / cells, longest)
     raise ValueError("The equation does not settle.")
 
 
-def _has_spread(walk: Walk) -> bool:
-    """Early on, a value with steps in it looks settled, because few paths have reached a step."""
-    return all(late.std() < 1.2 * early.std() for early, late in walk.account.paid)
-
-
 def _has_forgotten(early: np.ndarray, late: np.ndarray) -> bool:
     if early.std() == 0 or late.std() == 0:
         return False
     is_level = abs(late.mean() - early.mean()) < 0.15 * late.std()
-    return is_level and abs(np.corrcoef(early, late)[0, 1]) < 0.2
+    has_spread_out = late.std() < 1.2 * early.std()
+    return is_level and has_spread_out and abs(np.corrcoef(early, late)[0, 1]) < 0.2
 
 
 def _spans(growth: float) -> Iterator[float]:
