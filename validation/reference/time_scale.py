@@ -55,30 +55,43 @@ def endless_width(spec: dict, cells: float) -> float:
 def settling(spec: dict, cells: float) -> tuple[float, float]:
     """Gives a time at which a `stationary` payoff has forgotten the start, and a step for it.
 
-    The state must have forgotten it too. A value with steps in it can look settled long before,
-    while nearly all paths are still on the step where they began.
+    The components that it reads must have forgotten it too. A value with steps in it can look
+    settled long before, while nearly all paths are still on the step where they began.
     """
     longest = math.inf
     probe = Walk(spec, 1, Noise(0))
     last_date = max([0, *probe.dates])
-    value = spec["payoff"]["value"]
-    watched = [*(value.values() if isinstance(value, dict) else [value]), *probe.equation.names]
-    outputs = {f"watched{index}": text for index, text in enumerate(watched)}
+    values = probe.account.contract.outputs
+    watched = dict(enumerate([*values, *probe.equation.names]))
     for span in _spans(growth=1.5):
         if span < last_date / 4:
             continue
         if span > MOST_CELLS * longest / 20:
             break
         times = [last_date + span, last_date + 2 * span]
-        payoff = {**spec["payoff"], "type": "european", "times": times, "value": outputs}
+        payoff = {**spec["payoff"], "type": "european", "times": times, "value": watched}
         walk = Walk({**spec, "payoff": payoff, "horizon": times[-1]}, PILOT_PATHS, Noise(0))
         running = walk.run(min(span / PILOT_CELLS, longest), is_fine=False)
         longest = stable_width(walk, running)
-        if all(_has_forgotten(early, late) for early, late in walk.account.paid):
+        counts = [True] * len(values) + _is_read(walk, running, values)
+        if all(_has_forgotten(early, late) for early, late in walk.account.paid[counts]):
             # One span shrinks the start's influence at least fivefold, so four leave under 0.2%.
             horizon = last_date + 4 * span
             return horizon, min(horizon / cells, longest)
     raise ValueError("The equation does not settle.")
+
+
+def _is_read(walk: Walk, paths: Paths, values: list) -> list[bool]:
+    """Tells for each component whether a value changes when the paths swap that component."""
+
+    def outcomes(x: np.ndarray) -> list[np.ndarray]:
+        return [walk.value(text, x, paths.t) for text in values]
+
+    swapped = np.roll(paths.x, 1, axis=1)
+    return [
+        not np.array_equal(outcomes(np.where(row[:, None], swapped, paths.x)), outcomes(paths.x))
+        for row in np.eye(len(paths.x), dtype=bool)
+    ]
 
 
 def _has_forgotten(early: np.ndarray, late: np.ndarray) -> bool:
