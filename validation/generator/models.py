@@ -138,7 +138,7 @@ def pair(draft: Draft) -> None:
         "y": [noise, draft.volatility(0.5 * draft.spread)],
         "w": [0, draft.volatility(1.5)],
     }
-    # An array makes the motions five, and no five can all be correlated below -1/4.
+    # With an array there are five Brownian motions, whose common correlation must exceed -1/4.
     sde["correlation"] = draft.between(-0.24, 0.5)
     draft.entries["diffusion"] = "sde.diffusion.y[1]"
 

@@ -55,8 +55,8 @@ def endless_width(spec: dict, cells: float) -> float:
 def settling(spec: dict, cells: float) -> tuple[float, float]:
     """Gives a time at which a `stationary` payoff has forgotten the start, and a step for it.
 
-    The components that it reads must have forgotten it too. A value with steps in it can look
-    settled long before, while nearly all paths are still on the step where they began.
+    Each component that the payoff reads must have forgotten the start too. A piecewise constant
+    payoff can look settled much earlier, while nearly all paths are still in their first piece.
     """
     longest = math.inf
     probe = Walk(spec, 1, Noise(0))
@@ -73,8 +73,8 @@ def settling(spec: dict, cells: float) -> tuple[float, float]:
         walk = Walk({**spec, "payoff": payoff, "horizon": times[-1]}, PILOT_PATHS, Noise(0))
         running = walk.run(min(span / PILOT_CELLS, longest), is_fine=False)
         longest = stable_width(walk, running)
-        counts = [True] * len(values) + _is_read(walk, running, values)
-        if all(_has_forgotten(early, late) for early, late in walk.account.paid[counts]):
+        must_settle = [True] * len(values) + _is_read(walk, running, values)
+        if all(_has_forgotten(early, late) for early, late in walk.account.paid[must_settle]):
             # One span shrinks the start's influence at least fivefold, so four leave under 0.2%.
             horizon = last_date + 4 * span
             return horizon, min(horizon / cells, longest)
@@ -82,14 +82,15 @@ def settling(spec: dict, cells: float) -> tuple[float, float]:
 
 
 def _is_read(walk: Walk, paths: Paths, values: list) -> list[bool]:
-    """Tells for each component whether a value changes when the paths swap that component."""
+    """Tells for each component whether giving each path its neighbour's changes any of `values`."""
 
     def outcomes(x: np.ndarray) -> list[np.ndarray]:
         return [walk.value(text, x, paths.t) for text in values]
 
+    usual = outcomes(paths.x)
     swapped = np.roll(paths.x, 1, axis=1)
     return [
-        not np.array_equal(outcomes(np.where(row[:, None], swapped, paths.x)), outcomes(paths.x))
+        not np.array_equal(outcomes(np.where(row[:, None], swapped, paths.x)), usual)
         for row in np.eye(len(paths.x), dtype=bool)
     ]
 
