@@ -1,9 +1,10 @@
-"""The reference against closed forms. Seeds are fixed, and tolerances are in its own errors."""
+"""The reference against known answers. Seeds are fixed, and tolerances are in its own errors."""
 
 import ast
 import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 from scipy.stats import norm, poisson
 
@@ -73,11 +74,6 @@ CASES = [
          [0.5 / math.cosh(1)], horizon="inf"),
     case("stationary", {"model": "ornstein_uhlenbeck", "x0": 3, "kappa": 2, "theta": 1, "sigma": 1},
          {**STATE, "type": "stationary"}, [1, 0.5], statistics=["mean", "sd"]),
-    # The value is from an exact simulation, event by event, over a time of 2e6.
-    case("a stepped value looks settled before its state does", custom(0.043, drift={"y": "0.875*(0.02788 - y)"},
-         jumps=[{"rate": 2.875, "update": {"y": "y + exponential(0.005196)"}},
-                {"when": "y >= 0.0498", "update": {"y": 0.04083}}, {"rate": 0.7187, "update": {"y": "y*exp(0.1099)"}}]),
-         {"type": "stationary", "value": "0.01795 - 0.01115*(y >= 0.03856) - 0.009276*(y >= 0.04612)"}, [0.010904]),
     case("counts", custom(jumps=[{"rate": 4.2, "update": {"y": "y + 1"}}]), {"type": "cdf", "of": "y", "at": [2, 5]},
          poisson.cdf([2, 5], 4.2)),
     case("rate in the state", custom(1, jumps=[{"rate": "y", "update": {"y": "y + 1"}}]), Y, [math.e]),
@@ -105,6 +101,32 @@ def test_the_reference_meets_a_closed_form(spec, expected):
         assert row.value == pytest.approx(value, abs=4 * row.error + 1e-6)
         # A wide error would make the first test empty.
         assert row.error < 0.05 * abs(value)
+
+
+def test_a_long_run_waits_for_the_state_though_a_stepped_payoff_looks_settled():
+    jumps = [
+        {"rate": 2.875, "update": {"y": "y + exponential(0.005196)"}},
+        {"when": "y >= 0.0498", "update": {"y": 0.04083}},
+        {"rate": 0.7187, "update": {"y": "y*exp(0.1099)"}},
+    ]
+    model = custom(0.043, drift={"y": "0.875*(0.02788 - y)"}, jumps=jumps)
+    value = "0.01795 - 0.01115*(y >= 0.03856) - 0.009276*(y >= 0.04612)"
+    (row,) = solve({"sde": model, "payoff": {"type": "stationary", "value": value}}, effort=0.3)
+
+    # There is no closed form, but paths are exact from jump to jump. Jumps come at a constant
+    # rate, so the state just before a late one has the long-run law.
+    rng, paths, rate = np.random.default_rng(0), 100_000, 2.875 + 0.7187
+    y = np.full(paths, 0.043)
+    for _ in range(60):
+        is_added = rng.random(paths) < 2.875 / rate
+        y = np.where(is_added, y + rng.exponential(0.005196, paths), y * math.exp(0.1099))
+        y[y >= 0.0498] = 0.04083
+        y = 0.02788 + (y - 0.02788) * np.exp(-0.875 * rng.exponential(1 / rate, paths))
+    paid = 0.01795 - 0.01115 * (y >= 0.03856) - 0.009276 * (y >= 0.04612)
+
+    error = math.hypot(row.error, paid.std() / math.sqrt(paths))
+    assert row.value == pytest.approx(paid.mean(), abs=4 * error)
+    assert error < 0.05 * paid.mean()
 
 
 def test_the_reference_imports_nothing_of_the_product():
